@@ -1,0 +1,1 @@
+"""The benchmarks behind `superadmm-mpc bench`. Each command has `add_arguments` and `run`."""
