@@ -1,0 +1,1 @@
+"""The `superadmm-mpc` command: one module for each subcommand."""

@@ -1,0 +1,1 @@
+"""The simulated plant, offline runs, and their reports."""
