@@ -1,0 +1,59 @@
+# colcon builds all of this. pip builds the messages only, through setup.py.
+cmake_minimum_required(VERSION 3.20)
+project(superadmm_mpc C CXX)
+
+option(MESSAGES_ONLY "Leave out what setup.py builds and installs itself" OFF)
+
+# First, so that rosidl and the kernel use one interpreter: the active virtual environment's.
+set(Python3_FIND_STRATEGY LOCATION)
+set(Python3_FIND_UNVERSIONED_NAMES FIRST)
+find_package(Python3 3.10 REQUIRED COMPONENTS Interpreter Development.Module NumPy)
+find_package(ament_cmake REQUIRED)
+find_package(builtin_interfaces REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+
+# The ROS wheels export include folders of the machine that built them, which CMake refuses.
+foreach(target IN LISTS builtin_interfaces_TARGETS builtin_interfaces_TARGETS__rosidl_generator_py)
+  get_target_property(folders ${target} INTERFACE_INCLUDE_DIRECTORIES)
+  foreach(folder IN LISTS folders)
+    if(IS_ABSOLUTE "${folder}" AND NOT EXISTS "${folder}")
+      list(REMOVE_ITEM folders "${folder}")
+      set_target_properties(${target} PROPERTIES INTERFACE_INCLUDE_DIRECTORIES "${folders}")
+    endif()
+  endforeach()
+endforeach()
+
+file(GLOB messages CONFIGURE_DEPENDS RELATIVE "${PROJECT_SOURCE_DIR}" msg/*.msg)
+rosidl_generate_interfaces(${PROJECT_NAME} ${messages} DEPENDENCIES builtin_interfaces)
+ament_export_dependencies(rosidl_default_runtime)
+
+if(NOT MESSAGES_ONLY)
+  set(modules "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}")
+
+  file(GLOB kernel_sources CONFIGURE_DEPENDS kernel/*.c)
+  Python3_add_library(_kernel MODULE WITH_SOABI ${kernel_sources})
+  file(STRINGS tools/kernel_flags.txt kernel_flags REGEX "^-")
+  target_compile_options(_kernel PRIVATE ${kernel_flags})
+  target_link_libraries(_kernel PRIVATE m)
+  install(TARGETS _kernel DESTINATION "${modules}")
+
+  # rosidl has claimed ament_python_install_package for this name, so our modules are installed
+  # after its own, and our __init__.py replaces its empty one. msg/ in the source tree is what an
+  # editable pip install generated.
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS RELATIVE "${PROJECT_SOURCE_DIR}/${PROJECT_NAME}"
+    ${PROJECT_NAME}/*.py ${PROJECT_NAME}/*.pyi ${PROJECT_NAME}/*.typed
+    ${PROJECT_NAME}/*.xml ${PROJECT_NAME}/*.yaml)
+  list(FILTER sources EXCLUDE REGEX "^msg/")
+  foreach(source IN LISTS sources)
+    get_filename_component(folder "${source}" DIRECTORY)
+    install(FILES "${PROJECT_NAME}/${source}" DESTINATION "${modules}/${folder}")
+  endforeach()
+
+  configure_file(tools/superadmm-mpc.in superadmm-mpc @ONLY)
+  install(PROGRAMS "${PROJECT_BINARY_DIR}/superadmm-mpc" DESTINATION bin)
+  install(PROGRAMS tools/mpc_node tools/plant_node DESTINATION lib/${PROJECT_NAME})
+  install(FILES launch/mpc.launch.py DESTINATION share/${PROJECT_NAME}/launch)
+  install(DIRECTORY config DESTINATION share/${PROJECT_NAME})
+endif()
+
+ament_package()
