@@ -1,0 +1,1 @@
+"""General quadratic programs, solved by the `superadmm` package behind one adapter."""

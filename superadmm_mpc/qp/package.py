@@ -1,0 +1,86 @@
+"""The one place that calls the `superadmm` package, which trusts its arguments blindly."""
+
+import math
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sparse
+
+from superadmm_mpc.arrays import Array
+from superadmm_mpc.qp.program import Matrix
+from superadmm_mpc.qp.settings import Budget, Settings
+
+_ITERATION_LIMIT, _NO_SOLUTION = 0, -2  # the package's exit flags
+
+
+class Run(NamedTuple):
+    """Where the package stopped. Nothing in it has been verified."""
+
+    x: Array
+    y: Array
+    diverged: bool  # then x and y are their last changes, one of which may be a certificate
+
+
+class Package:
+    """Matrices in the only form that the package reads correctly, and their ordering.
+
+    P must be symmetric and stored in full: one sparse triangle crashes the process.
+    """
+
+    def __init__(self, P: Matrix, A: Matrix) -> None:
+        import superADMM  # on first use, because it loads a second BLAS
+
+        self._module = superADMM
+        self._rows = A.shape[0]
+        if not self._rows:
+            A = np.zeros((1, P.shape[0]))  # with no rows at all, x comes back with the wrong sign
+        self._fixed: dict[str, Any] = {"verbose": 0}
+        if isinstance(P, np.ndarray):
+            self._P, self._A = np.ascontiguousarray(P, float), np.ascontiguousarray(A, float)
+        else:
+            self._P, self._A = canonical(P), canonical(A)
+            self._fixed["Pamd"] = superADMM.preCompute(self._P, self._A)
+
+    def run(
+        self,
+        q: Array,
+        lower: Array,
+        upper: Array,
+        x: Array,
+        y: Array,
+        settings: Settings,
+        budget: Budget,
+        iterations: int,
+    ) -> Run:
+        """At most `iterations` from (x, y), charged to the budget. No vector may hold NaN."""
+        if not self._rows:
+            lower, upper, y = np.array([-np.inf]), np.array([np.inf]), np.zeros(1)
+        seconds = budget.deadline - perf_counter()
+        options = {
+            **self._fixed,
+            "eps_abs": settings.eps_abs,
+            "eps_rel": settings.eps_rel,
+            "maxIter": max(1, min(iterations, budget.max_iter - budget.iterations)),
+            "timeLimit": 0.0 if seconds == math.inf else max(seconds, 1e-9),  # 0 is no limit
+            "alpha": settings.alpha,
+            "sigma": settings.sigma,
+            "tau": settings.tau,
+            "rho_0": settings.rho_0,
+            "RBound": settings.bound,
+        }
+        packed = np.ascontiguousarray  # the package ignores strides
+        x, y, flag, info = self._module.superADMM(
+            self._P, packed(q), self._A, packed(lower), packed(upper), packed(x), packed(y), options
+        )
+        budget.iterations += info["nIter"] + (flag != _ITERATION_LIMIT)  # else counted from zero
+        return Run(x, y if self._rows else y[:0], flag == _NO_SOLUTION)
+
+
+def canonical(matrix: Matrix) -> Matrix:
+    """A float64 csc_matrix of our own, with sorted 32-bit indices and no repeated entry."""
+    matrix = sparse.csc_matrix(matrix, dtype=float, copy=True)
+    matrix.sum_duplicates()
+    matrix.indices = matrix.indices.astype(np.int32, copy=False)
+    matrix.indptr = matrix.indptr.astype(np.int32, copy=False)
+    return matrix

@@ -1,0 +1,98 @@
+"""The `condensed` formulation: the states are eliminated around the Riccati feedback.
+
+What is left is the shortest e with lower ≤ G Z e ≤ upper. Its matrix is dense, and few of its rows
+matter at once, so the package gets a working set that grows until the answer keeps every row.
+"""
+
+import numpy as np
+
+from superadmm_mpc.arrays import Array, Indices
+from superadmm_mpc.qp.package import Package
+from superadmm_mpc.qp.program import Answer, Program, QPStatus
+from superadmm_mpc.qp.retries import retry
+from superadmm_mpc.qp.settings import Budget, Settings
+from superadmm_mpc.solvers.closed_loop import ClosedLoop
+from superadmm_mpc.solvers.package_solver import Correction, PackageSolver
+from superadmm_mpc.solvers.slacks import Penalties, Slacks
+
+_WARM_ITERATIONS = 60
+_CONDENSED_AT_SETUP = 2_000_000  # entries of G Z; later rows are condensed when first needed
+
+
+class CondensedFormulation:
+    def __init__(self, loop: ClosedLoop, penalties: Penalties, settings: Settings) -> None:
+        self._loop, self._penalties, self._settings = loop, penalties, settings
+        self._has_soft_rows = bool(np.isfinite(penalties.linear).any())
+        self._rows: dict[int, Array] = {}
+        self._condense(list(range(min(len(loop.bounded), _CONDENSED_AT_SETUP // loop.freedoms))))
+
+    def solve(
+        self, lower: Array, upper: Array, last: Correction | None, budget: Budget
+    ) -> Correction:
+        loop, tolerance = self._loop, self._settings.eps_abs
+        y = np.zeros(len(lower)) if last is None else last.multipliers.take(loop.successor)
+        working = (np.abs(y) > 1e-7) | (lower > tolerance) | (upper < -tolerance)
+        while True:
+            rows = working.nonzero()[0]
+            answer, e = self._solve_rows(rows, lower[rows], upper[rows], y[rows], budget)
+            y = np.zeros(len(lower))
+            y[rows] = answer.y[: len(rows)]
+            if answer.status is QPStatus.INFEASIBLE:
+                return Correction(answer.status, e, y, None)
+            plan = loop.expand(e)
+            values = loop.rows @ plan
+            violation = np.maximum(lower - values, values - upper)
+            violation[rows] = 0.0
+            worst = float(np.maximum.reduce(violation, initial=0.0))
+            if worst <= tolerance or answer.status is not QPStatus.SOLVED or budget.spent:
+                status = answer.status if worst <= tolerance else QPStatus.FAILED
+                primal = max(answer.primal, worst)
+                return Correction(status, plan, y, None, e.dot(e) / 2, primal, answer.dual)
+            working |= violation > tolerance
+
+    def _solve_rows(
+        self, rows: Indices, lower: Array, upper: Array, y: Array, budget: Budget
+    ) -> tuple[Answer, Array]:
+        """The answer with these rows alone, and its e."""
+        wanted = rows.tolist()
+        self._condense([row for row in wanted if row not in self._rows])
+        e = np.zeros(self._loop.freedoms)
+        if not wanted:
+            return Answer(QPStatus.SOLVED, e, y, 0.0, 0.0, 0.0), e
+        # A row depends only on the inputs before it, so all later entries of e stay zero.
+        n = max(1, *(len(self._rows[row]) for row in wanted))
+        A = np.zeros((len(wanted), n))
+        for place, row in enumerate(wanted):
+            A[place, : len(self._rows[row])] = self._rows[row]
+        basis = None
+        if n > 2 * len(wanted) + 20:  # e lies in the span of the rows
+            basis, triangle = np.linalg.qr(A.T)
+            A = triangle.T
+        size = A.shape[1]
+        program, x = Program(np.eye(size), np.zeros(size), A, lower, upper), -y.dot(A)
+        if self._has_soft_rows:
+            slacks = Slacks(self._penalties.of_rows(rows))
+            program, (x, y) = slacks.extend(program), slacks.extend_start(x, y)
+
+        settings, package = self._settings, Package(program.P, program.A)
+        run = package.run(
+            program.q, program.lower, program.upper, x, y, settings, budget, _WARM_ITERATIONS
+        )
+        answer = program.judge(run.x, run.y, settings)
+        if answer.status is not QPStatus.SOLVED:
+            answer = retry(program, package, run, settings, budget)
+        e[:n] = answer.x[:size] if basis is None else basis.dot(answer.x[:size])
+        return answer, e
+
+    def _condense(self, rows: list[int]) -> None:
+        if rows:
+            condensed = self._loop.condense(self._loop.rows[rows].T.toarray()).T
+            for row, values in zip(rows, condensed, strict=True):
+                self._rows[row] = values[: values.nonzero()[0].max(initial=-1) + 1].copy()
+
+
+class CondensedSolver(PackageSolver):
+    def formulate(
+        self, loop: ClosedLoop, penalties: Penalties, settings: Settings
+    ) -> CondensedFormulation:
+        return CondensedFormulation(loop, penalties, settings)

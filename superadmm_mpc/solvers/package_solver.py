@@ -1,0 +1,215 @@
+"""What `sparse` and `condensed` share: everything in a step but the QP for the correction."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import fields
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from superadmm_mpc.arrays import Array
+from superadmm_mpc.problem.scaling import natural_scaling, relaxed_penalties
+from superadmm_mpc.problem.stages import StageProblem, StageVectors
+from superadmm_mpc.qp.program import QPStatus
+from superadmm_mpc.qp.settings import Budget, Settings
+from superadmm_mpc.solvers.closed_loop import ClosedLoop
+from superadmm_mpc.solvers.protocol import (
+    HEADER,
+    USABLE_RESIDUAL,
+    Outcome,
+    SolverOptions,
+    WarmStart,
+)
+from superadmm_mpc.solvers.slacks import Penalties
+
+_DEFAULTS = {"eps_abs": 1e-8, "eps_rel": 1e-9, "max_iter": 4000}
+_LARGEST_STATE = 1e50  # beyond this the cost would overflow
+
+
+class Correction(NamedTuple):
+    """The change δ to the unconstrained plan, in natural units."""
+
+    status: QPStatus
+    plan: Array
+    multipliers: Array  # of the bounded rows
+    costates: Array | None  # the multipliers of the dynamics, where a formulation has them
+    cost: float = math.nan  # ½ δᵀ H δ
+    primal: float = math.inf
+    dual: float = math.inf
+
+
+class Formulation(Protocol):
+    def solve(
+        self, lower: Array, upper: Array, last: Correction | None, budget: Budget
+    ) -> Correction:
+        """The cheapest δ with lower ≤ G δ ≤ upper, starting from the last one shifted."""
+
+
+class PackageSolver(ABC):
+    """A StageSolver that hands the correction to a formulation."""
+
+    @abstractmethod
+    def formulate(self, loop: ClosedLoop, penalties: Penalties, settings: Settings) -> Formulation:
+        """Do the set-up work for these matrices."""
+
+    def __init__(self, problem: StageProblem, options: SolverOptions) -> None:
+        self._problem, self._options = problem, options
+        given = {field.name: getattr(options, field.name) for field in fields(Settings)}
+        chosen = {name: value for name, value in given.items() if value is not None}
+        self._settings = Settings(**(_DEFAULTS | chosen))
+        self._scaling = natural_scaling(problem)
+        self._vectors = problem.vectors
+        self._last: Correction | None = None
+        self._last_free = np.empty(0)  # the unconstrained plan that the last correction adds to
+        self._shapes = (problem.state_origin.shape, problem.input_origin.shape)
+        self._remembers_input = problem.states > len(problem.state_origin)
+        self._build(problem.dynamics[problem.kind[:-1]], np.zeros_like(problem.vectors.offset))
+        if self._relaxes:
+            self._relaxed()  # now, and not within the time limit of the first infeasible step
+
+    def solve(self, x: Array, u_prev: Array, record: Array) -> int:
+        budget = Budget(self._settings)
+        if not (_is_vector(x, self._shapes[0]) and _is_vector(u_prev, self._shapes[1])):
+            raise TypeError(f"x and u_prev must be float64 arrays of shapes {self._shapes}")
+        if not math.hypot(*x.tolist(), *u_prev.tolist()) < _LARGEST_STATE:
+            record[:HEADER] = 0, budget.elapsed, math.inf, math.inf, math.nan, 0, False
+            return Outcome.FAILED
+
+        problem, loop = self._problem, self._loop
+        state = x - problem.state_origin
+        if self._remembers_input:
+            u_prev = problem.limits.reachable(u_prev)
+            state = np.concatenate([state, u_prev - problem.input_origin])
+        response = self._response.dot(state)
+        response += self._rest
+        size, n = len(loop.unit), loop.states
+        free, values = response[:size], response[size:-n]
+        lower, upper = self._lower - values, self._upper - values
+
+        last = self._last if self._options.warm_start else None
+        outcome, step = self._correct(lower, upper, last, budget)
+        cost, active = math.nan, 0
+        if outcome <= Outcome.INACCURATE:
+            m = len(u_prev)
+            plan = record[HEADER + m :]
+            np.multiply(step.plan, loop.unit, out=plan)
+            plan += free
+            u = plan[n : n + m] + problem.input_origin
+            record[HEADER : HEADER + m] = problem.limits.clip(u, u_prev)
+            cost = step.cost
+            if self._has_soft_rows:
+                cost += self._penalties.cost(self._violation(step, lower, upper))
+            cost = cost * loop.cost_unit + state.dot(response[-n:]) + self._constant
+            active = int(np.count_nonzero(np.abs(step.multipliers) > 1e-7))
+            self._last, self._last_free = step, free
+        warm = last is not None
+        record[:HEADER] = (
+            budget.iterations,
+            budget.elapsed,
+            step.primal,
+            step.dual,
+            cost,
+            active,
+            warm,
+        )
+        return outcome
+
+    def set_vectors(self, vectors: StageVectors) -> None:
+        loop = self._loop
+        rest, gradient = loop.unconstrained(vectors, vectors.offset + self._offset)
+        slope = loop.hessian @ rest
+        linear = (slope + gradient) @ loop.from_state * loop.cost_unit / self._scaling.state
+        self._rest = np.concatenate([rest * loop.unit, loop.rows @ rest, linear])
+        self._constant = vectors.constant + loop.cost_unit * float((slope / 2 + gradient) @ rest)
+        self._lower = vectors.lower[loop.bounded] / loop.row_unit
+        self._upper = vectors.upper[loop.bounded] / loop.row_unit
+        self._vectors = vectors
+
+    def set_dynamics(self, A: Array, B: Array, c: Array) -> None:
+        if not all(np.isfinite(values).all() for values in (A, B, c)):
+            raise ValueError("A, B and c must be finite")
+        problem = self._problem
+        nx, n, held = len(problem.state_origin), problem.states, ~problem.moves
+        dynamics = problem.dynamics[problem.kind[:-1]]
+        dynamics[:, :nx, :nx] = A
+        dynamics[problem.moves, :nx, n:] = B[problem.moves]
+        if held.any():
+            dynamics[held, :nx, nx:n] = B[held]
+        offset = np.zeros_like(self._offset)
+        offset[:, :nx] = c
+        self._build(dynamics, offset)
+
+    def warm_start(self) -> WarmStart | None:
+        if self._last is None:
+            return None
+        loop = self._loop
+        multipliers = np.zeros_like(self._vectors.lower)
+        multipliers[loop.bounded] = self._last.multipliers * loop.cost_unit / loop.row_unit
+        plan = self._last_free + self._last.plan * loop.unit
+        return WarmStart(plan.reshape(-1, loop.width), multipliers)
+
+    def start_from(self, start: WarmStart | None) -> None:
+        if start is None:
+            self._last = None
+            return
+        loop, plan = self._loop, start.plan.ravel()
+        self._last_free = (self._response @ plan[: loop.states] + self._rest)[: len(plan)]
+        multipliers = start.multipliers[loop.bounded] * loop.row_unit / loop.cost_unit
+        self._last = Correction(
+            QPStatus.SOLVED, (plan - self._last_free) / loop.unit, multipliers, None
+        )
+
+    def _build(self, dynamics: Array, offset: Array) -> None:
+        problem = self._problem
+        self._loop = loop = ClosedLoop(problem, self._scaling, dynamics)
+        self._offset = offset
+        # One product with the state gives the unconstrained plan, its rows and its cost's factor.
+        plan = loop.from_state / self._scaling.state
+        curvature = plan.T @ (loop.hessian @ plan) * loop.cost_unit / 2
+        self._response = np.vstack([plan * loop.unit[:, None], loop.rows @ plan, curvature])
+        self.set_vectors(self._vectors)
+        self._penalties = self._scaled(problem.linear, problem.quadratic)
+        self._has_soft_rows = bool(np.isfinite(self._penalties.linear).any())
+        self._relaxable = problem.spread(problem.relaxable)[loop.bounded]
+        self._relaxes = self._options.relax and bool(self._relaxable.any())
+        self._as_posed = self.formulate(loop, self._penalties, self._settings)
+        self._softened: Formulation | None = None
+
+    def _scaled(self, linear: Array, quadratic: Array) -> Penalties:
+        loop, spread = self._loop, self._problem.spread
+        return Penalties(
+            spread(linear)[loop.bounded] * loop.row_unit / loop.cost_unit,
+            spread(quadratic)[loop.bounded] * loop.row_unit**2 / loop.cost_unit,
+            np.isfinite(self._lower),
+            np.isfinite(self._upper),
+        )
+
+    def _relaxed(self) -> Formulation:
+        if self._softened is None:
+            penalties = self._scaled(*relaxed_penalties(self._problem, self._scaling))
+            self._softened = self.formulate(self._loop, penalties, self._settings)
+        return self._softened
+
+    def _correct(
+        self, lower: Array, upper: Array, last: Correction | None, budget: Budget
+    ) -> tuple[Outcome, Correction]:
+        step = self._as_posed.solve(lower, upper, last, budget)
+        if step.status is QPStatus.SOLVED:
+            return Outcome.SOLVED, step
+        if step.status is QPStatus.INFEASIBLE:
+            if not self._relaxes:
+                return Outcome.INFEASIBLE, step
+            step = self._relaxed().solve(lower, upper, None, budget)
+            if step.status is QPStatus.SOLVED:
+                return Outcome.RELAXED, step
+        usable = max(step.primal, step.dual) < USABLE_RESIDUAL
+        return Outcome.INACCURATE if usable else Outcome.FAILED, step
+
+    def _violation(self, step: Correction, lower: Array, upper: Array) -> Array:
+        values = self._loop.rows @ step.plan
+        violation: Array = np.maximum(np.maximum(lower - values, values - upper), 0.0)
+        return violation
+
+
+def _is_vector(value: object, shape: tuple[int, ...]) -> bool:
+    return isinstance(value, np.ndarray) and value.shape == shape and value.dtype == np.float64
