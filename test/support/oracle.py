@@ -1,0 +1,295 @@
+"""An independent answer to one MPC step, written from the mathematics and solved by DAQP.
+
+Nothing is shared with the product's lowering, and the method differs on purpose. Everything is in
+absolute units, whole trajectories are the variables, held inputs are equalities, the equalities go
+by an orthogonal basis, and the invariant set is the LQR loop written out until it has died away.
+"""
+
+from dataclasses import dataclass
+
+import daqp
+import numpy as np
+from scipy import linalg, sparse
+from scipy.optimize import linprog
+
+from support.oracle_model import Model, limits, weight
+
+
+@dataclass(frozen=True)
+class Answer:
+    x_plan: np.ndarray
+    u_plan: np.ndarray
+    cost: float
+
+    @property
+    def u(self):
+        return self.u_plan[0]
+
+
+class Trajectories:
+    """One long vector that holds named trajectories, and matrices that pick from it."""
+
+    def __init__(self, **shapes):
+        self.shapes, self.start, self.size = shapes, {}, 0
+        for name, (steps, width) in shapes.items():
+            self.start[name] = self.size
+            self.size += steps * width
+
+    def pick(self, name, first, stop=None, gain=None):
+        """`gain` times each of the steps first … stop - 1, stacked; one step without `stop`."""
+        width = self.shapes[name][1]
+        steps = 1 if stop is None else stop - first
+        columns = self.start[name] + first * width + np.arange(steps * width)
+        picked = sparse.identity(self.size, format="csr")[columns]
+        return picked if gain is None else each_step(gain, steps) @ picked
+
+    def read(self, vector, name):
+        steps, width = self.shapes[name]
+        return vector[self.start[name] :][: steps * width].reshape(steps, width)
+
+
+def each_step(matrix, steps):
+    return sparse.kron(sparse.identity(steps), sparse.csr_matrix(matrix), format="csr")
+
+
+def previewed(rows, steps):
+    rows = np.atleast_2d(np.asarray(rows, dtype=float))
+    return rows[np.minimum(np.arange(steps), len(rows) - 1)]
+
+
+class Oracle:
+    """`dynamics` replaces the model's by one discrete (A, B, c) for each stage, as deviations."""
+
+    def __init__(self, mapping, dynamics=None):
+        self.mapping, self.model, self.horizon = mapping, Model(mapping), mapping["horizon"]
+        self.constraints = mapping.get("constraints") or {}
+        model, N = self.model, self.horizon
+        nx, nu, ny, nd = model.nx, model.nu, model.ny, model.nd
+        self.input_limits = limits(self.constraints.get("u"), nu)
+        self.weights = [
+            weight(mapping["cost"].get(key), size)
+            for key, size in (("Q", nx), ("Qy", ny), ("R", nu), ("Rdu", nu))
+        ]
+        # Step k of "u" is u_k-1. Everything from "x0" on is given.
+        self.layout = Trajectories(
+            x=(N + 1, nx), u=(N + 1, nu), x0=(1, nx), u_prev=(1, nu), d=(N + 1, nd),
+            one=(N + 1, 1), x_ref=(N + 1, nx), y_ref=(N + 1, ny), u_ref=(N + 1, nu),
+        )  # fmt: skip
+        self._terms = list(self._cost_terms())
+        self._targets = {}
+        rows, *columns = zip(*self._inequalities(), strict=True)
+        self._rows = sparse.vstack(rows, format="csr")
+        self._lower, self._upper, self._linear, self._quadratic, self._may_relax = (
+            np.concatenate(column) for column in columns
+        )
+        self._reduce(sparse.vstack(list(self._equalities(dynamics))).toarray())
+
+    def _output(self, first, stop):
+        pick, model = self.layout.pick, self.model
+        # There is no u_N: the output at the last step is taken with the input at its reference.
+        inputs = sparse.vstack([pick("u", 1, self.horizon + 1), pick("u_ref", self.horizon)])
+        inputs = inputs.tocsr()[first * model.nu : stop * model.nu]
+        return (
+            pick("x", first, stop, model.C)
+            + each_step(model.D, stop - first) @ inputs
+            + pick("d", first, stop, model.F)
+            + pick("one", first, stop, model.e[:, None])
+        )
+
+    def _final_error(self):
+        pick, N = self.layout.pick, self.horizon
+        return sparse.vstack([pick("x", N) - pick("x_ref", N), pick("u", N) - pick("u_ref", N)])
+
+    def _cost_terms(self):
+        """Pairs (M, W): the cost is the sum of |M t|²_W, for the long vector t."""
+        pick, N = self.layout.pick, self.horizon
+        Q, Qy, R, Rdu = self.weights
+        terminal = self.mapping["cost"].get("terminal", "dare")
+        kind = terminal if isinstance(terminal, str) else "weight"
+        stop = N + 1 if kind == "stage" else N
+        yield pick("x", 0, stop) - pick("x_ref", 0, stop), each_step(Q, stop)
+        yield self._output(0, stop) - pick("y_ref", 0, stop), each_step(Qy, stop)
+        yield pick("u", 1, N + 1) - pick("u_ref", 0, N), each_step(R, N)
+        yield pick("u", 1, N + 1) - pick("u", 0, N), each_step(Rdu, N)
+        if kind == "dare":
+            yield self._final_error(), each_step(self.model.lqr(*self.weights)[0], 1)
+        elif kind == "weight":
+            yield pick("x", N) - pick("x_ref", N), each_step(weight(terminal, self.model.nx), 1)
+
+    def _equalities(self, dynamics):
+        pick, N, model = self.layout.pick, self.horizon, self.model
+        yield pick("x", 0) - pick("x0", 0)
+        yield pick("u", 0) - pick("u_prev", 0)
+        stages = [(model.A, model.B, model.c[:, None])] * N
+        if dynamics is not None:
+            rest = model.x_op - model.E @ model.d_op
+            stages = [
+                (A, B, (c + rest - A @ model.x_op - B @ model.u_op)[:, None])
+                for A, B, c in zip(*dynamics, strict=True)
+            ]
+        A, B, c = (sparse.block_diag(blocks) for blocks in zip(*stages, strict=True))
+        following = A @ pick("x", 0, N) + B @ pick("u", 1, N + 1) + c @ pick("one", 0, N)
+        yield pick("x", 1, N + 1) - following - pick("d", 0, N, model.E)
+        blocks = self.mapping.get("move_blocks") or [1] * self.mapping.get("control_horizon", N)
+        for k in sorted(set(range(N)) - set(np.cumsum([0, *blocks[:-1]]))):
+            yield pick("u", k + 1) - pick("u", k)
+
+    def _stage_limits(self):
+        """For each section: its key, itself, and its rows on x_k, u_k and u_k-1."""
+        model = self.model
+        x, u, previous = np.split(np.eye(model.nx + 2 * model.nu), [model.nx, model.nx + model.nu])
+        views = {"u": u, "du": u - previous, "x": x, "y": model.C @ x + model.D @ u}
+        for key, view in views.items():
+            yield key, self.constraints.get(key) or {}, view
+        for polytope in self.constraints.get("polytopes", []):
+            view = sum(np.array(polytope[key]) @ views[key] for key in "xu" if key in polytope)
+            yield "polytope", polytope, view
+
+    def _inequalities(self):
+        pick, N, model = self.layout.pick, self.horizon, self.model
+        for key, section, view in self._stage_limits():
+            on_x, on_u, on_previous = np.split(view, [model.nx, model.nx + model.nu], axis=1)
+            early = pick("x", 0, N, on_x) + pick("u", 1, N + 1, on_u) + pick("u", 0, N, on_previous)
+            late = pick("x", 1, N + 1, on_x)
+            if key == "y":
+                early, late = self._output(0, N), self._output(1, N + 1)
+            has_input = on_u.any(axis=1)
+            yield bounded(early, section, N, has_input, key not in ("u", "du"))
+            yield bounded(late, section, N, ~has_input, True)
+        terminal = self.constraints.get("terminal")
+        if terminal == "invariant":
+            yield from self._lqr_continuation()
+        elif terminal:
+            yield bounded(pick("x", N), terminal, 1, np.ones(model.nx, dtype=bool), True)
+
+    def _lqr_continuation(self):
+        """From the last state on, the LQR loop around the last target keeps every bound."""
+        pick, N, model = self.layout.pick, self.horizon, self.model
+        K = model.lqr(*self.weights)[1]
+        x, previous = np.split(np.eye(model.nx + model.nu), [model.nx])
+        loop, powers = np.r_[model.A @ x + model.B @ K, K], [np.eye(len(K.T))]
+        while np.abs(powers[-1]).max() > 1e-6:
+            powers.append(loop @ powers[-1])
+        target = sparse.vstack([pick("x_ref", N), pick("u_ref", N), pick("u_ref", N)])
+        for key, section, view in self._stage_limits():
+            at_target = sparse.csr_matrix(view) @ target
+            if key == "y":
+                at_target += pick("d", N, gain=model.F) + pick("one", N, gain=model.e[:, None])
+            errors = np.vstack([view @ np.r_[x, K, previous] @ power for power in powers])
+            rows = sparse.vstack([at_target] * len(powers))
+            rows += sparse.csr_matrix(errors) @ self._final_error()
+            applies = np.full(len(view), "soft" not in section)
+            yield bounded(rows, section, len(powers), applies, True)
+
+    def _reduce(self, equalities):
+        """Write t = basis v + particular·given, with v free and the Hessian in v the identity."""
+        unknowns = self.layout.start["x0"]
+        hessian = 2 * sum(view.T @ penalty @ view for view, penalty in self._terms)
+        orthogonal, triangle = linalg.qr(equalities[:, :unknowns].T)
+        rank = len(equalities)
+        null = orthogonal[:, rank:]
+        root = linalg.cholesky(null.T @ (hessian[:unknowns, :unknowns] @ null), lower=True)
+        basis = linalg.solve_triangular(root, null.T, lower=True).T
+        self._basis = np.r_[basis, np.zeros((self.layout.size - unknowns, basis.shape[1]))]
+        self._span = linalg.solve_triangular(triangle[:rank], orthogonal[:, :rank].T).T
+        self._given = sparse.csr_matrix(equalities[:, unknowns:])
+        self._hessian = hessian
+        self._effect = self._rows @ self._basis
+
+    def target(self, reference, d):
+        """x_ref, y_ref and u_ref for one step: as given, or else from the steady state."""
+        key = tuple((name, value.tobytes()) for name, value in reference.items()), d.tobytes()
+        if key not in self._targets:
+            x, u = self.model.steady_state(reference, d, self.input_limits)
+            self._targets[key] = {"x": x, "y": self.model.output(x, u, d), "u": u} | reference
+        return self._targets[key]
+
+    def _unconstrained(self, x0, u_prev, d, reference):
+        """The long vector at the optimum without inequalities."""
+        steps = self.horizon + 1
+        d = previewed(self.model.d_op if d is None else d, steps)
+        reference = self.mapping.get("reference", {}) if reference is None else reference
+        given = {name: previewed(rows, steps) for name, rows in reference.items()}
+        targets = [self.target({n: r[k] for n, r in given.items()}, d[k]) for k in range(steps)]
+        wanted = [np.ravel([target[name] for target in targets]) for name in "xyu"]
+        known = np.concatenate([x0, u_prev, d.ravel(), np.ones(steps), *wanted])
+        t = np.r_[-self._span @ (self._given @ known), known]
+        return t - self._basis @ (self._basis.T @ (self._hessian @ t))
+
+    def solve(self, x0, u_prev, d=None, reference=None):
+        """The optimum from x0, or None if DAQP finds the hard constraints infeasible."""
+        t = self._unconstrained(x0, u_prev, d, reference)
+        values = self._rows @ t
+        v = nearest_point(
+            self._effect, self._lower - values, self._upper - values, self._linear, self._quadratic
+        )
+        if v is None:
+            return None
+        t = t + self._basis @ v
+        values, soft = self._rows @ t, np.isfinite(self._linear)
+        excess = np.maximum(0, np.maximum(self._lower - values, values - self._upper))[soft]
+        cost = sum((view @ t) @ (penalty @ (view @ t)) for view, penalty in self._terms)
+        cost += self._linear[soft] @ excess + self._quadratic[soft] @ excess**2
+        return Answer(self.layout.read(t, "x"), self.layout.read(t, "u")[1:], float(cost))
+
+    def least_violation(self, x0, u_prev, d=None, reference=None):
+        """How far all relaxable bounds must widen to be met, by HiGHS. Negative: room to spare."""
+        values = self._rows @ self._unconstrained(x0, u_prev, d, reference)
+        widen = self._may_relax.astype(float)
+        rows = np.r_[np.c_[self._effect, -widen], np.c_[-self._effect, -widen]]
+        room = np.r_[self._upper - values, values - self._lower]
+        used = np.isfinite(room) & np.tile(np.isinf(self._linear), 2)
+        free = [(None, None)] * self._effect.shape[1]
+        answer = linprog(
+            np.eye(len(free) + 1)[-1], rows[used], room[used], bounds=[*free, (-1, None)]
+        )
+        assert answer.success, answer.message
+        return answer.fun
+
+
+def bounded(rows, section, steps, applies, may_relax):
+    """Rows, bounds, penalties and whether they may be relaxed, for the rows that have a bound."""
+    lower, upper = limits(section, len(applies))
+    soft = section.get("soft")
+    linear, quadratic = (soft.get("linear", 0), soft.get("quadratic", 0)) if soft else (np.inf, 0)
+    keep = np.tile(applies & (np.isfinite(lower) | np.isfinite(upper)), steps)
+    columns = (
+        np.tile(np.broadcast_to(column, len(applies)), steps)[keep]
+        for column in (lower, upper, linear, quadratic, may_relax)
+    )
+    return sparse.csr_matrix(rows)[np.flatnonzero(keep)], *columns
+
+
+def nearest_point(A, lower, upper, linear, quadratic):
+    """Minimise ½|v|² + Σ (linear s + quadratic s²), where s is how far A v leaves its bounds."""
+    size, soft = A.shape[1], np.isfinite(linear)
+    slack, free = np.eye(soft.sum()), np.full(soft.sum(), np.inf)
+    rows = np.block(
+        [
+            [A[~soft], np.zeros(((~soft).sum(), len(slack)))],
+            [A[soft], slack],
+            [A[soft], -slack],
+            [np.zeros((len(slack), size)), slack],
+        ]
+    )
+    lower = np.r_[lower[~soft], lower[soft], -free, np.zeros(len(slack))]
+    upper = np.r_[upper[~soft], free, upper[soft], free]
+    norms = np.linalg.norm(rows, axis=1)
+    moved = norms > 1e-12 * norms.max(initial=0)
+    if (lower[~moved] > 1e-9).any() or (upper[~moved] < -1e-9).any():
+        return None
+    if not moved.any():
+        return np.zeros(size)
+    v, _, flag, _ = daqp.solve(
+        np.diag(np.r_[np.ones(size), 2 * quadratic[soft]]),
+        np.r_[np.zeros(size), linear[soft]],
+        rows[moved] / norms[moved, None],
+        upper[moved] / norms[moved],
+        lower[moved] / norms[moved],
+        primal_tol=1e-10,
+        eps_prox=0.0 if quadratic[soft].all() else -1e-2,
+        eta_prox=1e-11,
+        iter_limit=100_000,
+    )
+    assert flag in (1, -1), f"DAQP ended with flag {flag}"
+    return v[:size] if flag == 1 else None
