@@ -1,0 +1,174 @@
+"""The maximal admissible set of the LQR loop (Gilbert and Tan, 1991), for a range of targets.
+
+With the error ε = s − s_target and the closed loop ε⁺ = Φ ε, the set is
+
+    { ε : g Φᵏ ε ≤ the margin that the target leaves to that row's bound, for all rows g, k ≥ 0 }.
+
+The target moves only the margins. Rows are judged redundant over all errors and all targets at
+once, so the same rows serve every reference and disturbance.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import orth
+from scipy.optimize import linprog
+
+from superadmm_mpc.arrays import Array
+from superadmm_mpc.problem.layout import Layout
+from superadmm_mpc.problem.plant import DisturbedPlant
+from superadmm_mpc.problem.priorities import Level, fit_in_order
+from superadmm_mpc.problem.rows import Rows, TerminalRows
+from superadmm_mpc.problem.targets import equilibrium
+from superadmm_mpc.problem.terminal import lqr
+from superadmm_mpc.spec.spec import Spec
+
+# The set is exact for targets whose margins are within this factor of those of the file's target.
+MARGIN_RANGE = 1e3
+MAX_STEPS = 1000
+MAX_ROWS = 2000
+_DECAYED = 1e-7
+_KEY = "constraints.terminal"
+
+
+class _UndeterminedError(Exception):
+    """The set has no finite description within the limits."""
+
+
+@dataclass(frozen=True)
+class _Face:
+    """One side of one row, `step` steps ahead: normal · [ε; change of target] ≤ 1."""
+
+    side: int
+    step: int
+    normal: Array
+
+
+def invariant_set(
+    spec: Spec, plant: DisturbedPlant, layout: Layout, rows: Rows, target: Array
+) -> TerminalRows:
+    """`target` is the file's steady state [x_s; u_s]. Raises ConfigError if there is no set."""
+    (nx, m), n = plant.B.shape, layout.states
+    closing = np.vstack([np.eye(n), lqr(spec).gain[:, :n]])  # w = closing ε
+    x, u = layout.state @ closing, layout.inputs[0] @ closing
+    loop = np.vstack([plant.A @ x + plant.B @ u, u])[:n]
+    on_error = rows.matrices(layout)[0] @ closing
+    on_target = np.hstack([rows.state, rows.input + rows.previous, rows.disturbance])
+
+    at_target = on_target[:, : nx + m] @ target
+    margins = np.concatenate([rows.upper - at_target, at_target - rows.lower])
+    sides = np.flatnonzero(np.isfinite(margins))
+    row_of, sign = sides % max(len(at_target), 1), np.where(sides < len(at_target), 1.0, -1.0)
+    _require_room(spec, rows.names[row_of], margins[sides], at_target[row_of])
+
+    unit = np.concatenate([plant.state_unit, plant.input_unit])[:n]
+    per_margin = (sign / margins[sides])[:, None]
+    try:
+        faces = _essential_faces(
+            loop * unit / unit[:, None],
+            per_margin * on_error[row_of] * unit,
+            _margin_changes(plant, per_margin * on_target[row_of]),
+        )
+    except _UndeterminedError as error:
+        raise spec.source.error(
+            _KEY,
+            f"{_KEY} is invariant, but that set is not finitely determined: {error}. Bound the "
+            "states or inputs on both sides, weight every bounded state so that the LQR loop "
+            "settles sooner, or give terminal bounds with min and max",
+        ) from None
+
+    # The two sides of a row at one step share a terminal row.
+    found = {(face.step, int(row_of[face.side]), sign[face.side]) for face in faces}
+    pairs = sorted({(step, row) for step, row, _ in found})
+    matrix = np.array([on_error[row] @ np.linalg.matrix_power(loop, step) for step, row in pairs])
+    matrix = matrix.reshape(len(pairs), n)
+    shift = on_target[[row for _, row in pairs]]
+    shift[:, :n] -= matrix
+    return TerminalRows(
+        names=np.full(len(pairs), "terminal.invariant", dtype=object),
+        matrix=matrix,
+        target=shift,
+        lower=np.array([rows.lower[i] if (k, i, -1) in found else -np.inf for k, i in pairs]),
+        upper=np.array([rows.upper[i] if (k, i, 1) in found else np.inf for k, i in pairs]),
+        linear=np.full(len(pairs), np.inf),
+        quadratic=np.zeros(len(pairs)),
+    )
+
+
+def _require_room(spec: Spec, names: Array, margins: Array, values: Array) -> None:
+    tight = margins <= 1e-9 * np.abs(values)
+    if tight.any():
+        raise spec.source.error(
+            _KEY,
+            f"{_KEY} is invariant, but that set is empty or not finitely determined: the "
+            "reference's steady state must lie strictly inside every constraint, and it is on or "
+            f"beyond the bound of {', '.join(dict.fromkeys(names[tight]))}",
+        )
+
+
+def _margin_changes(plant: DisturbedPlant, on_target: Array) -> Array:
+    """An orthonormal basis of the ways in which a change of steady state uses up the margins."""
+    level = equilibrium(plant, np.eye(plant.E.shape[1]))
+    effect = np.linalg.norm(level.wanted, axis=0)
+    per_effect = 1 / np.where(effect > 0, effect, 1.0)
+    matrix = np.hstack([level.matrix, -level.wanted * per_effect])
+    _, steady = fit_in_order([Level(matrix, np.zeros((len(matrix), 0)), level.least_norm)])
+    on_units = on_target * np.concatenate([plant.state_unit, plant.input_unit, per_effect])
+    changes = on_units @ steady
+    changes[np.abs(changes) < 1e-11 * np.linalg.norm(on_units, axis=1, keepdims=True)] = 0.0
+    changes = changes[:, changes.any(axis=0)]
+    if changes.size == 0:
+        return changes
+    basis: Array = orth(changes / np.linalg.norm(changes, axis=0), rcond=1e-10)
+    return basis
+
+
+def _essential_faces(loop: Array, on_error: Array, on_target: Array) -> list[_Face]:
+    """The faces of { on_error loopᵏ ε + on_target τ ≤ 1 for all k } that no others imply."""
+    if not on_error.any():
+        return []
+    on_error = on_error / np.linalg.norm(on_error, axis=1).max()
+    # A side's margin is 1 − on_target τ times the file's.
+    within_range = np.vstack([on_target / (1 - 1 / MARGIN_RANGE), -on_target / (MARGIN_RANGE - 1)])
+    fixed = np.hstack([np.zeros((len(within_range), len(loop))), within_range])
+    radius = np.abs(np.linalg.eigvals(loop)).max()
+
+    faces: list[_Face] = []
+    # Once a side is implied at one step, it is implied at every later one.
+    live = np.flatnonzero(on_error.any(axis=1)).tolist()
+    step = 0
+    while live:
+        if step > MAX_STEPS or len(faces) > MAX_ROWS:
+            raise _UndeterminedError(f"it still shrinks after {step} steps and {len(faces)} rows")
+        size = np.abs(on_error[live]).max()
+        if size > 1 / _DECAYED or (size < _DECAYED and radius**step < _DECAYED):
+            raise _UndeterminedError("it is unbounded in a direction that the constraints limit")
+        for side in live.copy():
+            face = _Face(side, step, np.concatenate([on_error[side], on_target[side]]))
+            if _is_implied(face, faces, fixed):
+                live.remove(side)
+            else:
+                faces.append(face)
+        on_error = on_error @ loop
+        step += 1
+
+    for face in reversed(faces.copy()):
+        others = [other for other in faces if other is not face]
+        if _is_implied(face, others, fixed):
+            faces = others
+    return faces
+
+
+def _is_implied(face: _Face, faces: list[_Face], fixed: Array) -> bool:
+    # The face itself, moved outwards, keeps the linear program bounded.
+    normals = np.vstack([fixed, face.normal / 2, *(other.normal for other in faces)])
+    tight = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+    answer = linprog(
+        -face.normal,
+        A_ub=normals,
+        b_ub=np.ones(len(normals)),
+        bounds=(None, None),
+        method="highs-ds",
+        options={"presolve": False, **tight},
+    )
+    return bool(answer.status == 0 and -answer.fun <= 1 + 1e-9)

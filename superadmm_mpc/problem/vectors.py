@@ -1,0 +1,133 @@
+"""The map from references and disturbances to the stage problem's vectors.
+
+Each stage's vectors are linear in that stage's parameters z (see targets.py) and its steady state.
+So one matrix product gives every value that any stage could need, and one gather lays them out.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from superadmm_mpc.arrays import Array, Indices
+from superadmm_mpc.problem.costs import StageCost
+from superadmm_mpc.problem.layout import Layout
+from superadmm_mpc.problem.plant import DisturbedPlant
+from superadmm_mpc.problem.rows import Rows, TerminalRows
+from superadmm_mpc.problem.stages import StageVectors
+from superadmm_mpc.problem.targets import Targets
+
+
+@dataclass(frozen=True)
+class Structure:
+    """Everything about a lowered controller that no reference or disturbance changes."""
+
+    plant: DisturbedPlant
+    layout: Layout
+    costs: list[StageCost]
+    rows: Rows
+    terminal: TerminalRows
+
+
+class VectorMap:
+    """Call it with the parameters: a vector for all stages, or one row for each of the N + 1."""
+
+    def __init__(self, structure: Structure, targets: Targets) -> None:
+        plant, layout = structure.plant, structure.layout
+        rows, terminal, costs = structure.rows, structure.terminal, structure.costs
+        (nx, m), size = plant.B.shape, targets.linear.shape[1]
+        stages, last = np.arange(len(layout.kind)), [len(layout.kind) - 1]
+        self._targets = targets
+
+        # Every matrix below multiplies [z; x_s; u_s].
+        parts = {name: np.pad(part, ((0, 0), (0, nx + m))) for name, part in targets.parts.items()}
+        steady, e = np.eye(size + nx + m)[size:], parts["e"]
+        x_ref, u_ref = parts.get("x", steady[:nx]), parts.get("u", steady[nx:])
+        y_ref = parts.get("y", plant.C @ steady[:nx] + plant.D @ steady[nx:] + plant.F @ e)
+        self._references = np.vstack([x_ref, y_ref, u_ref]).T
+        r = np.vstack([x_ref, y_ref - plant.F @ e, u_ref])
+
+        table = _Table(size + nx + m)
+        gradients = np.array([table.add(cost.gradient @ r) for cost in costs])
+        offset = table.add(np.pad(plant.E @ e, ((0, layout.states - nx), (0, 0))))
+        shift = table.add(-rows.disturbance @ e)
+        terminal_shift = table.add(-terminal.target @ np.vstack([steady, e]))
+        residual, terminal_residual = (table.add(costs[kind].residual @ r) for kind in (0, -1))
+        # The room that the linear target leaves to each input bound, if anything uses the target.
+        used = table.matrix()[:, size:].any()
+        below, above = (np.isfinite(bound) & used for bound in (targets.lower, targets.upper))
+        room = table.add(np.vstack([steady[nx:][below], -steady[nx:][above]]))
+
+        applies = rows.applies(layout)
+        table.lay_out(stages, gradients[layout.kind])
+        table.lay_out(stages[:-1], offset)
+        for side, free in (("lower", -np.inf), ("upper", np.inf)):
+            table.lay_out(stages, shift, np.where(applies, getattr(rows, side), free))
+            table.lay_out(last, terminal_shift, getattr(terminal, side))
+        table.lay_out(stages[:-1], residual)
+        table.lay_out(last, terminal_residual)
+        table.lay_out(stages, room, np.concatenate([-targets.lower[below], targets.upper[above]]))
+        # A spare entry, so that there is always a least one.
+        table.lay_out(last, table.add(np.zeros((1, size + nx + m))))
+
+        self._general = table.matrix().T.copy()
+        self._linear = self._general[:size] + targets.linear.T @ self._general[size:]
+        self._columns = np.concatenate(table.columns)
+        self._cells = np.concatenate(table.stages) * self._general.shape[1] + self._columns
+        self._base = np.concatenate(table.bases)
+        ends = np.cumsum([0, *map(len, table.columns)])[[0, 1, 2, 4, 6, 8, 10]].tolist()
+        self._slices = [slice(start, end) for start, end in pairwise(ends)]
+        self._shapes = (len(stages), layout.states + m), (len(stages) - 1, layout.states)
+
+    def __call__(self, parameters: Array) -> StageVectors:
+        gradient, offset, lower, upper, residual, room = self._slices
+        index = self._columns if parameters.ndim == 1 else self._cells
+        values = parameters.dot(self._linear).take(index)
+        values += self._base
+        rooms = values[room]
+        if rooms[rooms.argmin()] < 0:
+            values = self._with_targets(parameters).dot(self._general).take(index)
+            values += self._base
+        residuals = values[residual]
+        return StageVectors(
+            values[gradient].reshape(self._shapes[0]),
+            values[offset].reshape(self._shapes[1]),
+            values[lower],
+            values[upper],
+            float(residuals.dot(residuals)),
+        )
+
+    def references(self, parameters: Array) -> Array:
+        """[x_ref; y_ref; u_ref] for each row of parameters, given or taken from the target."""
+        return self._with_targets(parameters) @ self._references
+
+    def _with_targets(self, parameters: Array) -> Array:
+        rows = np.atleast_2d(parameters)
+        return np.concatenate([rows, self._targets.steady_states(rows)], axis=1)
+
+
+class _Table:
+    """Collects the linear functions that a stage may need, and which stage takes which."""
+
+    def __init__(self, size: int) -> None:
+        self._functions: list[Array] = [np.zeros((0, size))]
+        self.stages: list[Indices] = []
+        self.columns: list[Indices] = []
+        self.bases: list[Array] = []
+
+    def add(self, functions: Array) -> Indices:
+        start = sum(map(len, self._functions))
+        self._functions.append(functions)
+        return np.arange(start, start + len(functions))
+
+    def matrix(self) -> Array:
+        return np.vstack(self._functions)
+
+    def lay_out(
+        self, stages: Indices | list[int], columns: Indices, base: Array | float = 0.0
+    ) -> None:
+        """Append, for each stage in turn, base plus these functions of its parameters."""
+        grids = np.broadcast_arrays(np.array(stages)[:, None], columns, base)
+        self.stages.append(grids[0].ravel())
+        self.columns.append(grids[1].ravel())
+        self.bases.append(grids[2].ravel())
