@@ -1,0 +1,1 @@
+"""From a controller file or a mapping to a validated `Config`."""

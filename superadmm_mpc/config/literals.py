@@ -1,0 +1,87 @@
+"""Numbers and MATLAB-style matrices, from text. Nothing here evaluates anything."""
+
+import math
+import numbers
+import re
+from decimal import Decimal
+
+import numpy as np
+
+from superadmm_mpc.config.wording import shown
+
+_SIGNS = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\ufe63\uff0d", "-"))
+_INFINITY = re.compile(r"([+-]?)(?:\.inf|∞)", re.IGNORECASE)
+_COMMA_NUMBER = re.compile(r"[+-]?\d[\d.]*,[\d.,]+(?:[eE][+-]?\d+)?")
+_CONTINUATION = re.compile(r"\.\.\.[^\n]*\n")
+_ROW_END = re.compile(r"[;\n]")
+
+
+def parse_number(value: object) -> float:
+    """A float, which may be infinite or NaN. Digits are decimal: `010` is ten."""
+    if isinstance(value, str):
+        return _from_text(value)
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        return parse_number(value.item())
+    if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
+        raise ValueError(f"must be a number, but is {shown(value)}")
+    try:
+        return float(value)
+    except OverflowError:
+        raise ValueError("is too large for a floating-point number") from None
+
+
+def is_number(text: str) -> bool:
+    try:
+        _from_text(text)
+    except ValueError:
+        return False
+    return True
+
+
+def _from_text(text: str) -> float:
+    plain = text.translate(_SIGNS).strip()
+    try:
+        return float(plain)
+    except ValueError:
+        pass
+    if infinity := _INFINITY.fullmatch(plain):
+        return -math.inf if infinity[1] == "-" else math.inf
+    if plain.lower() == ".nan":
+        return math.nan
+    hint = ""
+    if _COMMA_NUMBER.fullmatch(plain[:100]):
+        hint = ": a comma is ambiguous, so write a decimal point and no thousands separator"
+    elif re.search(r"[*/^(]|\bpi\b", plain):
+        hint = ": expressions are not evaluated, so write the value"
+    raise ValueError(f"must be a number, but is {shown(text)}{hint}")
+
+
+def is_matrix_text(text: str) -> bool:
+    """Without brackets or rows, `1,5` and `1 000` could each be one number or two."""
+    return text.lstrip().startswith("[") or _ROW_END.search(text.strip()) is not None
+
+
+def split_matrix(text: str) -> list[list[str]]:
+    """The cells of `[1 0.1; 0 1]`, of `[[1, 0.1], [0, 1]]` or of one row a line."""
+    body = _CONTINUATION.sub(" ", text + "\n").strip().removesuffix(";").rstrip()
+    transposed = body.endswith("]'")
+    body = body.removesuffix("'") if transposed else body
+    if body.startswith("[") and body.endswith("]"):
+        body = body[1:-1].strip()
+    if body.startswith("[") and body.endswith("]"):
+        lines = re.split(r"\]\s*(?:[,;]\s*)?\[", body[1:-1])
+    else:
+        lines = _ROW_END.split(body)
+    if any("[" in line or "]" in line for line in lines):
+        raise ValueError(f"has brackets that do not enclose the matrix or its rows: {shown(text)}")
+    rows = [_cells(line) for line in lines if line.strip()]
+    if transposed and len({len(row) for row in rows}) == 1:
+        return [list(column) for column in zip(*rows, strict=True)]
+    return rows
+
+
+def _cells(line: str) -> list[str]:
+    groups = [group.split() for group in line.strip().removesuffix(",").split(",")]
+    if not all(groups):
+        raise ValueError(f"has a comma with no number before it, in {shown(line.strip())}")
+    return [cell for group in groups for cell in group]

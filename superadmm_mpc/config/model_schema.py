@@ -1,0 +1,128 @@
+"""The `model` section."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from superadmm_mpc.config.fields import (
+    AnyCase,
+    Matrix,
+    Names,
+    NonNegative,
+    PerChannel,
+    Positive,
+    Section,
+    Vector,
+    as_list,
+)
+from superadmm_mpc.config.systems import DYNAMICS_KEYS, is_system, system_keys
+from superadmm_mpc.config.wording import listed, shown
+
+
+class OperatingPoint(Section):
+    """The equilibrium that the matrices describe deviations from."""
+
+    x: PerChannel | None = Field(None, description="The state. Default: zero.")
+    u: PerChannel | None = Field(None, description="The input. Default: zero.")
+    y: PerChannel | None = Field(None, description="The output. Default: C x + D u + F d.")
+    d: PerChannel | None = Field(None, description="The measured disturbance. Default: zero.")
+
+
+class TransferEntry(Section):
+    """One transfer function, in s or in z as `time` says."""
+
+    num: Vector = Field(description="The numerator's coefficients, highest power first.")
+    den: Vector = Field(description="The denominator's coefficients, highest power first.")
+    delay: NonNegative = Field(0.0, description="Dead time, in seconds.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_gain(cls, data: Any) -> Any:
+        return {"num": data, "den": 1} if isinstance(data, str | int | float) else data
+
+
+def _as_rows(value: object) -> object:
+    rows = value if isinstance(value, list | tuple) else [value]
+    return [as_list(row) for row in rows]
+
+
+TransferMatrix = Annotated[tuple[tuple[TransferEntry, ...], ...], BeforeValidator(_as_rows)]
+
+
+class ModelSection(Section):
+    """The plant: x' = A x + B u + E d and y = C x + D u + F d, or transfer functions."""
+
+    time: Annotated[Literal["continuous", "discrete"], AnyCase] | None = Field(
+        None, description="Required. A continuous model is discretised by zero-order hold."
+    )
+    dt: Positive | None = Field(
+        None, description="The period that discrete matrices hold for. Any other `dt` is refused."
+    )
+    A: Matrix | None = Field(None, description="States by states. Required, as is B.")
+    B: Matrix | None = Field(None, description="States by inputs. A flat list is one column.")
+    C: Matrix | None = Field(
+        None, description="Outputs by states. A flat list is one row. Default: the identity."
+    )
+    D: Matrix | None = Field(None, description="Outputs by inputs. Default: zero.")
+    E: Matrix | None = Field(None, description="States by measured disturbances. Default: zero.")
+    F: Matrix | None = Field(None, description="Outputs by measured disturbances. Default: zero.")
+    transfer_function: TransferMatrix | None = Field(
+        None,
+        description="In place of the matrices: one entry, or a row of entries for each output. "
+        "The columns are the inputs, then the named `disturbances`. A number is a plain gain.",
+    )
+    states: Names | None = Field(None, description="Default: x0, x1, …")
+    inputs: Names | None = Field(None, description="Default: u0, u1, …")
+    outputs: Names | None = Field(
+        None, description="Default: y0, y1, …, or the states' names where C is absent."
+    )
+    disturbances: Names | None = Field(None, description="Default: d0, d1, …")
+    angles: Names = Field((), description="The names of the states and outputs that wrap at ±π.")
+    operating_point: OperatingPoint = Field(
+        OperatingPoint(),
+        description="The equilibrium that the matrices describe deviations from. "
+        "Every other number is in absolute units.",
+    )
+    delay: NonNegative = Field(
+        0.0, description="Seconds from a command to its effect; any fraction of a period."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_system(cls, data: Any) -> Any:
+        return expand_system(data)
+
+    def over(self, base: "ModelSection") -> "ModelSection":
+        """This model, with the keys that it leaves out taken from another."""
+        given = {key: getattr(self, key) for key in self.model_fields_set}
+        if "operating_point" in given:
+            point = self.operating_point
+            given["operating_point"] = base.operating_point.model_copy(
+                update={key: getattr(point, key) for key in point.model_fields_set}
+            )
+        if self.transfer_function is not None:
+            given = dict.fromkeys([*"ABCDEF", "states"]) | given
+        elif self.A is not None:
+            given["transfer_function"] = None
+        if self.time not in (None, base.time):
+            given = dict.fromkeys([*"ABE", "dt"]) | given  # they mean something else there
+        return base.model_copy(update=given)
+
+
+def expand_system(model: Any) -> Any:
+    """A python-control system, alone or under `system` beside other keys, as plain keys."""
+    if is_system(model):
+        return system_keys(model)
+    if not isinstance(model, Mapping) or "system" not in model:
+        return model
+    beside = {key: value for key, value in model.items() if key != "system"}
+    if not is_system(model["system"]):
+        found = shown(model["system"])
+        raise ValueError(f"has a system that is {found}, where a python-control one is expected")
+    keys = system_keys(model["system"])
+    if twice := [key for key in (*DYNAMICS_KEYS, "dt") if beside.get(key) is not None]:
+        raise ValueError(f"has both a system and {listed(twice, 'and')}: give one of them")
+    if "time" in keys and str(beside.get("time", keys["time"])).lower() != keys["time"]:
+        raise ValueError(f"has time {shown(beside['time'])}, but its system is {keys['time']}")
+    return keys | beside

@@ -1,0 +1,43 @@
+"""A python-control system, as the keys of the `model` section."""
+
+from typing import Any
+
+import numpy as np
+
+from superadmm_mpc.config.wording import shown
+
+DYNAMICS_KEYS = ("A", "B", "C", "D", "transfer_function")
+
+
+def is_system(value: object) -> bool:
+    """Judged by its classes' home, since importing python-control takes seconds."""
+    return any(kind.__module__.startswith("control.") for kind in type(value).__mro__)
+
+
+def system_keys(system: Any) -> dict[str, object]:
+    """`time`, `dt`, the dynamics, and the names that are not python-control's defaults."""
+    import control
+
+    if isinstance(system, control.TransferFunction) and system.issiso():
+        system = control.ss(system)  # so that the state is the one that the user can compute
+    keys: dict[str, object]
+    if isinstance(system, control.StateSpace):
+        keys = {key: np.array(getattr(system, key)) for key in "ABCD"}
+    elif isinstance(system, control.TransferFunction):
+        keys = {
+            "transfer_function": [
+                [{"num": np.array(num), "den": np.array(den)} for num, den in zip(*row, strict=True)]
+                for row in zip(system.num, system.den, strict=True)
+            ]
+        }
+    else:
+        raise ValueError(f"must be a StateSpace or a TransferFunction, but is {shown(system)}")
+    if system.dt is not None:
+        keys["time"] = "discrete" if system.dt else "continuous"
+    if system.dt and system.dt is not True:
+        keys["dt"] = system.dt
+    for key, letter in (("state", "x"), ("input", "u"), ("output", "y")):
+        labels = getattr(system, f"{key}_labels", None) or []
+        if labels != [f"{letter}[{index}]" for index in range(len(labels))]:
+            keys[f"{key}s"] = list(labels)
+    return keys

@@ -1,0 +1,161 @@
+"""A matrix from a CSV file, as a script or a spreadsheet in any locale writes it."""
+
+import csv
+import math
+import re
+
+from superadmm_mpc.config import limits
+from superadmm_mpc.config.literals import is_number, parse_number
+from superadmm_mpc.config.wording import counted, shown
+
+Line = tuple[int, list[str]]  # its number in the file, and its cells
+
+_GROUPED = re.compile(r"[+\-\u2212]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: one and a bit, or thousands
+_DECIMAL_COMMA = re.compile(r"[+\-\u2212]?\d+,\d+(?:[eE][+-]?\d+)?")
+_PLACEHOLDER = re.compile(r"[^a-z]*|n/?a|null|none|#.*", re.IGNORECASE)
+
+
+def parse_table(text: str) -> list[list[float]]:
+    """Rows of equal length. Raises ValueError, with words that follow the file's name."""
+    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if _has_data(line)]
+    declared = re.fullmatch(r'"?sep=(.)"?', lines[0][1].strip(" ")) if lines else None
+    lines = lines[1:] if declared else lines
+    if not lines:
+        raise ValueError("holds no numbers")
+    delimiter = declared[1] if declared else _delimiter([line for _, line in lines])
+    if max(len(lines), text.count(delimiter) // 2) > limits.VALUES:
+        raise ValueError(f"has more entries than the limit of {limits.VALUES:,}")
+    header, rows = _without_labels([(n, _split(n, line, delimiter)) for n, line in lines])
+    if delimiter == "," and not declared and len(header) != 2:
+        _refuse_split_decimals(rows)
+    _check_decimal_marks(rows)
+    first, width = rows[0][0], len(rows[0][1])
+    for number, cells in rows:
+        if len(cells) != width:
+            found = counted(len(cells), "entries")
+            raise ValueError(f"has {found} on line {number}, but {width} on line {first}")
+    return [[_number(cell, number) for cell in cells] for number, cells in rows]
+
+
+def _has_data(line: str) -> bool:
+    content = line.strip(' \t,;"')
+    is_comment = content.startswith(("#", "%")) and not re.match(r"#[A-Z/0]+[!?]|#N/A", content)
+    return bool(content) and not is_comment
+
+
+def _delimiter(lines: list[str]) -> str:
+    """Judged on the last line, which is never a header."""
+    last = re.sub(r'"[^"]*"', "0", lines[-1]).strip(" ")
+    if ";" in last.rstrip(";"):
+        return ";"
+    if "\t" in last.strip() and not re.search(r",\s", last):
+        return "\t"
+    if last.endswith(";"):
+        return ";"
+    words = last.split()
+    spaced = len(words) > 1 and all(is_number(word.replace(",", ".")) for word in words)
+    return "," if "," in last and not (spaced and not re.search(r",\s|\s,", last)) else " "
+
+
+def _split(number: int, line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        line = line.replace("\t", " ").strip()
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error as error:
+        raise ValueError(f"cannot be read on line {number}: {error}") from None
+    return [cell.strip() for cell in cells]
+
+
+def _is_label(cell: str) -> bool:
+    """A word, as opposed to a number, a mistyped number or a mark for a missing one."""
+    if re.match(r"[+\-\u2212.]?\d", cell) or is_number(cell):
+        return False
+    return not _PLACEHOLDER.fullmatch(cell) or any(map(str.isalpha, cell)) and not cell.isascii()
+
+
+def _without_labels(lines: list[Line]) -> tuple[list[str], list[Line]]:
+    """The header, and the rows with no title, row labels or empty margins."""
+    header: list[str] = []
+    start = 0
+    for _, cells in lines:
+        numbered = cells[0] == "" and cells[1:] == [str(j) for j in range(len(cells) - 1)]
+        if numbered and all(row[0] for _, row in lines[start + 1 :]):
+            header = cells  # pandas, with its default column names
+        elif all(_is_label(cell) or not cell for cell in cells):
+            header = cells
+        else:
+            break
+        start += 1
+    rows = lines[start:]
+    if not rows:
+        raise ValueError(f"holds no numbers: line {lines[0][0]} starts {shown(lines[0][1][0])}")
+    indexed = len(header) > 1 and header[0] == "" and len(header) == len(rows[0][1])
+    if indexed or all(len(cells) > 1 and _is_label(cells[0]) for _, cells in rows):
+        header, rows = header[1:], [(number, cells[1:]) for number, cells in rows]
+    for _, cells in rows:
+        while cells and not cells[-1]:
+            cells.pop()
+    while all(cells and not cells[0] for _, cells in rows):
+        rows = [(number, cells[1:]) for number, cells in rows]
+    header = [cell for cell in header if cell]
+    if len(header) == 1 and all(len(cells) == 2 for _, cells in rows):
+        return header, rows
+    if not header and len(rows) > 1 and len(rows[0][1]) > 2:
+        _refuse_numbered_header(rows)
+    return header, rows
+
+
+def _refuse_numbered_header(rows: list[Line]) -> None:
+    """pandas heads its columns 0, 1, 2 and writes floats below; that first line may be data."""
+    number, first = rows[0]
+    counts = first == [str(j) for j in range(len(first))]
+    if counts and all("." in cell for _, cells in rows[1:] for cell in cells):
+        raise ValueError(
+            f"is ambiguous: line {number} may be data or the columns' numbers. "
+            "Remove it, or write its numbers with a decimal point"
+        )
+
+
+def _refuse_split_decimals(rows: list[Line]) -> None:
+    """One column with decimal commas looks like two columns of whole numbers."""
+    joined = [(number, ",".join(cells)) for number, cells in rows]
+    if not all(_DECIMAL_COMMA.fullmatch(line) or line.lstrip("-").isdigit() for _, line in joined):
+        return
+    for number, line in joined:
+        if re.search(r",0\d|^-0,", line):
+            raise ValueError(
+                f"is ambiguous: {shown(line)} on line {number} may be one number or two. "
+                "Write decimal points, or end each line with a semicolon"
+            )
+
+
+def _check_decimal_marks(rows: list[Line]) -> None:
+    """A comma is a decimal comma, unless the file gives reason to think that it groups digits."""
+    commas = [(number, cell) for number, cells in rows for cell in cells if "," in cell]
+    if not commas:
+        return
+    points = [(number, cell) for number, cells in rows for cell in cells if "." in cell]
+    if points:
+        (first, comma), (second, point) = commas[0], points[0]
+        raise ValueError(
+            f"is ambiguous: it has a comma in {shown(comma)} on line {first} and a point in "
+            f"{shown(point)} on line {second}. Write one decimal mark and no thousands separator"
+        )
+    if all(_GROUPED.fullmatch(cell) for _, cell in commas):
+        number, cell = commas[0]
+        raise ValueError(
+            f"is ambiguous: the comma in {shown(cell)} on line {number} may mark decimals or "
+            "thousands. Write a decimal point, or no separator"
+        )
+
+
+def _number(cell: str, line: int) -> float:
+    try:
+        number = parse_number(cell.replace(",", "."))
+    except ValueError:
+        number = math.nan
+    if math.isnan(number):
+        found = shown(cell) if cell else "an empty cell"
+        raise ValueError(f"has {found} on line {line}, where a number is expected")
+    return number

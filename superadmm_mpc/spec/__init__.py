@@ -1,0 +1,1 @@
+"""From a validated `Config` to a `Spec`, with the checks that need sizes and dynamics."""
