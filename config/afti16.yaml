@@ -32,3 +32,4 @@ constraints:
   y: {min: [-0.5, null], max: [0.5, null]}
 reference: {y: [0, 10]}
 simulation: {duration: 5}
+ros: {trigger: state} # one command for each state, as soon as it arrives

@@ -15,7 +15,7 @@ COMMAND_MODULES = ("init", "check", "simulate", "demo", "node", "bench", "schema
 INTERRUPTED, READER_GONE = 130, 141
 
 EXTRAS = {
-    "ros": ("rclpy", "superadmm_mpc.msg"),
+    "ros": ("rclpy",),
     "bench": ("daqp", "osqp", "piqp", "qpalm"),
     "mujoco": ("mujoco",),
 }
@@ -72,7 +72,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _missing(error: ImportError) -> str:
     for extra, modules in EXTRAS.items():
         if error.name and any(f"{error.name}.".startswith(f"{name}.") for name in modules):
-            return f'this command needs {error.name}: pip install "superadmm_mpc[{extra}]"'
+            return f'this command needs {error.name}: run `pip install ".[{extra}]"` in a clone'
     return str(error)
 
 

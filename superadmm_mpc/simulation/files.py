@@ -9,6 +9,16 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
+PLOT_ENDINGS = (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".eps")
+
+
+def plot_path(name: str | Path) -> Path:
+    """Raises ValueError for an ending that names no picture format."""
+    path = Path(name)
+    if path.suffix.lower() not in PLOT_ENDINGS:
+        raise ValueError(f"{path}: a plot's name must end in {', '.join(PLOT_ENDINGS)}")
+    return path
+
 
 def check_destination(path: Path, inputs: Iterable[Path] = ()) -> None:
     """Raise OSError now, before a long run, if the result could not or must not go there."""

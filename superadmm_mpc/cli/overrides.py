@@ -1,0 +1,47 @@
+"""The `--set KEY=VALUE` option of `check` and `simulate`."""
+
+import argparse
+from collections.abc import Iterable
+
+
+def add_option(parser: argparse.ArgumentParser, description: str) -> None:
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        type=_assignment,
+        metavar="KEY=VALUE",
+        help=description,
+    )
+
+
+def values_by_key(assignments: Iterable[tuple[str, str]]) -> dict[str, list[object]]:
+    """A key has several values if it is repeated, or if commas outside brackets separate them."""
+    from superadmm_mpc.spec.load import parse_value
+
+    values: dict[str, list[object]] = {}
+    for key, text in assignments:
+        values.setdefault(key, []).extend(map(parse_value, _alternatives(text)))
+    return values
+
+
+def _assignment(text: str) -> tuple[str, str]:
+    key, _, value = text.partition("=")
+    if not key.strip() or not all(_alternatives(value)):
+        raise argparse.ArgumentTypeError(f"expected KEY=VALUE, such as cost.R=0.5, not {text!r}")
+    return key.strip(), value
+
+
+def _alternatives(text: str) -> list[str]:
+    parts, start, depth, quote = [], 0, 0, ""
+    for index, character in enumerate(text):
+        if quote:
+            quote = "" if character == quote else quote
+        elif character in "'\"":
+            quote = character
+        elif character == "," and depth == 0:
+            parts.append(text[start:index])
+            start = index + 1
+        else:
+            depth += (character in "[{") - (character in "]}")
+    return [part.strip() for part in [*parts, text[start:]]]

@@ -1,0 +1,163 @@
+"""What a run achieved: tracking, the use of its limits, cost and effort."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from superadmm_mpc.arrays import Array, Mask
+from superadmm_mpc.simulation.plant import wrap
+from superadmm_mpc.simulation.record import Run
+from superadmm_mpc.spec.spec import Bounds
+
+SETTLING_BAND = 0.02  # of the step
+STEADY_SHARE = 0.05  # the end of the run over which the steady error is averaged
+AT_LIMIT = 1e-5  # of a signal's size: closer than this is the solver's tolerance, not a violation
+
+
+@dataclass(frozen=True)
+class Tracking:
+    """Errors are output minus reference. The first two are None where there was no step."""
+
+    settling_time: float | None  # seconds; inf if it never settles
+    overshoot: float | None  # a fraction of the step
+    steady_error: float
+    rms_error: float
+    peak_error: float
+    reference: float  # at the end
+
+
+@dataclass(frozen=True)
+class Limit:
+    lower: float
+    upper: float
+    soft: bool
+    lowest: float
+    highest: float
+    steps_at_limit: int
+    steps_outside: int
+    violation: float
+
+
+@dataclass(frozen=True)
+class Metrics:
+    tracking: dict[str, Tracking]  # by output
+    limits: dict[str, Limit]  # by "u.force", "du.force", "x.speed", "y.position" or a polytope
+    cost: float  # the stage cost summed over the run; inf if it diverged
+    statuses: dict[str, int]
+
+    @property
+    def violation(self) -> float:
+        return max((limit.violation for limit in self.limits.values()), default=0.0)
+
+
+def measure(run: Run) -> Metrics:
+    model = run.spec.model
+    errors = _errors(run.y, run.y_ref, model.output_angles)
+    tracking = {
+        name: _tracking(run, errors[:, index], run.y_ref[:, index])
+        for index, name in enumerate(model.outputs)
+        if np.isfinite(errors[:, index]).any()
+    }
+    return Metrics(
+        tracking=tracking,
+        limits=dict(_limits(run)),
+        cost=np.inf if run.diverged else _cost(run, errors),
+        statuses=dict(Counter(filter(None, run.status)).most_common()),
+    )
+
+
+def _errors(values: Array, references: Array, angles: Mask) -> Array:
+    errors = values - references
+    errors[:, angles] = wrap(errors[:, angles])
+    return errors
+
+
+def _cost(run: Run, output_errors: Array) -> float:
+    cost, model = run.spec.cost, run.spec.model
+    u_ref = np.where(np.isnan(run.u_ref), model.u_op, run.u_ref)
+    terms = [(output_errors, cost.Qy), (run.u - u_ref, cost.R), (run.du, cost.Rdu)]
+    if run.has_model_states:
+        terms.append((_errors(run.x, run.x_ref, model.state_angles), cost.Q))
+    known = [(np.nan_to_num(errors), weight) for errors, weight in terms]
+    return float(sum(np.sum(errors @ weight * errors) for errors, weight in known))
+
+
+def _tracking(run: Run, error: Array, reference: Array) -> Tracking:
+    known = np.isfinite(error)
+    time, error, reference = run.time[known], error[known], reference[known]
+    settling_time, overshoot = _step_response(run, time, error, reference)
+    return Tracking(
+        settling_time=settling_time,
+        overshoot=overshoot,
+        steady_error=float(error[-max(1, round(STEADY_SHARE * len(error))) :].mean()),
+        rms_error=float(np.sqrt(np.mean(error**2))),
+        peak_error=float(np.abs(error).max()),
+        reference=float(reference[-1]),
+    )
+
+
+def _step_response(
+    run: Run, time: Array, error: Array, reference: Array
+) -> tuple[float, float] | tuple[None, None]:
+    """The last change of this reference, or else the start, followed up to the next event."""
+    slack = run.spec.model.dt * 1e-6
+    events = sorted(run.spec.config.simulation.events, key=lambda event: event.time)
+    start, ramp_end, step = 0, time[0], -error[0]
+    for event in events:
+        first, last = np.searchsorted(time, [event.time - slack, event.time + event.ramp - slack])
+        if event.reference is not None and first < len(time):
+            last = min(last + 1, len(time) - 1)
+            change = reference[last] - reference[max(first - 1, 0)]
+            if change:
+                # The error says how far an angle really has to turn; a ramp starts with none.
+                previewed = event.ramp or run.spec.config.simulation.preview
+                start, ramp_end = int(first), event.time + event.ramp
+                step = change if previewed else -error[first]
+    later = [e.time for e in events if e.time > max(time[start], ramp_end) and e.dropout is None]
+    end = max(start + 1, int(np.searchsorted(time, min(later, default=np.inf) - slack)))
+    response = error[start:end]
+    size = max(np.abs(response).max(), 1e-9 * np.nanmax(np.abs(run.y)))
+    if abs(step) <= SETTLING_BAND * size:
+        return None, None
+    overshoot = max(0.0, float((response / step).max()))
+    outside = np.flatnonzero(np.abs(response) > SETTLING_BAND * abs(step))
+    settled = outside[-1] + 1 if outside.size else 0
+    if settled == len(response):
+        return np.inf, overshoot
+    return float(time[start + settled] - time[start]), overshoot
+
+
+def _limits(run: Run) -> Iterator[tuple[str, Limit]]:
+    model, constraints = run.spec.model, run.spec.constraints
+    groups = [
+        ([f"u.{name}" for name in model.inputs], run.u, constraints.u),
+        ([f"du.{name}" for name in model.inputs], run.du, constraints.du),
+        ([f"y.{name}" for name in model.outputs], run.y, constraints.y),
+    ]
+    if run.has_model_states:
+        groups.append(([f"x.{name}" for name in model.states], run.x, constraints.x))
+    for names, values, bounds in [*groups, *run.polytopes]:
+        bounded = np.isfinite(bounds.lower) | np.isfinite(bounds.upper)
+        for index in np.flatnonzero(bounded & np.isfinite(values).any(axis=0)):
+            yield names[index], _limit(values[:, index], bounds, int(index))
+
+
+def _limit(values: Array, bounds: Bounds, index: int) -> Limit:
+    values = values[np.isfinite(values)]
+    lower, upper = float(bounds.lower[index]), float(bounds.upper[index])
+    excess = np.maximum(lower - values, values - upper)
+    width = upper - lower if 0 < upper - lower < np.inf else np.inf
+    tolerance = AT_LIMIT * min(width, np.abs(values).max())
+    outside = excess > tolerance
+    return Limit(
+        lower=lower,
+        upper=upper,
+        soft=bool(np.isfinite(bounds.linear[index])),
+        lowest=float(values.min()),
+        highest=float(values.max()),
+        steps_at_limit=int(np.sum(np.abs(excess) <= tolerance)),
+        steps_outside=int(outside.sum()),
+        violation=float(excess.max()) if outside.any() else 0.0,
+    )

@@ -1,0 +1,150 @@
+"""The simulation's timed events, as signals that can be read at any period."""
+
+from bisect import bisect_right
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from superadmm_mpc.arrays import Array, Mask
+from superadmm_mpc.config.simulation_schema import Event
+from superadmm_mpc.simulation.timing import first_period_from, split
+from superadmm_mpc.spec.spec import Spec
+
+
+class Signal:
+    """A vector that steps or ramps to new values. Time is counted in periods."""
+
+    def __init__(self, initial: Array) -> None:
+        self._starts = np.array([-1.0])
+        self._lengths = np.array([0.0])
+        self._origins = self._goals = np.array([initial], dtype=np.float64)
+
+    def change(self, start: int, length: float, goal: ArrayLike) -> None:
+        """Add a change that starts no earlier than the last, and cuts short a ramp under way."""
+        goal = np.broadcast_to(np.array(goal, dtype=np.float64), self._goals.shape[1:])
+        origin = self.at(start)
+        self._origins = np.vstack([self._origins, np.where(np.isnan(origin), goal, origin)])
+        self._goals = np.vstack([self._goals, goal])
+        self._starts = np.append(self._starts, start)
+        self._lengths = np.append(self._lengths, length)
+
+    def at(self, period: float) -> Array:
+        if len(self._starts) == 1:
+            return np.array(self._goals[0])
+        return np.array(self.over(np.array([period]))[0])
+
+    def over(self, periods: Array) -> Array:
+        """One row for each of the periods."""
+        index = np.searchsorted(self._starts, periods, side="right") - 1
+        lengths, goals = self._lengths[index], self._goals[index]
+        left = np.maximum(self._starts[index] + lengths - periods, 0) / np.maximum(lengths, 1e-300)
+        return np.array(goals + left[:, None] * (self._origins[index] - goals))
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """What acts on the plant during one period."""
+
+    disturbance: Array
+    input_disturbance: Array
+    output_disturbance: Array
+    push: Array  # added to the state as the period begins; one value stands for every state
+    dropped: Mask  # the measured channels that are missing
+
+
+class Schedule:
+    """An event takes effect in the first period that starts at or after its time."""
+
+    def __init__(self, spec: Spec) -> None:
+        model, section = spec.model, spec.config.simulation
+        self._dt = model.dt
+        self._preview = section.preview
+        # The reference's row k is stage k, which the delay puts off; a disturbance's row 0 is now.
+        self._stages = np.arange(spec.horizon + 1.0) + round(model.delay / model.dt, 9)
+        self._ahead = np.arange(spec.horizon + first_period_from(model.delay, model.dt) + 1.0)
+        self._channels = model.states if spec.estimator is None else model.outputs
+        self._loads = {
+            "disturbance": Signal(model.d_op),
+            "input_disturbance": Signal(np.zeros(len(model.inputs))),
+            "output_disturbance": Signal(np.zeros(len(model.outputs))),
+        }
+        self._references = {kind: Signal(row) for kind, row in _first_references(spec).items()}
+        self._reference_starts: list[int] = []
+        self._reference_kinds: list[tuple[str, ...]] = []
+        self._pushes: dict[int, Array] = {}
+        self._dropouts: list[tuple[int, int, Mask]] = []
+        for event in sorted(section.events, key=lambda event: event.time):
+            self._add(event)
+        given = [kind for kind in "xyu" if getattr(spec.reference, kind) is not None]
+        self._first_kinds = tuple(given) or next(iter(self._reference_kinds), ("x",))
+
+    def conditions(self, period: int) -> Conditions:
+        dropped = np.zeros(len(self._channels), dtype=np.bool_)
+        for start, end, channels in self._dropouts:
+            if start <= period < end:
+                dropped |= channels
+        loads = {name: signal.at(period) for name, signal in self._loads.items()}
+        return Conditions(**loads, push=self._pushes.get(period, np.zeros(1)), dropped=dropped)
+
+    def disturbance(self, time: float) -> Array | None:
+        """The `d` of `Controller.step`: None where the model has no measured disturbances."""
+        period, signal = split(time, self._dt)[0], self._loads["disturbance"]
+        d = signal.over(period + self._ahead) if self._preview else signal.at(period)
+        return d if d.size else None
+
+    def reference(self, time: float) -> dict[str, Array]:
+        """The keywords of `Controller.set_reference`: empty while the file's reference stands."""
+        period = split(time, self._dt)[0]
+        if self._preview and self._reference_starts:
+            stages = period + self._stages
+            return {kind: self._references[kind].over(stages) for kind in self._kinds(period)}
+        if bisect_right(self._reference_starts, period):
+            return {kind: self._references[kind].at(period) for kind in self._kinds(period)}
+        return {}
+
+    def disturbances(self, times: Array) -> Array:
+        """The measured disturbance, one row for each time."""
+        return self._loads["disturbance"].over(self._periods(times))
+
+    def set_points(self, times: Array) -> dict[str, Array]:
+        """The x, y and u due at each time, the file's or an event's; NaN where not given."""
+        periods = self._periods(times)
+        points = {kind: signal.over(periods) for kind, signal in self._references.items()}
+        for kind, rows in points.items():
+            rows[[kind not in self._kinds(period) for period in periods]] = np.nan
+        return points
+
+    def _periods(self, times: Array) -> Array:
+        return np.array([max(0, split(time, self._dt)[0]) for time in times], dtype=np.float64)
+
+    def _kinds(self, period: float) -> tuple[str, ...]:
+        count = bisect_right(self._reference_starts, period)
+        return self._reference_kinds[count - 1] if count else self._first_kinds
+
+    def _add(self, event: Event) -> None:
+        start, length = first_period_from(event.time, self._dt), event.ramp / self._dt
+        for name, signal in self._loads.items():
+            if getattr(event, name) is not None:
+                signal.change(start, length, getattr(event, name))
+        if event.reference is not None:
+            given = {kind: value for kind, value in event.reference if value is not None}
+            for kind, value in given.items():
+                self._references[kind].change(start, length, value)
+            self._reference_starts.append(start)
+            self._reference_kinds.append(tuple(given))
+        if event.push is not None:
+            self._pushes[start] = self._pushes.get(start, 0) + np.array(event.push, np.float64)
+        if event.dropout is not None:
+            end = max(start + 1, first_period_from(event.time + event.dropout, self._dt))
+            self._dropouts.append(
+                (start, end, np.isin(self._channels, event.channels or self._channels))
+            )
+
+
+def _first_references(spec: Spec) -> dict[str, Array]:
+    """Where a ramp starts from: the file's reference, and the operating point for the rest."""
+    model, given = spec.model, spec.reference
+    x = model.x_op if given.x is None else given.x[0]
+    y = model.y_op + model.C @ (x - model.x_op) if given.y is None else given.y[0]
+    return {"x": x, "y": y, "u": model.u_op if given.u is None else given.u[0]}

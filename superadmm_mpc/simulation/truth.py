@@ -1,0 +1,37 @@
+"""The true plant of one run: the file's, with that run's share of random model error."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from superadmm_mpc.arrays import Array
+from superadmm_mpc.model.discrete import DiscreteModel
+from superadmm_mpc.spec.spec import Spec
+
+
+def true_model(spec: Spec, random: np.random.Generator) -> DiscreteModel:
+    """Zeros stay zero, so the plant keeps its structure, and its integrators."""
+    from scipy.linalg import expm
+
+    section, model = spec.config.simulation, spec.true_model
+    if section.model_error.A is None and section.model_error.B is None:
+        return model
+    nx, nu = model.B.shape
+    factor_A = _factors(section.model_error.A, (nx, nx), random)
+    factor_B = _factors(section.model_error.B, (nx, nu), random)
+    written = section.model.over(spec.config.model) if section.model else spec.config.model
+    if written.time == "discrete" or model.generator is None:
+        # A − I is what moves the state: an error in A's own diagonal would swamp a fast period.
+        A = np.eye(nx) + (model.A - np.eye(nx)) * factor_A
+        return replace(model, A=A, B=model.B * factor_B, generator=None)
+    generator = model.generator * np.hstack([factor_A, factor_B, np.ones_like(model.E)])
+    held = np.vstack([generator, np.zeros((generator.shape[1] - nx, generator.shape[1]))])
+    A, B, E = np.split(expm(model.dt * held)[:nx], [nx, nx + nu], axis=1)
+    return replace(model, A=A, B=B, E=E, generator=generator)
+
+
+def _factors(spread: Array | None, shape: tuple[int, int], random: np.random.Generator) -> Array:
+    draws = random.uniform(-1, 1, shape)
+    if spread is None:
+        return np.ones(shape)
+    return np.array(1 + draws * (spread.reshape(shape) if spread.ndim else spread))
