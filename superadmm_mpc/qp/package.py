@@ -8,10 +8,13 @@ import numpy as np
 import scipy.sparse as sparse
 
 from superadmm_mpc.arrays import Array
-from superadmm_mpc.qp.program import Matrix
+from superadmm_mpc.qp.program import Matrix, Program
 from superadmm_mpc.qp.settings import Budget, Settings
+from superadmm_mpc.qp.slacks import Slacks
 
 _ITERATION_LIMIT, _NO_SOLUTION = 0, -2  # the package's exit flags
+_WORTH_SHARING = 0.05  # seconds; a retry could do little with less
+_DENSE_SLACKS = 100  # with more, the matrices are mostly zeros
 
 
 class Run(NamedTuple):
@@ -28,12 +31,19 @@ class Package:
     P must be symmetric and stored in full: one sparse triangle crashes the process.
     """
 
-    def __init__(self, P: Matrix, A: Matrix) -> None:
+    def __init__(self, program: Program) -> None:
         import superADMM  # on first use, because it loads a second BLAS
 
         self._module = superADMM
-        self._rows = A.shape[0]
-        if not self._rows:
+        P, A = program.P, program.A
+        self._slacks = None
+        if program.penalties is not None:
+            self._slacks = Slacks(program.penalties, program.lower, program.upper)
+        if self._slacks:
+            if len(self._slacks) > _DENSE_SLACKS:
+                P, A = sparse.csc_matrix(P), sparse.csc_matrix(A)
+            P, A = self._slacks.matrices(P, A)
+        if not A.shape[0]:
             A = np.zeros((1, P.shape[0]))  # with no rows at all, x comes back with the wrong sign
         self._fixed: dict[str, Any] = {"verbose": 0}
         if isinstance(P, np.ndarray):
@@ -44,23 +54,29 @@ class Package:
 
     def run(
         self,
-        q: Array,
-        lower: Array,
-        upper: Array,
+        program: Program,
         x: Array,
         y: Array,
         settings: Settings,
         budget: Budget,
         iterations: int,
+        share: float = 1.0,
     ) -> Run:
-        """At most `iterations` from (x, y), charged to the budget. No vector may hold NaN."""
-        if not self._rows:
+        """From (x, y), for at most `iterations` and a `share` of the time left. No NaN allowed."""
+        n, m = len(x), len(y)
+        q, lower, upper, eps_rel = program.q, program.lower, program.upper, settings.eps_rel
+        if self._slacks:
+            q, lower, upper, x, y = self._slacks.vectors(program, x, y)
+            eps_rel *= 1e-3  # or the slacks' steep cost would loosen the test of every variable
+        elif not m:
             lower, upper, y = np.array([-np.inf]), np.array([np.inf]), np.zeros(1)
         seconds = budget.deadline - perf_counter()
+        if seconds > _WORTH_SHARING:
+            seconds = max(seconds * share, _WORTH_SHARING)
         options = {
             **self._fixed,
             "eps_abs": settings.eps_abs,
-            "eps_rel": settings.eps_rel,
+            "eps_rel": eps_rel,
             "maxIter": max(1, min(iterations, budget.max_iter - budget.iterations)),
             "timeLimit": 0.0 if seconds == math.inf else max(seconds, 1e-9),  # 0 is no limit
             "alpha": settings.alpha,
@@ -74,7 +90,7 @@ class Package:
             self._P, packed(q), self._A, packed(lower), packed(upper), packed(x), packed(y), options
         )
         budget.iterations += info["nIter"] + (flag != _ITERATION_LIMIT)  # else counted from zero
-        return Run(x, y if self._rows else y[:0], flag == _NO_SOLUTION)
+        return Run(x[:n], y[:m], flag == _NO_SOLUTION)
 
 
 def canonical(matrix: Matrix) -> Matrix:

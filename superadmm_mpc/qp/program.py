@@ -6,10 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from superadmm_mpc.arrays import Array
+from superadmm_mpc.arrays import Array, Indices
 from superadmm_mpc.qp.settings import Settings
 
-Matrix = Any  # a float64 ndarray or csc_matrix; SciPy's sparse classes have no usable types
+Matrix = Any  # a float64 ndarray or sparse matrix; SciPy's sparse classes have no usable types
+
+_LEAK = 1e-9  # how far a certificate of unit length may miss its equations
+_REACH = 1e7  # it must rule out every point of up to this 1-norm
 
 
 class QPStatus(str, Enum):
@@ -35,6 +38,21 @@ class Answer(NamedTuple):
     excess: float = np.inf  # the larger of the residuals, each over its tolerance
 
 
+class Penalties(NamedTuple):
+    """For each row: a violation s costs linear s + quadratic s²."""
+
+    linear: Array  # inf for a hard row
+    quadratic: Array
+
+    def of_rows(self, rows: Indices) -> "Penalties":
+        return Penalties(self.linear[rows], self.quadratic[rows])
+
+    def cost(self, violation: Array) -> float:
+        soft = np.isfinite(self.linear)
+        s = violation[soft]
+        return float(self.linear[soft] @ s + self.quadratic[soft] @ s**2)
+
+
 def largest(vector: Array) -> float:
     """The infinity norm; NaN if any entry is."""
     return float(np.maximum.reduce(np.abs(vector), initial=0.0))
@@ -49,6 +67,7 @@ class Program:
     A: Matrix
     lower: Array
     upper: Array
+    penalties: Penalties | None = None  # None where every row is hard
 
     def judge(self, x: Array, y: Array, settings: Settings) -> Answer:
         return self.judge_products(x, y, self.P @ x, self.A @ x, self.A.T @ y, settings)
@@ -58,26 +77,70 @@ class Program:
     ) -> Answer:
         """`solved` or `failed`, by the optimality conditions.
 
-        The primal residual is A x − Π(A x + y): a row's violation, or else the smaller of its
-        multiplier and its distance from the bound that the multiplier belongs to.
+        A row's primal residual is A x − Π(A x + y): its violation, or else the smaller of its
+        multiplier and its distance from the bound that the multiplier belongs to. Where a soft row
+        gives way, it is the relative gap between its multiplier and its penalty's slope.
         """
-        primal = largest(np.minimum(np.maximum(y, self.lower - Ax), self.upper - Ax))
-        dual = largest(Px + self.q + Aty)
+        below, above = self.lower - Ax, self.upper - Ax
+        gap = np.minimum(np.maximum(y, below), above)
+        if self.penalties is not None:
+            linear, quadratic = self.penalties
+            beyond = y - gap
+            yields = np.abs(beyond) > linear
+            linear = np.where(yields, linear, 0.0)
+            slope = np.copysign(linear, beyond) - 2 * quadratic * gap
+            mismatch = np.abs(y - slope) / (1 + linear + 2 * quadratic)
+            gap = np.where(yields, np.maximum(mismatch, gap * np.sign(beyond)), gap)
+        primal, dual = largest(gap), largest(Px + self.q + Aty)
         if primal <= settings.eps_abs and dual <= settings.eps_abs:
             return Answer(QPStatus.SOLVED, x, y, primal, dual, 0.0)
         if not primal + dual < np.inf:
             return Answer(QPStatus.FAILED, x, y)
         floor = settings.eps_abs + 1e-100
         size = max(largest(Px), largest(self.q), largest(Aty))
+        if self.penalties is not None:  # their slopes are terms of the gradient too
+            size = max(size, 1e-4 * largest(y))
         excess = max(
             primal / (floor + settings.eps_rel * largest(Ax)),
             dual / (floor + settings.eps_rel * size),
         )
-        return Answer(
-            QPStatus.SOLVED if excess <= 1 else QPStatus.FAILED, x, y, primal, dual, excess
-        )
+        status = QPStatus.SOLVED if excess <= 1 else QPStatus.FAILED
+        return Answer(status, x, y, primal, dual, excess)
 
-    def proves_infeasible(self, y: Array) -> bool:
-        y = np.where(np.isinf(np.where(y > 0, self.upper, self.lower)), 0.0, y)
-        support = np.where(y > 0, self.upper, np.where(y < 0, self.lower, 0.0)) @ y
-        return bool(largest(self.A.T @ y) < -1e-6 * support)
+    def refute(self, x: Array, y: Array) -> Answer | None:
+        """Read directions in which the iterates drift as certificates; None if neither is one.
+
+        The thresholds suit rows and columns whose largest entries are near 1.
+        """
+        if (certificate := self._infeasibility(y)) is not None:
+            return Answer(QPStatus.INFEASIBLE, x, certificate)
+        if (certificate := self._descent_ray(x)) is not None:
+            return Answer(QPStatus.UNBOUNDED, certificate, y)
+        return None
+
+    def _infeasibility(self, y: Array) -> Array | None:
+        """Aᵀ y = 0 and upperᵀ y₊ + lowerᵀ y₋ < 0, over the hard rows."""
+        bound = np.where(y > 0, self.upper, self.lower)
+        counts = np.isfinite(bound)
+        if self.penalties is not None:
+            counts &= np.isinf(self.penalties.linear)
+        y, bound = np.where(counts, y, 0.0), np.where(counts, bound, 0.0)
+        if not 0 < (length := largest(y)) < np.inf:
+            return None
+        y = y / length
+        margin = -(bound @ y) - 1e-11 * (np.abs(bound) @ np.abs(y) + 1)
+        leak = largest(self.A.T @ y)
+        return y if leak <= _LEAK and leak * _REACH < margin else None
+
+    def _descent_ray(self, x: Array) -> Array | None:
+        """P x = 0 and qᵀ x < 0, with no row moving towards a finite bound."""
+        if not 0 < (length := largest(x)) < np.inf:
+            return None
+        x = x / length
+        margin = -(self.q @ x) - 1e-11 * (np.abs(self.q) @ np.abs(x))
+        if margin <= 0:
+            return None
+        Ax = self.A @ x
+        blocked = np.isfinite(np.where(Ax > 0, self.upper, self.lower))
+        leak = max(largest(self.P @ x), largest(Ax[blocked]))
+        return x if leak <= _LEAK and leak * _REACH < margin else None

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, fields
 from numbers import Real
 from time import perf_counter
+from typing import Any
 
 _RANGES = {
     "eps_abs": ("at least 0", lambda value: 0 <= value < math.inf),
@@ -32,6 +33,11 @@ class Settings:
     rho_0: float = 1.0
     bound: float = 1e8
 
+    @classmethod
+    def given(cls, **values: Any) -> "Settings":
+        """The defaults, but for the values that are not None."""
+        return cls(**{name: value for name, value in values.items() if value is not None})
+
     def __post_init__(self) -> None:
         for field in fields(self):
             value = getattr(self, field.name)
@@ -43,13 +49,14 @@ class Settings:
 class Budget:
     """One solve's clock and iteration count, shared by all its attempts."""
 
-    __slots__ = ("deadline", "iterations", "max_iter", "started")
+    __slots__ = ("deadline", "iterations", "max_iter", "method", "started")
 
     def __init__(self, settings: Settings) -> None:
         self.started = perf_counter()
         self.deadline = self.started + settings.time_limit
         self.max_iter = int(settings.max_iter)
         self.iterations = 0
+        self.method = "superadmm"  # the attempt that is running
 
     @property
     def elapsed(self) -> float:

@@ -41,6 +41,7 @@ class ClosedLoop:
             np.isfinite(vectors.lower) | np.isfinite(vectors.upper)
         )
         self.row_unit: Array = problem.spread(scaling.row)[self.bounded]
+        self.sides = np.array([vectors.lower, vectors.upper])[:, self.bounded]  # which are finite
         count = problem.rows.shape[1]
         G = problem.rows * unit / scaling.row[:count, None]
         T = problem.terminal_rows * scaling.state / scaling.row[count:, None]

@@ -8,21 +8,19 @@ import numpy as np
 
 from superadmm_mpc.arrays import Array, Indices
 from superadmm_mpc.qp.package import Package
-from superadmm_mpc.qp.program import Answer, Program, QPStatus
+from superadmm_mpc.qp.program import Answer, Penalties, Program, QPStatus
 from superadmm_mpc.qp.retries import retry
 from superadmm_mpc.qp.settings import Budget, Settings
 from superadmm_mpc.solvers.closed_loop import ClosedLoop
 from superadmm_mpc.solvers.package_solver import Correction, PackageSolver
-from superadmm_mpc.solvers.slacks import Penalties, Slacks
 
-_WARM_ITERATIONS = 60
+_WARM_ITERATIONS = 50
 _CONDENSED_AT_SETUP = 2_000_000  # entries of G Z; later rows are condensed when first needed
 
 
 class CondensedFormulation:
-    def __init__(self, loop: ClosedLoop, penalties: Penalties, settings: Settings) -> None:
+    def __init__(self, loop: ClosedLoop, penalties: Penalties | None, settings: Settings) -> None:
         self._loop, self._penalties, self._settings = loop, penalties, settings
-        self._has_soft_rows = bool(np.isfinite(penalties.linear).any())
         self._rows: dict[int, Array] = {}
         self._condense(list(range(min(len(loop.bounded), _CONDENSED_AT_SETUP // loop.freedoms))))
 
@@ -33,7 +31,7 @@ class CondensedFormulation:
         y = np.zeros(len(lower)) if last is None else last.multipliers.take(loop.successor)
         working = (np.abs(y) > 1e-7) | (lower > tolerance) | (upper < -tolerance)
         while True:
-            rows = working.nonzero()[0]
+            rows, before = working.nonzero()[0], budget.iterations
             answer, e = self._solve_rows(rows, lower[rows], upper[rows], y[rows], budget)
             y = np.zeros(len(lower))
             y[rows] = answer.y[: len(rows)]
@@ -48,7 +46,12 @@ class CondensedFormulation:
                 status = answer.status if worst <= tolerance else QPStatus.FAILED
                 primal = max(answer.primal, worst)
                 return Correction(status, plan, y, None, e.dot(e) / 2, primal, answer.dual)
-            working |= violation > tolerance
+            # Rows about to be violated join too, so that few passes are needed.
+            violation[rows] = -np.inf
+            growth = 3.0 if budget.iterations - before > _WARM_ITERATIONS else 0.5
+            count = max(int(np.count_nonzero(violation > tolerance)), int(growth * len(rows)))
+            count = min(count, len(lower))
+            working[np.argpartition(violation, -count)[-count:]] = True
 
     def _solve_rows(
         self, rows: Indices, lower: Array, upper: Array, y: Array, budget: Budget
@@ -69,18 +72,13 @@ class CondensedFormulation:
             basis, triangle = np.linalg.qr(A.T)
             A = triangle.T
         size = A.shape[1]
-        program, x = Program(np.eye(size), np.zeros(size), A, lower, upper), -y.dot(A)
-        if self._has_soft_rows:
-            slacks = Slacks(self._penalties.of_rows(rows))
-            program, (x, y) = slacks.extend(program), slacks.extend_start(x, y)
-
-        settings, package = self._settings, Package(program.P, program.A)
-        run = package.run(
-            program.q, program.lower, program.upper, x, y, settings, budget, _WARM_ITERATIONS
-        )
+        penalties = self._penalties and self._penalties.of_rows(rows)
+        program = Program(np.eye(size), np.zeros(size), A, lower, upper, penalties)
+        settings, package = self._settings, Package(program)
+        run = package.run(program, -y.dot(A), y, settings, budget, _WARM_ITERATIONS)
         answer = program.judge(run.x, run.y, settings)
         if answer.status is not QPStatus.SOLVED:
-            answer = retry(program, package, run, settings, budget)
+            answer = retry(program, package, run, settings, budget, _WARM_ITERATIONS)
         e[:n] = answer.x[:size] if basis is None else basis.dot(answer.x[:size])
         return answer, e
 
@@ -93,6 +91,6 @@ class CondensedFormulation:
 
 class CondensedSolver(PackageSolver):
     def formulate(
-        self, loop: ClosedLoop, penalties: Penalties, settings: Settings
+        self, loop: ClosedLoop, penalties: Penalties | None, settings: Settings
     ) -> CondensedFormulation:
         return CondensedFormulation(loop, penalties, settings)

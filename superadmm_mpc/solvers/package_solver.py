@@ -10,7 +10,7 @@ import numpy as np
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.problem.scaling import natural_scaling, relaxed_penalties
 from superadmm_mpc.problem.stages import StageProblem, StageVectors
-from superadmm_mpc.qp.program import QPStatus
+from superadmm_mpc.qp.program import Penalties, QPStatus
 from superadmm_mpc.qp.settings import Budget, Settings
 from superadmm_mpc.solvers.closed_loop import ClosedLoop
 from superadmm_mpc.solvers.protocol import (
@@ -20,7 +20,6 @@ from superadmm_mpc.solvers.protocol import (
     SolverOptions,
     WarmStart,
 )
-from superadmm_mpc.solvers.slacks import Penalties
 
 _DEFAULTS = {"eps_abs": 1e-8, "eps_rel": 1e-9, "max_iter": 4000}
 _LARGEST_STATE = 1e50  # beyond this the cost would overflow
@@ -49,7 +48,9 @@ class PackageSolver(ABC):
     """A StageSolver that hands the correction to a formulation."""
 
     @abstractmethod
-    def formulate(self, loop: ClosedLoop, penalties: Penalties, settings: Settings) -> Formulation:
+    def formulate(
+        self, loop: ClosedLoop, penalties: Penalties | None, settings: Settings
+    ) -> Formulation:
         """Do the set-up work for these matrices."""
 
     def __init__(self, problem: StageProblem, options: SolverOptions) -> None:
@@ -172,7 +173,9 @@ class PackageSolver(ABC):
         self._has_soft_rows = bool(np.isfinite(self._penalties.linear).any())
         self._relaxable = problem.spread(problem.relaxable)[loop.bounded]
         self._relaxes = self._options.relax and bool(self._relaxable.any())
-        self._as_posed = self.formulate(loop, self._penalties, self._settings)
+        self._as_posed = self.formulate(
+            loop, self._penalties if self._has_soft_rows else None, self._settings
+        )
         self._softened: Formulation | None = None
 
     def _scaled(self, linear: Array, quadratic: Array) -> Penalties:
@@ -180,8 +183,6 @@ class PackageSolver(ABC):
         return Penalties(
             spread(linear)[loop.bounded] * loop.row_unit / loop.cost_unit,
             spread(quadratic)[loop.bounded] * loop.row_unit**2 / loop.cost_unit,
-            np.isfinite(self._lower),
-            np.isfinite(self._upper),
         )
 
     def _relaxed(self) -> Formulation:

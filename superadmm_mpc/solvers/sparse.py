@@ -5,33 +5,35 @@ import scipy.sparse as sparse
 
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.qp.package import Package
-from superadmm_mpc.qp.program import Program, QPStatus
+from superadmm_mpc.qp.program import Penalties, Program, QPStatus
 from superadmm_mpc.qp.retries import retry
 from superadmm_mpc.qp.settings import Budget, Settings
 from superadmm_mpc.solvers.closed_loop import ClosedLoop
 from superadmm_mpc.solvers.package_solver import Correction, PackageSolver
-from superadmm_mpc.solvers.slacks import Penalties, Slacks
 
-_WARM_ITERATIONS = 60
+_WARM_ITERATIONS = 50
 
 
 class SparseFormulation:
     """Variables: δ without s_0 and held inputs, then slacks. Rows: bounded, dynamics, slacks."""
 
-    def __init__(self, loop: ClosedLoop, penalties: Penalties, settings: Settings) -> None:
+    def __init__(self, loop: ClosedLoop, penalties: Penalties | None, settings: Settings) -> None:
         n, width, horizon = loop.states, loop.width, loop.horizon
         varies = np.ones((horizon + 1, width), bool)
         varies[0, :n] = False
         varies[:, n:] = np.append(loop.moves, False)[:, None]
         self._places = places = np.flatnonzero(varies)
         self._loop, self._settings = loop, settings
-        self._slacks = Slacks(penalties)
 
         A = sparse.vstack([loop.rows, loop.defects], format="csc")[:, places]
         P = loop.hessian[places][:, places].tocsc()
-        bounds = np.zeros((2, A.shape[0]))
-        self._program = program = self._slacks.extend(Program(P, np.zeros(len(places)), A, *bounds))
-        self._package = Package(program.P, program.A)
+        padding = (0, horizon * n)
+        lower, upper = (np.pad(side, padding) for side in loop.sides)
+        if penalties is not None:
+            linear = np.pad(penalties.linear, padding, constant_values=np.inf)
+            penalties = Penalties(linear, np.pad(penalties.quadratic, padding))
+        self._program = program = Program(P, np.zeros(len(places)), A, lower, upper, penalties)
+        self._package = Package(program)
         # One product with [x; y] gives [P x; A x; Aᵀ y].
         self._products = sparse.block_diag(
             [sparse.vstack([program.P, program.A]), program.A.T], format="csr"
@@ -48,15 +50,13 @@ class SparseFormulation:
     ) -> Correction:
         program, settings, rows = self._program, self._settings, len(lower)
         program.lower[:rows], program.upper[:rows] = lower, upper
-        x, y = self._slacks.extend_start(*self._start(last))
-        run = self._package.run(
-            program.q, program.lower, program.upper, x, y, settings, budget, _WARM_ITERATIONS
-        )
+        x, y = self._start(last)
+        run = self._package.run(program, x, y, settings, budget, _WARM_ITERATIONS)
         products, n = self._products @ np.concatenate([run.x, run.y]), len(x)
         Px = products[:n]
         answer = program.judge_products(run.x, run.y, Px, products[n:-n], products[-n:], settings)
         if answer.status is not QPStatus.SOLVED:
-            answer = retry(program, self._package, run, settings, budget)
+            answer = retry(program, self._package, run, settings, budget, _WARM_ITERATIONS)
             Px = program.P @ answer.x
 
         count = len(self._places)
@@ -83,6 +83,6 @@ class SparseFormulation:
 
 class SparseSolver(PackageSolver):
     def formulate(
-        self, loop: ClosedLoop, penalties: Penalties, settings: Settings
+        self, loop: ClosedLoop, penalties: Penalties | None, settings: Settings
     ) -> SparseFormulation:
         return SparseFormulation(loop, penalties, settings)

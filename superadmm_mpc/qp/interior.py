@@ -1,0 +1,162 @@
+"""The safeguard: an interior-point method for the programs on which the package gives up.
+
+The package's weights can cycle near infeasibility and on heavy penalties, and it stalls short of
+tight tolerances. Mehrotra's predictor-corrector method takes a few dozen steps on all of these.
+
+Each finite side of a row that is not a hard equality reads ±a x + t − s = ±bound. Its distance t
+pairs with the multiplier z. On a soft row the violation s pairs with ν = linear + 2 quadratic s − z.
+All four stay positive while the products t z and s ν are led to zero.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from superadmm_mpc.arrays import Array
+from superadmm_mpc.qp.kkt import DenseSystem, SparseSystem
+from superadmm_mpc.qp.program import Answer, Penalties, Program, QPStatus, largest
+from superadmm_mpc.qp.settings import Budget
+
+Judge = Callable[[Array, Array], Answer]
+
+_STEPS = 150
+_PATIENCE = 15  # steps with no better answer, once only rounding error is left to remove
+_SIGMA = 1e-13  # the proximal weight on x
+
+
+def interior_point(program: Program, best: Answer, judge: Judge, budget: Budget) -> Answer:
+    """A solution or a certificate; otherwise the better of `best` and what the steps reached."""
+    record, waited = np.inf, 0
+    try:
+        path = _Path(program)
+        for _ in range(_STEPS):
+            if budget.spent or waited > _PATIENCE:
+                break
+            budget.iterations += 1
+            dx, dy = path.step()
+            x, y = path.point.x, path.multipliers(path.point)
+            answer = judge(x, y)
+            if answer.status is QPStatus.SOLVED:
+                return answer
+            if (refutation := program.refute(dx, dy) or program.refute(x, y)) is not None:
+                return refutation
+            best = answer if answer.excess < best.excess else best
+            waited = waited + 1 if answer.excess >= record and path.remaining < 1e-12 else 0
+            record = min(record, answer.excess)
+    except np.linalg.LinAlgError:
+        pass  # the steps cannot be computed any more accurately
+    return best
+
+
+class _Point(NamedTuple):
+    x: Array
+    equalities: Array  # their multipliers
+    primal: Array  # t for every side, then s for the soft ones
+    dual: Array  # z, then ν
+
+
+class _Path:
+    def __init__(self, program: Program) -> None:
+        m = len(program.lower)
+        linear, quadratic = program.penalties or Penalties(np.full(m, np.inf), np.zeros(m))
+        equal = (program.lower == program.upper) & np.isinf(linear)
+        above, below = (
+            np.flatnonzero(np.isfinite(b) & ~equal) for b in (program.upper, program.lower)
+        )
+        self._program, self._equal = program, np.flatnonzero(equal)
+        self._row = np.concatenate([above, below])
+        self._sign = np.repeat([1.0, -1.0], [len(above), len(below)])
+        self._bound = np.concatenate([program.upper[above], -program.lower[below]])
+        self._soft = np.flatnonzero(np.isfinite(linear[self._row]))
+        self._linear = linear[self._row[self._soft]]
+        self._curvature = 2 * quadratic[self._row[self._soft]]
+        dense = isinstance(program.P, np.ndarray)
+        self._system = (DenseSystem if dense else SparseSystem)(program.P, program.A)
+        self.point = self._start()
+        self.remaining = 1.0  # the share of the first residuals that exact steps would have left
+
+    def multipliers(self, point: _Point) -> Array:
+        return self._by_row(self._sign * point.dual[: len(self._row)], point.equalities)
+
+    def step(self) -> tuple[Array, Array]:
+        """Move the point; return the directions of x and y."""
+        point, direction = self.point, self._linearise()
+        products = point.primal * point.dual
+        move, length = direction(-products), 1.0
+        if len(products):
+            length = min(1.0, _room(point, move))
+            reached = (point.primal + length * move.primal) @ (point.dual + length * move.dual)
+            target = min(1.0, reached / products.sum()) ** 3 * products.mean()
+            move = direction(target - products - move.primal * move.dual)
+            length = min(1.0, 0.99 * _room(point, move))
+        self.remaining *= 1 - length
+        self.point = _Point(*(at + length * by for at, by in zip(point, move, strict=True)))
+        return move.x, self.multipliers(move)
+
+    def _start(self) -> _Point:
+        """Near the bounds in the least-squares sense, with every product the same."""
+        program, n = self._program, len(self._program.q)
+        give = np.ones(len(program.lower))
+        give[self._equal] = 1e-6
+        nearest = np.clip(0.0, program.lower, program.upper)
+        solution = self._system.factor(1e-6, give)(np.concatenate([-program.q, nearest]))
+        x, y = solution[:n], solution[n:]
+        room = self._bound - self._sign * (program.A @ x)[self._row]
+        distance = max(1.0, -room.min(initial=0.0))
+        force = max(1.0, largest(y[self._row]), largest(self._linear) ** 0.5)
+        product = distance * force
+        resistance = np.maximum(self._linear + np.sqrt(self._curvature * product), force)
+        primal = np.concatenate([np.maximum(room, distance), product / resistance])
+        return _Point(x, y[self._equal], primal, product / primal)
+
+    def _linearise(self) -> Callable[[Array], _Point]:
+        """The Newton direction as a function of the wanted change in the products."""
+        program, (x, _, primal, dual), soft = self._program, self.point, self._soft
+        n, sides = len(x), len(self._row)
+        t, s, z, nu = primal[:sides], primal[sides:], dual[:sides], dual[sides:]
+        values = program.A @ x
+        gradient = program.P @ x + program.q + program.A.T @ self.multipliers(self.point)
+        equality_error = (values - program.upper)[self._equal]
+        side_error = self._sign * values[self._row] - self._bound + t
+        side_error[soft] -= s
+        slope_error = self._linear + self._curvature * s - z[soft] - nu
+
+        # Eliminating t, s and ν leaves dz = (±a dx + shift) / give for each side.
+        stiffness = self._curvature + nu / s
+        delta = _proximal_give(primal, dual)
+        give = t / z + delta
+        give[soft] += 1 / stiffness
+        weight = self._by_row(1 / give, np.full(len(self._equal), 1 / delta)) + 1e-30
+        solve = self._system.factor(_SIGMA, 1 / weight)
+
+        def direction(change: Array) -> _Point:
+            push = change[sides:] / s - slope_error
+            shift = side_error + change[:sides] / z
+            shift[soft] -= push / stiffness
+            offset = self._by_row(self._sign * shift / give, equality_error / delta)
+            solution = solve(np.concatenate([-gradient, -offset / weight]))
+            dx, dy = solution[:n], solution[n:]
+            dz = (self._sign * ((dy - offset) / weight)[self._row] + shift) / give
+            dt, ds = (change[:sides] - t * dz) / z, (dz[soft] + push) / stiffness
+            dnu = (change[sides:] - nu * ds) / s
+            return _Point(dx, dy[self._equal], np.concatenate([dt, ds]), np.concatenate([dz, dnu]))
+
+        return direction
+
+    def _by_row(self, of_sides: Array, of_equalities: Array) -> Array:
+        total = np.bincount(self._row, of_sides, len(self._program.lower)).astype(float)
+        total[self._equal] = of_equalities
+        return total
+
+
+def _proximal_give(primal: Array, dual: Array) -> float:
+    """Damps the multipliers' steps, or they drift off where the rows leave no strict interior."""
+    product = primal @ dual / max(len(dual), 1)
+    return float(np.clip(10 * product / max(largest(dual), 1.0) ** 2, 1e-12, 1e-4))
+
+
+def _room(point: _Point, move: _Point) -> float:
+    """The step length at which the first positive quantity reaches zero."""
+    rate = max(np.max(-move.primal / point.primal), np.max(-move.dual / point.dual))
+    return float(1 / rate) if rate > 0 else np.inf
