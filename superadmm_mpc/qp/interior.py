@@ -4,7 +4,7 @@ The package's weights can cycle near infeasibility and on heavy penalties, and i
 tight tolerances. Mehrotra's predictor-corrector method takes a few dozen steps on all of these.
 
 Each finite side of a row that is not a hard equality reads ±a x + t − s = ±bound. Its distance t
-pairs with the multiplier z. On a soft row the violation s pairs with ν = linear + 2 quadratic s − z.
+pairs with the multiplier z. A soft row's violation s pairs with ν = linear + 2 quadratic s − z.
 All four stay positive while the products t z and s ν are led to zero.
 """
 
@@ -104,7 +104,10 @@ class _Path:
         x, y = solution[:n], solution[n:]
         room = self._bound - self._sign * (program.A @ x)[self._row]
         distance = max(1.0, -room.min(initial=0.0))
-        force = max(1.0, largest(y[self._row]), largest(self._linear) ** 0.5)
+        # Steps stay short while the multipliers must grow, so these start far too large.
+        force = 1e3 * max(
+            1.0, largest(y[self._row]), largest(self._linear + self._curvature * distance)
+        )
         product = distance * force
         resistance = np.maximum(self._linear + np.sqrt(self._curvature * product), force)
         primal = np.concatenate([np.maximum(room, distance), product / resistance])
@@ -152,8 +155,8 @@ class _Path:
 
 def _proximal_give(primal: Array, dual: Array) -> float:
     """Damps the multipliers' steps, or they drift off where the rows leave no strict interior."""
-    product = primal @ dual / max(len(dual), 1)
-    return float(np.clip(10 * product / max(largest(dual), 1.0) ** 2, 1e-12, 1e-4))
+    product, size = primal @ dual / max(len(dual), 1), max(largest(dual), 1.0)
+    return float(np.clip(10 * product / size**2, 1e-12 / size, 1e-4))
 
 
 def _room(point: _Point, move: _Point) -> float:

@@ -99,7 +99,7 @@ class Program:
         floor = settings.eps_abs + 1e-100
         size = max(largest(Px), largest(self.q), largest(Aty))
         if self.penalties is not None:  # their slopes are terms of the gradient too
-            size = max(size, 1e-4 * largest(y))
+            size = max(size, 1e-5 * largest(y))
         excess = max(
             primal / (floor + settings.eps_rel * largest(Ax)),
             dual / (floor + settings.eps_rel * size),

@@ -80,7 +80,7 @@ def solve_qp(
         if not is_convex(program.P):
             return _report(program, Answer(QPStatus.NON_CONVEX, x, y), budget)
         answer = _solve(program, x, y, settings, budget)
-        if answer.status is QPStatus.FAILED and not _is_usable(program, answer):
+        if answer.status is QPStatus.FAILED:
             answer = _seek_ray(program, settings, budget) or answer
         if answer.status is QPStatus.UNBOUNDED:
             answer = _confirm_unbounded(program, answer, settings, budget)

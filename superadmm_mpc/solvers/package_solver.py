@@ -22,7 +22,7 @@ from superadmm_mpc.solvers.protocol import (
 )
 
 _DEFAULTS = {"eps_abs": 1e-8, "eps_rel": 1e-9, "max_iter": 4000}
-_LARGEST_STATE = 1e50  # beyond this the cost would overflow
+_LARGEST_STATE = 1e30  # anything beyond is a fault, not a measurement
 
 
 class Correction(NamedTuple):
