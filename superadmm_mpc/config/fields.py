@@ -118,7 +118,9 @@ def choose(value: object, choices: Iterable[str]) -> str:
 
 
 class _AnyCase:
-    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+    def __get_pydantic_core_schema__(
+        self, source: Any, handler: GetCoreSchemaHandler
+    ) -> CoreSchema:
         return core_schema.no_info_before_validator_function(
             lambda value: choose(value, get_args(source)), handler(source)
         )

@@ -31,6 +31,10 @@ class MatrixFiles:
 
     folder: Path
     contents: dict[tuple[str, str], object] = field(default_factory=dict)
+    paths: list[Path] = field(default_factory=list)
+
+    def copy(self) -> "MatrixFiles":
+        return MatrixFiles(self.folder, dict(self.contents), list(self.paths))
 
     def read(self, reference: str, key: str) -> object:
         """In an archive, `key` is the variable to take unless the reference names one."""
@@ -39,15 +43,14 @@ class MatrixFiles:
             if match is None:
                 raise ValueError(f"names {reference}, which is not a .csv, .npy, .npz or .mat file")
             name, kind, variable = match.groups()
+            path = self.folder / name.replace("\\", "/")
+            self.paths.append(path)
             try:
-                data = read_bytes(self._path(name), limits.MATRIX_FILE_BYTES)
+                data = read_bytes(path, limits.MATRIX_FILE_BYTES)
                 self.contents[reference, key] = _parse(data, kind.lower(), variable, key)
             except ValueError as error:
                 raise ValueError(f"names {name}, which {error}") from None
         return self.contents[reference, key]
-
-    def _path(self, name: str) -> Path:
-        return self.folder / name.replace("\\", "/")
 
 
 class _RefusedError(ValueError):
@@ -98,7 +101,9 @@ def _read_npz(data: bytes, variable: str | None, key: str) -> object:
             raise _RefusedError("holds a SciPy sparse matrix: save matrix.toarray() instead")
         member = members[_select(list(members), variable, key)]
         if member.file_size > limits.MATRIX_FILE_BYTES:
-            raise _RefusedError(f"unpacks to over the limit of {limits.MATRIX_FILE_BYTES >> 20} MiB")
+            raise _RefusedError(
+                f"unpacks to over the limit of {limits.MATRIX_FILE_BYTES >> 20} MiB"
+            )
         with archive.open(member) as stream:
             return _read_npy(stream)
 

@@ -105,6 +105,8 @@ class ModelSection(Section):
             given = dict.fromkeys([*"ABCDEF", "states"]) | given
         elif self.A is not None:
             given["transfer_function"] = None
+            if base.A is None or base.A.size != self.A.size:
+                given.setdefault("states", None)
         if self.time not in (None, base.time):
             given = dict.fromkeys([*"ABE", "dt"]) | given  # they mean something else there
         return base.model_copy(update=given)

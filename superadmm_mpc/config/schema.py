@@ -114,7 +114,9 @@ class PolytopeSection(SoftBounds):
 def _terminal_set(value: object, handler: ValidatorFunctionWrapHandler) -> object:
     if isinstance(value, Mapping):
         return handler(value)
-    return "invariant" if choose(value, ("none", "invariant", "{min, max}")) == "invariant" else None
+    return (
+        "invariant" if choose(value, ("none", "invariant", "{min, max}")) == "invariant" else None
+    )
 
 
 class _TerminalSet:
@@ -131,7 +133,9 @@ class ConstraintsSection(Section):
     """Each bound is one number for all channels, or a list with one for each."""
 
     u: HardBounds = Field(HardBounds(), description="On the input. Always hard.")
-    du: HardBounds = Field(HardBounds(), description="On the input's change in a step. Always hard.")
+    du: HardBounds = Field(
+        HardBounds(), description="On the input's change in a step. Always hard."
+    )
     x: SoftBounds = Field(SoftBounds(), description="On the predicted states.")
     y: SoftBounds = Field(SoftBounds(), description="On the predicted outputs.")
     polytopes: Annotated[tuple[PolytopeSection, ...], BeforeValidator(as_list)] = Field(

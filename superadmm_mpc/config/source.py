@@ -37,7 +37,13 @@ class Source:
     path: Path | None = None  # None for a mapping
     data: Mapping[str, object] = field(default_factory=dict)  # as written; never changed
     place: Place = field(default_factory=lambda: Place(None))
-    files: MatrixFiles = field(default_factory=lambda: MatrixFiles(Path.cwd()))
+    matrices: MatrixFiles = field(default_factory=lambda: MatrixFiles(Path.cwd()))
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        """Every file that was read: the controller file, then its matrix files."""
+        own = () if self.path is None else (self.matrices.folder / self.path.name,)
+        return (*own, *dict.fromkeys(self.matrices.paths))
 
     def line(self, key: Key) -> int | None:
         """The line of the key or, where it is absent, of the section that lacks it."""

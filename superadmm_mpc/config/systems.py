@@ -26,7 +26,10 @@ def system_keys(system: Any) -> dict[str, object]:
     elif isinstance(system, control.TransferFunction):
         keys = {
             "transfer_function": [
-                [{"num": np.array(num), "den": np.array(den)} for num, den in zip(*row, strict=True)]
+                [
+                    {"num": np.array(num), "den": np.array(den)}
+                    for num, den in zip(*row, strict=True)
+                ]
                 for row in zip(system.num, system.den, strict=True)
             ]
         }

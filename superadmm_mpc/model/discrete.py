@@ -1,8 +1,12 @@
 """The plant as the controller sees it: discrete, with every matrix at its full size."""
 
 from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
 
 from superadmm_mpc.arrays import Array, Mask
+from superadmm_mpc.model.sampling import Hold, generator_of, periods
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,48 @@ class DiscreteModel:
     output_angles: Mask
     generator: Array | None  # continuous [A B E], where one is known
 
+    @property
+    def nx(self) -> int:
+        return len(self.states)
+
+    @property
+    def nu(self) -> int:
+        return len(self.inputs)
+
+    @property
+    def ny(self) -> int:
+        return len(self.outputs)
+
+    @property
+    def nd(self) -> int:
+        return len(self.disturbances)
+
+    @property
+    def delay_periods(self) -> tuple[int, float]:
+        """The delay as whole periods, and the seconds left over."""
+        return periods(self.delay, self.dt)
+
     def transition(self, seconds: float) -> tuple[Array, Array, Array]:
-        """A, B and E over a part of a period, with u and d held."""
-        raise NotImplementedError
+        """A, B and E over a part of a period, with u and d held.
+
+        Exact where the model samples a continuous one. A discrete model with a pole at zero or on
+        the negative axis samples none, and is interpolated linearly.
+        """
+        if seconds == self.dt:
+            return self.A, self.B, self.E
+        n, m = self.nx, self.nu
+        rest = np.eye(n, n + m + self.nd)
+        if seconds == 0:
+            step = rest
+        elif self._hold is None:
+            step = rest + seconds / self.dt * (np.hstack([self.A, self.B, self.E]) - rest)
+        else:
+            step = self._hold.over(seconds)
+        return step[:, :n], step[:, n : n + m], step[:, n + m :]
+
+    @cached_property
+    def _hold(self) -> Hold | None:
+        generator = self.generator
+        if generator is None:
+            generator = generator_of(np.hstack([self.A, self.B, self.E]), self.dt)
+        return None if generator is None else Hold(generator)

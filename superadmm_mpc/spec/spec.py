@@ -82,6 +82,7 @@ class Spec:
     horizon: int
     move_blocks: tuple[int, ...]  # sums to the horizon; all ones without blocking
     model: DiscreteModel
+    true_model: DiscreteModel  # the simulated plant: `model`, with `simulation.model` laid over it
     cost: Cost
     constraints: Constraints
     reference: Reference

@@ -1,0 +1,69 @@
+"""Weights and covariances: a scalar, a diagonal or a matrix, as a full semidefinite matrix."""
+
+import numpy as np
+
+from superadmm_mpc.arrays import Array
+from superadmm_mpc.config.sizes import Axis, fit_vector
+from superadmm_mpc.config.source import Report
+from superadmm_mpc.config.wording import shaped
+
+_ASYMMETRY = 1e-6
+_NEGATIVITY = 1e-10
+
+
+def fit_weight(
+    report: Report, key: str, value: Array | None, axis: Axis, default: float = 0.0
+) -> Array:
+    if value is not None and value.ndim == 2 and 1 not in value.shape:
+        return _full_weight(report, key, value, axis)
+    flat = value.reshape(-1) if value is not None and value.ndim else value
+    if flat is not None and axis.size is None:
+        flat = flat.min(initial=0.0).reshape(())  # only its sign can be checked
+    diagonal = fit_vector(report, key, flat, axis, default)
+    if (diagonal < 0).any():
+        index = int(diagonal.argmin())
+        where = f" for {axis.name(index)}" if flat is not None and flat.ndim else ""
+        report.add(
+            key, f"must be positive semidefinite, but is negative{where}: {diagonal[index]:g}"
+        )
+    return np.diag(diagonal)
+
+
+def _full_weight(report: Report, key: str, value: Array, axis: Axis) -> Array:
+    if value.shape[0] != value.shape[1] and axis.size is None:
+        report.add(key, f"must be square, but is {shaped(value.shape)}")
+        return np.zeros((1, 1))
+    if axis.differs(value.shape[0]) or axis.differs(value.shape[1]):
+        report.add(key, f"is {shaped(value.shape)}, but {axis}")
+        return np.zeros((axis.size or 1,) * 2)
+    if not value.any():
+        return value
+    # Each entry is judged beside its own diagonal, so units do not matter. The floor allows for
+    # the rounding error of a computed weight, such as Cᵀ C or a Riccati solution.
+    noise = 1e-15 * np.abs(value).max()
+    diagonal = np.diag(value)
+    size = np.sqrt(np.abs(diagonal) + noise / _NEGATIVITY * (np.abs(diagonal) <= noise))
+    scaled = value / np.outer(size, size)
+    skew = np.abs(scaled - scaled.T)
+    symmetric = (value + value.T) / 2
+    if skew.max() > _ASYMMETRY:
+        i, j = np.unravel_index(skew.argmax(), skew.shape)
+        pair = f"[{i}][{j}] is {value[i, j]:g} and [{j}][{i}] is {value[j, i]:g}"
+        report.add(key, f"must be symmetric, but {pair}")
+    elif np.linalg.eigvalsh((scaled + scaled.T) / 2)[0] < -_NEGATIVITY:
+        least = min(np.linalg.eigvalsh(symmetric)[0], diagonal.min())
+        found = f"is indefinite, with the eigenvalue {least:.3g}"
+        report.add(key, f"must be positive semidefinite, but {found}")
+    rounded = diagonal <= 0
+    symmetric[rounded], symmetric[:, rounded] = 0.0, 0.0
+    return symmetric
+
+
+def flat_channels(weight: Array) -> list[int]:
+    """The channels that take part in a direction with no weight; none if it is definite."""
+    diagonal = np.diag(weight)
+    if (diagonal <= 0).any():
+        return np.flatnonzero(diagonal <= 0).tolist()
+    values, vectors = np.linalg.eigh(weight / np.outer(np.sqrt(diagonal), np.sqrt(diagonal)))
+    share = np.abs(vectors[:, values < 1e-14]).max(axis=1, initial=0.0)
+    return np.flatnonzero(share > 1e-3).tolist()
