@@ -19,7 +19,8 @@ def require(*modules: str) -> None:
             importlib.import_module(module)
         except ImportError as error:
             raise ImportError(
-                f'this benchmark needs {module}: pip install "superadmm_mpc[bench]"', name=module
+                f'this benchmark needs {module}. In a clone, run: pip install ".[bench]"',
+                name=module,
             ) from error
 
 

@@ -9,6 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+from superadmm_mpc.simulation.files import atomic_write
+
 _COLOURS = {
     "riccati": "tab:red",
     "sparse": "tab:orange",
@@ -46,7 +48,8 @@ def new_figure(panels: int, columns: int = 2) -> tuple[Figure, list[Axes]]:
 
 def save(figure: Figure, path: Path) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    figure.savefig(path, dpi=110)
+    with atomic_write(path) as stream:
+        figure.savefig(stream, format="png", dpi=110)
     print(f"wrote {path}")
 
 

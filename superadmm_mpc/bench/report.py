@@ -14,6 +14,8 @@ from typing import Any, TypeVar
 import numpy as np
 from tqdm import tqdm
 
+from superadmm_mpc.simulation.files import atomic_write
+
 Item = TypeVar("Item")
 
 _PACKAGES = ("superadmm_mpc", "numpy", "scipy", "superadmm", "daqp", "osqp", "piqp", "qpalm")
@@ -48,7 +50,8 @@ def write_json(path: Path, results: Mapping[str, object]) -> None:
     """Write the results after the command and the machine. Numbers not finite become null."""
     document = {"command": sys.argv[1:], "machine": machine(), **results}
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(json.dumps(_plain(document), indent=1) + "\n", encoding="utf-8")
+    with atomic_write(path) as stream:
+        stream.write(f"{json.dumps(_plain(document), indent=1)}\n".encode())
     print(f"wrote {path}")
 
 

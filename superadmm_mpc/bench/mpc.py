@@ -1,0 +1,165 @@
+"""`bench mpc`: our formulations and the peers, on the same recorded closed loops in one run."""
+
+import argparse
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from superadmm_mpc.bench import measure, report
+from superadmm_mpc.bench.peers import PEERS
+from superadmm_mpc.bench.plots import Panel, plot_lines
+from superadmm_mpc.bench.replay import (
+    FORMULATIONS,
+    add_common_arguments,
+    instruction_set,
+    instruction_sets,
+    replay,
+)
+from superadmm_mpc.bench.workloads import GROUPS, Subject, find_subjects, record
+
+Row = dict[str, Any]
+
+_COLUMNS = {
+    "workload": "workload",
+    "solver": "solver",
+    "mean_us": "mean µs",
+    "p99_us": "p99 µs",
+    "worst_us": "worst µs",
+    "mean_iterations": "iterations",
+    "most_iterations": "at most",
+    "failures": "failures",
+    "error": "error",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    solvers = [*FORMULATIONS, *PEERS]
+    parser.add_argument(
+        "workloads",
+        nargs="*",
+        default=list(GROUPS),
+        metavar="WORKLOAD",
+        help=f"a group ({', '.join(GROUPS)}; the default is all three), a published plant "
+        f"({', '.join(GROUPS['plants'])}), paper-NXxN or masses-NXxN for any size, an example, "
+        "or your own controller file, which runs without its estimator, delay and angles",
+    )
+    parser.add_argument(
+        "--solvers",
+        nargs="+",
+        choices=solvers,
+        default=solvers,
+        metavar="NAME",
+        help=f"any of {', '.join(solvers)} (default: all)",
+    )
+    parser.add_argument(
+        "--instruction-sets",
+        nargs="+",
+        choices=instruction_sets(),
+        help="run riccati once on each of these (default: the best that the processor has)",
+    )
+    parser.add_argument(
+        "--steps",
+        type=measure.count,
+        help="length of each recorded loop (default: 200, or 100 for a family's member)",
+    )
+    parser.add_argument(
+        "--replays",
+        type=measure.count,
+        default=3,
+        help="a step's time is its best of this many (default: %(default)s)",
+    )
+    add_common_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    measure.require("daqp", *(PEERS[name].module for name in args.solvers if name in PEERS))
+    subjects = find_subjects(args.workloads, args.seed)
+    rows = [
+        row for subject in report.progress(subjects, "workloads") for row in _rows(subject, args)
+    ]
+    print(report.table(list(_COLUMNS.values()), ([row[key] for key in _COLUMNS] for row in rows)))
+    print("\nThe error is the largest among solved steps, as a share of the largest exact input.")
+    ratios = list(time_ratios(rows))
+    if ratios:
+        print("\nThe peer's time over ours, as geometric means. Above 1, we are faster.\n")
+        header = ["workloads", "ours", "peer", "mean step", "p99", "worst step"]
+        print(report.table(header, (list(ratio.values()) for ratio in ratios)), end="\n\n")
+    results = {"seed": args.seed, "replays": args.replays, "results": rows, "ratios": ratios}
+    report.write_json(args.output / "mpc.json", results)
+    _plot(rows, "states", "horizon", args.output / "mpc_states.png")
+    _plot(rows, "horizon", "states", args.output / "mpc_horizon.png")
+    return 0
+
+
+def time_ratios(rows: Sequence[Row]) -> Iterator[Row]:
+    """For each group: the kernel against every peer, and the other two against their package."""
+    for group in _distinct(rows, "group"):
+        times = {
+            solver: [row for row in rows if (row["group"], row["solver"]) == (group, solver)]
+            for solver in _distinct(rows, "solver")
+        }
+        for ours in (solver for solver in times if solver not in PEERS):
+            rivals = PEERS if ours.startswith("riccati") else ["superadmm"]
+            for peer in (name for name in rivals if name in times):
+                pairs = list(zip(times[peer], times[ours], strict=True))
+                yield {"group": group, "ours": ours, "peer": peer} | {
+                    figure: measure.geometric_mean(
+                        theirs[f"{figure}_us"] / own[f"{figure}_us"] for theirs, own in pairs
+                    )
+                    for figure in ("mean", "p99", "worst")
+                }
+
+
+def _rows(subject: Subject, args: argparse.Namespace) -> Iterator[Row]:
+    with measure.one_thread():
+        workload = record(subject, args.seed, args.steps)
+    entrants = [
+        (name, variant)
+        for name in dict.fromkeys(args.solvers)
+        for variant in dict.fromkeys((name == "riccati" and args.instruction_sets) or [None])
+    ]
+    for name, variant in report.progress(entrants, subject.name):
+        with instruction_set(variant):
+            solver = PEERS[name](workload.problem) if name in PEERS else subject.controller(name)
+        steps = replay(solver, workload, args.replays)
+        yield {
+            "workload": subject.name,
+            "group": subject.group,
+            "family": subject.family,
+            "states": workload.states.shape[1],
+            "inputs": workload.inputs.shape[1],
+            "horizon": subject.spec.horizon,
+            "solver": f"{name} {variant}" if variant else name,
+            **steps.summary(),
+            "step_us": steps.microseconds,
+            "step_iterations": steps.iterations.astype(int),
+        }
+
+
+def _plot(rows: Sequence[Row], varied: str, fixed: str, path: Path) -> None:
+    """For each family, the mean and worst step over the longest series that differs in one size."""
+    symbol = {"states": "nx", "horizon": "N"}
+    panels = []
+    for family in filter(None, _distinct(rows, "family")):
+        members = [row for row in rows if row["family"] == family]
+        series = max(
+            ([row for row in members if row[fixed] == size] for size in _distinct(members, fixed)),
+            key=len,
+        )
+        series.sort(key=lambda row: row[varied])
+        sizes = _distinct(series, varied)
+        if len(sizes) < 2:
+            continue
+        for figure in ("mean", "worst"):
+            lines = {
+                solver: (sizes, [row[f"{figure}_us"] for row in series if row["solver"] == solver])
+                for solver in _distinct(series, "solver")
+            }
+            title = f"{family}, {symbol[fixed]} = {series[0][fixed]}"
+            panels.append(Panel(title, symbol[varied], f"{figure} step (µs)", lines))
+    if panels:
+        plot_lines(path, panels)
+
+
+def _distinct(rows: Sequence[Row], key: str) -> list[Any]:
+    return list(dict.fromkeys(row[key] for row in rows))

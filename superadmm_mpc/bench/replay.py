@@ -1,0 +1,100 @@
+"""Time one solver on one recorded workload."""
+
+import argparse
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from time import perf_counter_ns
+from typing import Any
+
+import numpy as np
+
+from superadmm_mpc.arrays import Array, Mask
+from superadmm_mpc.bench import measure
+from superadmm_mpc.bench.peers import Peer
+from superadmm_mpc.bench.report import add_output_argument
+from superadmm_mpc.bench.workloads import Workload
+from superadmm_mpc.control.controller import Controller
+
+FORMULATIONS = ("riccati", "sparse", "condensed")
+_INSTRUCTION_SET = "SUPERADMM_MPC_ISA"
+
+
+@dataclass(frozen=True)
+class Replay:
+    """One entry for each step."""
+
+    microseconds: Array
+    iterations: Array
+    solved: Mask
+    error: Array  # as a share of the workload's largest exact input
+
+    def summary(self) -> dict[str, Any]:
+        time = measure.summarise(self.microseconds)
+        return {
+            "mean_us": time["mean"],
+            "p99_us": time["p99"],
+            "worst_us": time["max"],
+            "mean_iterations": float(self.iterations.mean()),
+            "most_iterations": int(self.iterations.max()),
+            "failures": int((~self.solved).sum()),
+            "error": measure.summarise(self.error[self.solved])["max"],
+        }
+
+
+def replay(solver: Controller | Peer, workload: Workload, replays: int) -> Replay:
+    """Each replay starts cold. A step gets its best time, and its worst of everything else."""
+    calls = list(zip(workload.states, workload.previous_inputs, workload.inputs, strict=True))
+    log = np.empty((4, replays, len(calls)))
+    step = solver.step
+    with measure.one_thread():
+        for run in range(replays):
+            solver.reset()
+            for index, (x, previous, exact) in enumerate(calls):
+                start = perf_counter_ns()
+                result = step(x, u_prev=previous)
+                u = result.u
+                elapsed = perf_counter_ns() - start
+                solved = result.status == "solved"
+                log[:, run, index] = elapsed, result.iterations, solved, np.abs(u - exact).max()
+    nanoseconds, iterations, successes, errors = log
+    return Replay(
+        microseconds=nanoseconds.min(axis=0) / 1e3,
+        iterations=iterations.max(axis=0),
+        solved=successes.all(axis=0),
+        error=errors.max(axis=0) / (np.abs(workload.inputs).max() or 1.0),
+    )
+
+
+def add_common_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--seed",
+        type=measure.seed,
+        default=0,
+        help="draws the random plants and the noise (default: %(default)s)",
+    )
+    add_output_argument(parser)
+
+
+def instruction_sets() -> list[str]:
+    """Those that the kernel can use on this processor; none where it is not built."""
+    try:
+        from superadmm_mpc import _kernel
+    except ImportError:
+        return []
+    return list(_kernel.instruction_sets())
+
+
+@contextmanager
+def instruction_set(name: str | None) -> Iterator[None]:
+    """A kernel solver that is built in here uses that instruction set; None leaves the choice."""
+    before = os.environ.get(_INSTRUCTION_SET)
+    if name is not None:
+        os.environ[_INSTRUCTION_SET] = name
+    try:
+        yield
+    finally:
+        os.environ.pop(_INSTRUCTION_SET, None)
+        if before is not None:
+            os.environ[_INSTRUCTION_SET] = before
