@@ -1,0 +1,1 @@
+"""The running controller: what happens in each period, around the solve."""

@@ -1,0 +1,226 @@
+"""The controller: one call for each control period."""
+
+from collections.abc import Mapping
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from superadmm_mpc.arrays import Array
+from superadmm_mpc.control.assembly import build_solver
+from superadmm_mpc.control.changes import Schedule, reschedule, translate
+from superadmm_mpc.control.course import Course, Target
+from superadmm_mpc.control.fallback import substitute
+from superadmm_mpc.control.observer import Observer
+from superadmm_mpc.control.result import Context, Status, StepResult
+from superadmm_mpc.control.signals import LARGEST, as_rows, as_vector, is_sane
+from superadmm_mpc.problem.lowering import lower
+from superadmm_mpc.problem.stages import StageProblem, StageVectors
+from superadmm_mpc.solvers.protocol import HEADER
+from superadmm_mpc.spec.load import load_spec, revise, spec_from_dict
+from superadmm_mpc.spec.spec import Reference, Spec
+
+# Indexed by the solver's Outcome.
+_STATUS = (Status.SOLVED, Status.RELAXED, Status.INACCURATE, None, None)
+
+
+class Controller:
+    """A linear model predictive controller. Use it from one thread at a time."""
+
+    def __init__(self, spec: Spec) -> None:
+        self.spec = spec
+        self._lowering = lowering = lower(spec)
+        self.formulation, self.solver = build_solver(spec, lowering.problem)
+        self._observer = Observer(spec, lowering.structure.plant)
+        self._course = Course(lowering)
+        self._reference: Reference | None = None  # None while it is the file's
+        self._schedule: Schedule | None = None
+        self._plan: StepResult | None = None  # the last good one
+        self._missed = 0  # periods since then
+
+        problem = lowering.problem
+        self._context: Context = (lowering, problem.vectors, None)
+        self._commands = self._observer.commands
+        self._observes = bool(self._course.varies or spec.estimator or spec.model.delay)
+        self._input = slice(HEADER, HEADER + problem.inputs)
+        self._record_size = self._input.stop + problem.vectors.gradient.size
+
+    @classmethod
+    def from_yaml(cls, file_or_example: str | PathLike[str]) -> "Controller":
+        """Build from a controller file, or a shipped example's name. Raises ConfigError."""
+        return cls(load_spec(file_or_example))
+
+    @classmethod
+    def from_dict(cls, mapping: Mapping[str, Any]) -> "Controller":
+        """Build from a mapping with the keys of a controller file. Raises ConfigError."""
+        return cls(spec_from_dict(mapping))
+
+    def step(self, x: Any, u_prev: Any = None, d: Any = None, age: float = 0.0) -> StepResult:
+        """The input for this period, given the state x, or the outputs with an estimator.
+
+        `u_prev` is what the actuator made of the last command, `d` the measured disturbances or
+        their preview, and `age` the seconds since x was measured. A vector of the wrong length
+        raises ValueError. One that is not finite gives `fallback` or `safe`.
+        """
+        if self._observes or age or d is not None:
+            x, u_prev = self._observe(x, u_prev, d, age), None
+            if x is None:
+                return self._fall_back(None, None)
+        previous = self._commands[0] if u_prev is None else u_prev
+
+        record = np.empty(self._record_size)
+        try:
+            status = _STATUS[self.solver.solve(x, previous, record)]
+        except TypeError:  # the solver takes only float64 arrays of the right length
+            status = _STATUS[self.solver.solve(*self._convert(x, previous), record)]
+        if status is None:
+            return self._fall_back(u_prev, record)
+
+        u = record[self._input]
+        self._commands.appendleft(u.copy())
+        self._missed = 0
+        self._plan = result = StepResult(u, status, record, self._context)
+        return result
+
+    def set_reference(
+        self, x: ArrayLike | None = None, y: ArrayLike | None = None, u: ArrayLike | None = None
+    ) -> None:
+        """Replace the whole reference; what is left out comes from the steady state.
+
+        Row k of a 2-D array is for step k of the horizon, and the last row is held. A value of the
+        wrong shape, or not finite, raises ValueError and leaves the reference as it was.
+        """
+        model = self.spec.model
+        self._follow(
+            Reference(
+                None if x is None else _reference_rows(x, "the reference x", model.states),
+                None if y is None else _reference_rows(y, "the reference y", model.outputs),
+                None if u is None else _reference_rows(u, "the reference u", model.inputs),
+            )
+        )
+
+    def update(
+        self,
+        *,
+        cost: Mapping[str, Any] | None = None,
+        constraints: Mapping[str, Any] | None = None,
+        model: Any = None,
+        solver: Mapping[str, Any] | None = None,
+        A: ArrayLike | None = None,
+        B: ArrayLike | None = None,
+        c: ArrayLike | None = None,
+    ) -> None:
+        """Change the controller while it runs. Raises ConfigError, and then changes nothing.
+
+        The first four are merged into the file's sections, and rebuild the problem. A, B and c
+        are quick: they replace only the discrete dynamics x⁺ = A x + B u + c, in deviations from
+        the operating point, each for all stages or with one for each stage.
+        """
+        successor = self
+        if not (cost is None and constraints is None and model is None and solver is None):
+            sections = {"cost": cost, "constraints": constraints, "model": model, "solver": solver}
+            changes = {key: value for key, value in sections.items() if value is not None}
+            successor = Controller(revise(self.spec, changes))
+            successor.carry_over(self)
+            if model is None and self._schedule is not None:
+                successor._set_dynamics(self._schedule)
+        if not (A is None and B is None and c is None):
+            successor._set_dynamics(reschedule(successor.spec, successor._schedule, A, B, c))
+        if successor is not self:
+            vars(self).update(vars(successor))
+
+    def reset(self) -> None:
+        """Forget every past step. The reference and any updates stay."""
+        self.resume()
+        self._observer.reset()
+
+    # The rest serves the node, the simulator and the benchmarks, and is not part of the public API.
+
+    @property
+    def problem(self) -> StageProblem:
+        """The stage problem, with the vectors of the file's reference."""
+        return self._lowering.problem
+
+    @property
+    def target(self) -> Target:
+        return self._course.target
+
+    def resume(self) -> None:
+        """After a gap: forget the plan, the warm start and the estimate, but not the commands."""
+        self._plan = None
+        self.solver.start_from(None)
+        if self._observer.estimator:
+            self._observer.estimator.reset()
+
+    def note_input(self, u: ArrayLike) -> None:
+        """A period passed in which `u` was sent without a step, so the plan no longer holds."""
+        sent = as_vector(u, "u", self.spec.model.inputs)
+        if not is_sane(sent):
+            raise ValueError("u has a value that is not finite")
+        if self._observer.estimator:
+            self._observer.estimator.coast(self._commands)
+        self._commands.appendleft(sent)
+        self._plan = None
+        self.solver.start_from(None)
+
+    def carry_over(self, old: "Controller") -> None:
+        """Take over from a running controller, with as much of its state as fits."""
+        before, after = old.spec.model, self.spec.model
+        self._observer.carry_over(old._observer)
+        if before.B.shape != after.B.shape:
+            return
+        if old._reference is not None and before.C.shape == after.C.shape:
+            self._follow(old._reference)
+        if before.dt == after.dt:
+            self._plan, self._missed = old._plan, old._missed
+            start = old.solver.warm_start()
+            if start is not None:
+                self.solver.start_from(translate(start, old._lowering, self._lowering))
+
+    def _observe(self, x: Any, u_prev: Any, d: Any, age: float) -> Array | None:
+        """The state to plan from, with the solver's vectors brought up to date; None if unknown."""
+        observed = self._observer.observe(x, u_prev, d, age, self._course.angles)
+        lowering, vectors, _ = self._context
+        if observed is not None and self._course.varies:
+            changed = self._course.changed_vectors(*observed)
+            if changed is not None:
+                self.solver.set_vectors(vectors := changed)
+        estimator = self._observer.estimator
+        self._context = (lowering, vectors, estimator.estimate if estimator else None)
+        return None if observed is None else observed[0]
+
+    def _convert(self, x: ArrayLike, previous: ArrayLike) -> tuple[Array, Array]:
+        model = self.spec.model
+        return as_vector(x, "x", model.states), as_vector(previous, "u_prev", model.inputs)
+
+    def _fall_back(self, u_prev: ArrayLike | None, record: Array | None) -> StepResult:
+        if u_prev is not None:
+            self._observer.correct_command(u_prev)
+        self._missed += 1
+        result = substitute(self._plan, self._missed, self._commands[0], record, self._context)
+        self._commands.appendleft(result.u.copy())
+        if result.status is Status.SAFE:
+            self._plan = None
+            self.solver.start_from(None)
+        return result
+
+    def _follow(self, reference: Reference) -> None:
+        self._course.follow(reference)
+        self._reference = reference
+        if not self._course.varies:
+            vectors: StageVectors = self._course.fixed_vectors()
+            self.solver.set_vectors(vectors)
+            self._context = (self._lowering, vectors, None)
+
+    def _set_dynamics(self, schedule: Schedule) -> None:
+        self.solver.set_dynamics(*schedule)
+        self._schedule = schedule
+        self._observer.motion.schedule(schedule.A[0], schedule.B[0], schedule.c[0])
+
+
+def _reference_rows(value: ArrayLike, name: str, channels: tuple[str, ...]) -> Array:
+    rows = as_rows(value, name, channels)
+    if not is_sane(rows):
+        raise ValueError(f"{name} has a value that is not finite, or beyond {LARGEST:g}")
+    return rows

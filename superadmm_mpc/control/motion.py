@@ -1,0 +1,116 @@
+"""The model run forwards under the commands that were already sent.
+
+Commands are listed newest first, one for each period, and the oldest stands for all before it.
+A moment is given by its lag: command i acts from lag i + 1 to lag i, and the next command takes
+effect at lag 0. So the present is at lag delay / dt. States and inputs are absolute, and the
+disturbances e (measured, then estimated) are deviations.
+"""
+
+import math
+from collections import deque
+from itertools import islice
+
+import numpy as np
+
+from superadmm_mpc.arrays import Array
+from superadmm_mpc.model.discrete import DiscreteModel
+from superadmm_mpc.problem.plant import DisturbedPlant
+
+ONE = np.ones(1)
+_KEPT_SPANS = 8
+
+
+def in_periods(seconds: float, dt: float) -> float:
+    """0.3 / 0.1 is three whole periods, whatever rounding says."""
+    periods = seconds / dt
+    whole = round(periods)
+    return float(whole) if abs(periods - whole) < 1e-9 else periods
+
+
+def acting(commands: deque[Array], lag: float) -> Array:
+    """The command that acts just before this lag."""
+    return commands[min(int(lag), len(commands) - 1)]
+
+
+class Motion:
+    def __init__(self, model: DiscreteModel, plant: DisturbedPlant) -> None:
+        self._model, self._plant = model, plant
+        self.delay = in_periods(model.delay, model.dt)
+        self._scheduled: tuple[Array, Array, Array] | None = None
+        self._spans: dict[float, Array] = {}
+        self._over_delay: tuple[Array, Array] | None = None
+        # An estimated disturbance is split into a part that acts as an input does, and the rest.
+        estimated = plant.E[:, model.E.shape[1] :]
+        per_unit = 1 / plant.state_unit[:, None]
+        as_input = np.linalg.pinv(model.B * plant.input_unit * per_unit) @ (estimated * per_unit)
+        self._as_input = plant.input_unit[:, None] * as_input
+        self._not_as_input = estimated - model.B @ self._as_input
+        if self.delay:
+            self._over_delay = self._compose_delay()
+
+    def schedule(self, A: Array, B: Array, c: Array) -> None:
+        """Use x⁺ = A x + B u + E e + c, in deviations, in place of the model."""
+        self._scheduled, self._spans, self._over_delay = (A, B, c), {}, None
+
+    def advance(
+        self, x: Array, e: Array, commands: deque[Array], start: float, end: float
+    ) -> Array:
+        """From the state at lag `start` to the state at the smaller lag `end`."""
+        while start > end:
+            boundary = math.ceil(start) - 1
+            stop = max(boundary, end)
+            x = self._span(start - stop).dot(np.concatenate((x, acting(commands, stop), e, ONE)))
+            start = stop
+        return x
+
+    def across_delay(self, x: Array, e: Array, commands: deque[Array], preview: Array) -> Array:
+        """From the present state to the one at lag 0. Row j of `preview` is d in j periods."""
+        if self._over_delay is None:
+            self._over_delay = self._compose_delay()
+        with_constant_d, with_changes = self._over_delay
+        count = math.ceil(self.delay)
+        pending = [*islice(commands, count), *[commands[-1]] * (count - len(commands))]
+        ahead: Array = with_constant_d.dot(np.concatenate((x, *pending, e, ONE)))
+        if len(preview) > 1:
+            rows = preview.take(np.arange(int(self.delay) + 1), axis=0, mode="clip")
+            ahead += with_changes.dot((rows - preview[0]).ravel())
+        return ahead
+
+    def _span(self, periods: float) -> Array:
+        """[A B E c] over this part of a period, for absolute x and u."""
+        if periods not in self._spans:
+            if len(self._spans) >= _KEPT_SPANS:  # each age gives a new one
+                self._spans = {1.0: self._span(1.0)} if periods != 1 else {}
+            model, c = self._model, np.zeros(len(self._model.A))
+            if self._scheduled is not None:
+                A, B, c = self._scheduled
+                A = periods * A + (1 - periods) * np.eye(len(A))
+                B, E, c = periods * B, periods * self._plant.E, periods * c
+            elif periods == 1:
+                A, B, E = model.A, model.B, self._plant.E
+            else:
+                A, B, E = model.transition(periods * model.dt)
+                E = np.concatenate((E, B @ self._as_input + periods * self._not_as_input), axis=1)
+            c = c + model.x_op - A @ model.x_op - B @ model.u_op
+            self._spans[periods] = np.concatenate((A, B, E, c[:, None]), axis=1)
+        return self._spans[periods]
+
+    def _compose_delay(self) -> tuple[Array, Array]:
+        """The matrices on [x; commands; e; 1] and on the preview's changes from its first row."""
+        (nx, m), nd = self._model.B.shape, self._model.E.shape[1]
+        whole, fraction = int(self.delay), self.delay % 1
+        d = slice(nx + m, nx + m + nd)
+        # A period of commands ends `fraction` after a change of d, which acts for that long.
+        late = self._span(fraction)[:, d] if fraction else np.zeros((nx, nd))
+        later, on_commands = np.eye(nx), []
+        on_rest = np.zeros((nx, self._plant.E.shape[1] + 1))
+        on_preview = np.zeros((nx, whole + 1, nd))
+        for index in range(math.ceil(self.delay)):
+            effect = later @ self._span(1.0 if index < whole else fraction)
+            on_commands.append(effect[:, nx : nx + m])
+            on_rest += effect[:, nx + m :]
+            if index < whole and nd:
+                on_preview[:, whole - index] += later @ late
+                on_preview[:, whole - index - 1] += effect[:, d] - later @ late
+            later = effect[:, :nx]
+        return np.hstack([later, *on_commands, on_rest]), on_preview.reshape(nx, (whole + 1) * nd)

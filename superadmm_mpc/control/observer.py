@@ -1,0 +1,121 @@
+"""From what a step is given to the state at which its command will take effect."""
+
+import math
+from collections import deque
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from superadmm_mpc.arrays import Array
+from superadmm_mpc.control.angles import Angles
+from superadmm_mpc.control.estimator import StateEstimator
+from superadmm_mpc.control.motion import Motion, in_periods
+from superadmm_mpc.control.signals import as_rows, as_vector, is_sane
+from superadmm_mpc.problem.plant import DisturbedPlant
+from superadmm_mpc.spec.spec import Spec
+
+# The oldest usable measurement, in periods, is `safety.state_timeout` held within these.
+_AGE_LIMITS = 100, 10_000
+
+
+class Observer:
+    """Holds the commands that were sent, newest first, and the estimator."""
+
+    def __init__(self, spec: Spec, plant: DisturbedPlant) -> None:
+        self._spec, self._model = spec, spec.model
+        self.motion = Motion(spec.model, plant)
+        self.estimator = None
+        if spec.estimator is not None:
+            self.estimator = StateEstimator(spec, spec.estimator, plant, self.motion)
+        self._measured = spec.model.outputs if self.estimator else spec.model.states
+        self._no_preview = np.zeros((1, len(spec.model.disturbances)))
+        timeout = spec.safety.state_timeout / spec.model.dt
+        periods = min(max(timeout, _AGE_LIMITS[0]), _AGE_LIMITS[1])
+        self._oldest = periods * spec.model.dt
+        self.commands: deque[Array] = deque(maxlen=math.ceil(self.motion.delay + periods) + 2)
+        self.reset()
+
+    def reset(self) -> None:
+        self.commands.clear()
+        self.commands.append(self._spec.safety.initial_input)
+        if self.estimator:
+            self.estimator.reset()
+
+    def carry_over(self, old: "Observer") -> None:
+        if len(old._model.inputs) != len(self._model.inputs):
+            return
+        # Each of our periods takes the old command that was sent in the middle of it.
+        sent, ratio = list(old.commands), self._model.dt / old._model.dt
+        count = min(math.ceil(len(sent) / ratio), self.commands.maxlen or 1)
+        self.commands.clear()
+        self.commands.append(sent[0])
+        self.commands.extend(
+            sent[min(int((i + 0.5) * ratio), len(sent) - 1)] for i in range(1, count)
+        )
+        if self.estimator and old.estimator:
+            self.estimator.carry_over(old.estimator)
+
+    def observe(
+        self,
+        x: ArrayLike | None,
+        u_prev: ArrayLike | None,
+        d: ArrayLike | None,
+        age: float,
+        angles: Angles | None,
+    ) -> tuple[Array, Array, Array] | None:
+        """The state, the present disturbances and the preview of d; None if they are unusable.
+
+        Raises ValueError, before changing anything, for an argument of the wrong shape.
+        """
+        model, motion, estimator = self._model, self.motion, self.estimator
+        measured, usable = self._measurement(x)
+        preview = self._no_preview
+        if d is not None:
+            preview = as_rows(d, "d", model.disturbances) - model.d_op
+            usable = usable and is_sane(preview)
+        usable = usable and -math.inf < age <= self._oldest
+        if u_prev is not None:
+            usable = self.correct_command(u_prev) and usable
+        if not usable:
+            if estimator:
+                estimator.coast(self.commands)
+            return None
+
+        # A negative age is only a difference between two clocks.
+        lag = in_periods(model.delay + age, model.dt) if age > 0 else motion.delay
+        state, e = measured, preview[0]
+        if estimator:
+            lag = estimator.update(measured, self.commands, e, lag)
+            if estimator.estimate is None:
+                return None
+            nx = len(model.states)
+            state, e = estimator.estimate[:nx], np.concatenate((e, estimator.estimate[nx:]))
+        if angles is not None:
+            state = angles.wrap_state(state)
+        if lag:
+            state = motion.advance(state, e, self.commands, lag, motion.delay)
+            if motion.delay:
+                state = motion.across_delay(state, e, self.commands, preview)
+            if not is_sane(state):
+                return None
+        return state, e, preview
+
+    def correct_command(self, u_prev: ArrayLike) -> bool:
+        """Replace the last command by what was really applied, unless that is unusable."""
+        applied = as_vector(u_prev, "u_prev", self._model.inputs)
+        usable = is_sane(applied)
+        if usable:
+            self.commands[0] = applied
+        return usable
+
+    def _measurement(self, x: ArrayLike | None) -> tuple[Array, bool]:
+        if not self.estimator:
+            state = as_vector(x, "x", self._measured)
+            return state, is_sane(state)
+        if x is None:
+            return np.full(len(self._measured), np.nan), True
+        y = as_vector(x, "x (the outputs, with an estimator)", self._measured)
+        if is_sane(y):
+            return y, True
+        present = y[~np.isnan(y)]
+        return y, len(present) > 0 and is_sane(present)

@@ -1,0 +1,141 @@
+"""What a step returns."""
+
+import math
+from enum import Enum
+
+import numpy as np
+
+from superadmm_mpc.arrays import Array
+from superadmm_mpc.problem.lowering import Lowering
+from superadmm_mpc.problem.stages import StageVectors
+from superadmm_mpc.solvers import protocol
+
+# What gives a record its meaning: the problem, its vectors at that step, and the estimate [x; w].
+Context = tuple[Lowering, StageVectors, Array | None]
+
+
+class Status(str, Enum):
+    """Where an input came from. Each compares equal to its string."""
+
+    SOLVED = "solved"
+    RELAXED = "relaxed"
+    INACCURATE = "inaccurate"
+    FALLBACK = "fallback"
+    SAFE = "safe"
+
+    def __str__(self) -> str:
+        return self.value
+
+
+class StepResult:
+    """The input `u` to apply and its `status`. The rest is worked out when it is read.
+
+    No later step changes a result, and changing its arrays does not affect the controller.
+    """
+
+    __slots__ = ("_context", "_record", "status", "u")
+
+    def __init__(self, u: Array, status: Status, record: Array, context: Context) -> None:
+        self.u = u
+        self.status = status
+        self._record = record
+        self._context = context
+
+    def __repr__(self) -> str:
+        return f"StepResult(u={self.u}, status='{self.status}', iterations={self.iterations})"
+
+    @property
+    def iterations(self) -> int:
+        return int(self._record[protocol.ITERATIONS])
+
+    @property
+    def solve_time(self) -> float:
+        """Seconds spent in the solver."""
+        return float(self._record[protocol.SOLVE_TIME])
+
+    @property
+    def primal_residual(self) -> float:
+        return float(self._record[protocol.PRIMAL_RESIDUAL])
+
+    @property
+    def dual_residual(self) -> float:
+        return float(self._record[protocol.DUAL_RESIDUAL])
+
+    @property
+    def cost(self) -> float:
+        """The plan's cost, with the penalties of soft rows but not of relaxed ones."""
+        # A sum of squares, but expanded: near the reference, rounding can take it below zero.
+        return max(float(self._record[protocol.COST]), 0.0)
+
+    @property
+    def active_constraints(self) -> int:
+        """How many rows are at a bound, over the whole horizon."""
+        return int(self._record[protocol.ACTIVE_ROWS])
+
+    @property
+    def warm_started(self) -> bool:
+        return bool(self._record[protocol.WARM])
+
+    @property
+    def x_plan(self) -> Array:
+        """(N+1, nx), from the moment that `u` takes effect."""
+        lowering = self._context[0]
+        return self._plan()[:, : len(lowering.layout.state)] + lowering.problem.state_origin
+
+    @property
+    def u_plan(self) -> Array:
+        """(N, nu), inside the input bounds."""
+        lowering = self._context[0]
+        inputs = lowering.layout.split(self._plan())[1] + lowering.problem.input_origin
+        limits = lowering.problem.limits
+        return np.minimum(np.maximum(inputs, limits.lower), limits.upper)
+
+    @property
+    def violations(self) -> dict[str, float]:
+        """The constraints that the plan breaks, each with its largest violation."""
+        lowering, vectors, _ = self._context
+        return lowering.violations(self._plan(), vectors, self.status is not Status.SOLVED)
+
+    @property
+    def x_estimate(self) -> Array | None:
+        """The estimator's state at the time of the measurement; None without one."""
+        lowering, _, estimate = self._context
+        return None if estimate is None else estimate[: len(lowering.layout.state)].copy()
+
+    @property
+    def disturbance_estimate(self) -> Array | None:
+        """The disturbances that `offset_free` estimates; None without an estimator."""
+        lowering, _, estimate = self._context
+        return None if estimate is None else estimate[len(lowering.layout.state) :].copy()
+
+    def _plan(self) -> Array:
+        problem = self._context[0].problem
+        return self._record[protocol.HEADER + problem.inputs :].reshape(problem.horizon + 1, -1)
+
+
+class UnsolvedResult(StepResult):
+    """A `fallback` or `safe` step, whose plan does not come from its own solve."""
+
+    __slots__ = ("_inputs", "_states")
+
+    def __init__(
+        self, status: Status, states: Array, inputs: Array, record: Array, context: Context
+    ) -> None:
+        super().__init__(inputs[0].copy(), status, record, context)
+        self._states, self._inputs = states, inputs
+
+    @property
+    def cost(self) -> float:
+        return math.nan
+
+    @property
+    def x_plan(self) -> Array:
+        return self._states.copy()
+
+    @property
+    def u_plan(self) -> Array:
+        return self._inputs.copy()
+
+    @property
+    def violations(self) -> dict[str, float]:
+        return {}
