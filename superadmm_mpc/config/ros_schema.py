@@ -174,10 +174,8 @@ class RosSection(Section):
         "Default: `safety.state_timeout`.",
     )
 
-    def problems(self, model: "DiscreteModel", estimator: bool | None = None) -> Problems:
-        """Where it is not known whether there is an estimator, either reading will do."""
-        readings = [list(self._state_problems(model, each)) for each in (False, True)]
-        yield from min(readings, key=len) if estimator is None else readings[estimator]
+    def problems(self, model: "DiscreteModel", estimator: bool) -> Problems:
+        yield from self._state_problems(model, estimator)
         whole: Mapping[str, tuple[Topic | None, Sequence[str], str]] = {
             "ros.command": (self.command, model.inputs, "inputs"),
             "ros.applied_input": (self.applied_input, model.inputs, "inputs"),
@@ -202,12 +200,9 @@ class RosSection(Section):
         found = [
             problem
             for index, topic in enumerate(self.state)
-            for problem in topic.problems(self.state_key(index), names, kind)
+            for problem in topic.problems(f"ros.state[{index}]", names, kind)
         ]
         yield from found or _coverage("ros.state", self.state, names)
-
-    def state_key(self, index: int) -> str:
-        return f"ros.state[{index}]"
 
     def _reference_problems(self, model: "DiscreteModel") -> Problems:
         known = list(dict.fromkeys((*model.outputs, *model.states, *model.inputs)))

@@ -1,0 +1,3 @@
+"""The ROS 2 nodes: wiring between topics and `superadmm_mpc.runtime`."""
+
+DEFAULT_EXAMPLE = "afti16"

@@ -1,0 +1,228 @@
+"""The MPC node: its lifecycle, parameters, services and diagnostics.
+
+These run on the executor's thread. Whatever touches the running loop goes through `pump.call`.
+"""
+
+import sys
+import traceback
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from lifecycle_msgs.srv import ChangeState
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.clock import Clock, ClockType
+from rclpy.impl.implementation_singleton import rclpy_implementation
+from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
+from rclpy.parameter import Parameter
+from std_srvs.srv import Trigger
+
+from superadmm_mpc.errors import ConfigError
+from superadmm_mpc.ros import process
+from superadmm_mpc.ros.connection import Connection
+from superadmm_mpc.ros.pump import Pump, Stopping
+from superadmm_mpc.ros.reports import diagnostic_message
+from superadmm_mpc.ros.wiring import ControllerFile, NodeClock, declare
+from superadmm_mpc.runtime.health import Diagnosis, Level
+from superadmm_mpc.runtime.preparation import check_same_wiring, prepare
+from superadmm_mpc.runtime.tuning import LIVE_KEYS, file_value, live_values
+from superadmm_mpc.spec.load import revise
+from superadmm_mpc.spec.spec import Spec
+
+SUCCESS, FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE
+
+_UNCONFIGURED = "the node is not configured"
+
+
+class MpcNode(LifecycleNode):
+    finished = False
+
+    def __init__(self) -> None:
+        super().__init__("mpc", automatically_declare_parameters_from_overrides=True)
+        self.pump = Pump(self)
+        self._connection: Connection | None = None
+        self._node_clock = NodeClock(self)
+        self._file = ControllerFile(self, own=("autostart",))
+        self._failure = ""  # why the last attempt to configure failed
+        self._showing = False  # the node itself is setting parameters
+        self._autostart = declare(self, "autostart", True, "Configure and activate at once", True)
+        for key in LIVE_KEYS:
+            declare(self, key, None, "As in the controller file: a number, a list, or YAML text")
+        self.add_on_set_parameters_callback(self._on_set_parameters)
+        self.add_post_set_parameters_callback(self._after_set_parameters)
+        self.create_service(Trigger, "~/reset", self._service(self._reset))
+        self.create_service(Trigger, "~/reload", self._service(self._reload))
+        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self.create_timer(1.0, self._diagnose, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        for service in self.services:
+            if service.srv_type is ChangeState:
+                service.callback = _refusing_invalid_transitions(service.callback)
+
+    def start(self) -> None:
+        if not isinstance(self._autostart, bool):
+            raise ConfigError(f"autostart must be true or false, but is {self._autostart!r}")
+        if self._autostart:
+            if self.trigger_configure() != SUCCESS:
+                raise ConfigError(self._failure)
+            self.trigger_activate()
+
+    def wait_time(self) -> int | None:
+        if self._connection is None or self._node_clock.simulated:  # /clock ends the wait
+            return None
+        return self._connection.loop.wait_time()
+
+    def poll(self) -> bool:
+        return self._connection is not None and self._connection.poll()
+
+    def stop(self) -> None:
+        connection, self._connection = self._connection, None
+        if connection is not None:
+            connection.close()
+
+    def on_configure(self, state: object) -> Any:
+        try:
+            controller = prepare(self._file.load())
+            if controller.spec.config.ros.lockstep:
+                self._node_clock.use_simulated_time()
+            self._connection = self.pump.call(
+                lambda: Connection(self, controller, self._node_clock)
+            )
+        except Exception as error:
+            self._failure = self._explain(error)
+            if self.executor is not None:  # else `start` reports it, and the process ends
+                self.get_logger().error(self._failure)
+            return FAILURE
+        self._failure = ""
+        spec = controller.spec
+        self._show_parameters(spec)
+        self.get_logger().info(
+            f"{spec.name}: {controller.formulation} every {spec.model.dt:g} s,"
+            f" from {', '.join(self._connection.state_topics)} to {self._connection.command_topic}"
+        )
+        return SUCCESS
+
+    def on_activate(self, state: object) -> Any:
+        self.pump.call(self._connected().loop.activate)
+        return SUCCESS
+
+    def on_deactivate(self, state: object) -> Any:
+        self.pump.call(self._connected().loop.deactivate)
+        return SUCCESS
+
+    def on_cleanup(self, state: object) -> Any:
+        self.pump.call(self.stop)
+        return SUCCESS
+
+    on_shutdown = on_error = on_cleanup
+
+    def _connected(self) -> Connection:
+        if (connection := self._connection) is None:
+            raise ConfigError(_UNCONFIGURED)
+        return connection
+
+    def _service(self, action: Callable[[], str]) -> Callable[[Any, Any], Any]:
+        def serve(request: Any, response: Any) -> Any:
+            try:
+                response.message, response.success = action(), True
+                self.get_logger().info(response.message)
+            except Exception as error:
+                response.message, response.success = self._explain(error), False
+                self.get_logger().error(f"nothing was changed: {response.message}")
+            return response
+
+        return serve
+
+    def _reset(self) -> str:
+        self.pump.call(self._connected().loop.reset)
+        return "reset: the plan, the warm start and the estimate are forgotten"
+
+    def _reload(self) -> str:
+        running = self._connected().loop.controller.spec
+        spec = self._file.load()
+        check_same_wiring(running, spec)
+        self._replace(spec)
+        self._show_parameters(spec)
+        return f"reloaded {spec.source.path}"
+
+    def _replace(self, spec: Spec) -> None:
+        loop, controller = self._connected().loop, prepare(spec)
+        self.pump.call(lambda: loop.replace(controller))
+
+    def _show_parameters(self, spec: Spec) -> None:
+        values = [Parameter(key, value=value) for key, value in live_values(spec).items()]
+        self._showing = True
+        try:
+            self.set_parameters_atomically(values)
+        finally:
+            self._showing = False
+
+    def _on_set_parameters(self, parameters: Sequence[Any]) -> Any:
+        try:
+            changes = {} if self._showing else self._changes(parameters)
+            if changes:
+                self._replace(revise(self._connected().loop.controller.spec, changes))
+        except Exception as error:
+            reason = self._explain(error)
+            self.get_logger().warning(f"refused a parameter: {reason}")
+            return SetParametersResult(successful=False, reason=reason)
+        return SetParametersResult(successful=True)
+
+    def _changes(self, parameters: Sequence[Any]) -> dict[str, object]:
+        for parameter in parameters:
+            name, connection = parameter.name, self._connection
+            if parameter.type_ == Parameter.Type.NOT_SET:
+                raise ConfigError(f"{name} cannot be deleted")
+            if name in self._file.overrides and name not in LIVE_KEYS:
+                raise ConfigError(f"{name} was given at start-up, and is fixed")
+            lockstep = connection and connection.loop.controller.spec.config.ros.lockstep
+            if name == "use_sim_time" and lockstep and not parameter.value:
+                raise ConfigError("use_sim_time must stay true in lockstep")
+        return {p.name: file_value(p.value) for p in parameters if p.name in LIVE_KEYS}
+
+    def _after_set_parameters(self, parameters: Sequence[Any]) -> None:
+        if any(parameter.name == "use_sim_time" for parameter in parameters):
+            self.pump.call(self._follow_clock)
+
+    def _follow_clock(self) -> None:
+        if self._node_clock.follow_parameter() and self._connection is not None:
+            self._connection.loop.restart_time()
+
+    def _diagnose(self) -> None:
+        if (connection := self._connection) is None:
+            level = Level.ERROR if self._failure else Level.WARN
+            diagnosis, hardware = Diagnosis(level, self._failure or _UNCONFIGURED, {}), "none"
+        else:
+            diagnosis, hardware = connection.health.diagnose(), connection.loop.controller.spec.name
+        if self._diagnostics.get_subscription_count():
+            name, stamp = self.get_fully_qualified_name(), self._node_clock.stamp()
+            self._diagnostics.publish(diagnostic_message(diagnosis, name, hardware, stamp))
+
+    def _explain(self, error: Exception) -> str:
+        """Building a controller can fail in any way, and the running one must outlive that."""
+        if isinstance(error, Stopping):
+            return "the node is shutting down"
+        if isinstance(error, ConfigError):
+            return str(error)
+        self.get_logger().debug(traceback.format_exc())
+        return f"{type(error).__name__}: {error}"
+
+
+def _refusing_invalid_transitions(change_state: Callable[[Any, Any], Any]) -> Callable[..., Any]:
+    """rclpy raises where a transition's number does not fit the state, and never replies."""
+
+    def serve(request: Any, response: Any) -> Any:
+        try:
+            return change_state(request, response)
+        except rclpy_implementation.RCLError:
+            response.success = False
+            return response
+
+    return serve
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    return process.run(MpcNode, argv)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

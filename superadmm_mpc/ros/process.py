@@ -1,0 +1,123 @@
+"""A node's process: arguments, signals, its two threads, and an orderly end."""
+
+import signal
+import sys
+import threading
+import traceback
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
+
+import rclpy
+from rclpy.impl.implementation_singleton import rclpy_implementation
+from rclpy.signals import SignalHandlerOptions
+from rclpy.utilities import remove_ros_args
+
+from superadmm_mpc.errors import ConfigError
+from superadmm_mpc.ros.pump import Pump, ServiceExecutor, Stopping
+from superadmm_mpc.runtime.hygiene import Hygiene, use_one_blas_thread
+
+# Python runs a signal's handler only when the wait returns.
+_LONGEST_WAIT = 50_000_000
+_SIGNALS = [
+    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
+]
+
+
+class PumpedNode(Protocol):
+    pump: Pump
+    finished: bool
+
+    def start(self) -> None:
+        """Load the file and connect; raises ConfigError."""
+
+    def wait_time(self) -> int | None:
+        """Nanoseconds until `poll` has work even if no message comes; None for never."""
+
+    def poll(self) -> bool:
+        """Run a cycle if one is due, and say whether one was."""
+
+    def stop(self) -> None:
+        """Say the last words. Runs on every way out."""
+
+    def get_logger(self) -> Any: ...
+
+    def destroy_node(self) -> None: ...
+
+
+def run(make_node: Callable[[], PumpedNode], argv: Sequence[str] | None) -> int:
+    """Run a node until a signal or a failure, and return the exit code."""
+    stop = _StopRequest()
+    arguments = ["superadmm-mpc", *(sys.argv[1:] if argv is None else argv)]
+    try:
+        if stray := remove_ros_args(arguments)[1:]:
+            raise ValueError(f"{' '.join(stray)}: write --ros-args -p config:=FILE")
+        # rclpy's own handlers would end the context before the safe input is out.
+        rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+        node = make_node()
+    except (RuntimeError, ValueError, TypeError) as error:
+        print(f"cannot start the node: {error}", file=sys.stderr)
+        return 2
+    try:
+        use_one_blas_thread()
+        node.start()
+        return _serve(node, stop)
+    except ConfigError as error:
+        print(error, file=sys.stderr)
+        return 1
+    finally:
+        node.destroy_node()
+        rclpy.try_shutdown()
+
+
+class _StopRequest:
+    def __init__(self) -> None:
+        self.requested = False
+        self.failure: str | None = None
+        for number in _SIGNALS:
+            if signal.getsignal(number) != signal.SIG_IGN or number != getattr(signal, "SIGHUP", 0):
+                signal.signal(number, self._on_signal)
+
+    def _on_signal(self, *_: object) -> None:
+        self.requested = True
+
+    def fail(self) -> None:
+        self.requested, self.failure = True, traceback.format_exc()
+
+
+def _serve(node: PumpedNode, stop: _StopRequest) -> int:
+    executor = ServiceExecutor()
+    executor.add_node(node)
+    services = threading.Thread(target=_serve_services, args=(node, executor, stop), daemon=True)
+    pump, hygiene = node.pump, Hygiene()
+    services.start()
+    try:
+        while not (stop.requested or node.finished):
+            wait = node.wait_time()
+            pump.spin_once(_LONGEST_WAIT if wait is None else min(max(wait, 0), _LONGEST_WAIT))
+            hygiene.tidy(after_cycle=node.poll())
+            pump.run_calls()
+    except Exception:
+        stop.fail()
+    finally:
+        stop.requested = True
+        node.stop()
+        pump.close()
+        executor.wake()
+        services.join()
+        executor.shutdown()
+    if stop.failure:
+        node.get_logger().fatal(f"stopped by an internal error\n{stop.failure}")
+    return 1 if stop.failure else 0
+
+
+def _serve_services(node: PumpedNode, executor: ServiceExecutor, stop: _StopRequest) -> None:
+    while not stop.requested:
+        try:
+            executor.spin_once(timeout_sec=1.0)
+        except Stopping:
+            return
+        except rclpy_implementation.RCLError as error:
+            # Such as a reply to a client that has gone: no reason to stop controlling.
+            node.get_logger().warning(f"a service call failed: {error}")
+        except Exception:
+            stop.fail()

@@ -1,0 +1,110 @@
+"""From a message to numbers. Each reader raises `BadMessage` for one that it cannot use."""
+
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+import numpy as np
+
+from superadmm_mpc.arrays import Array
+from superadmm_mpc.config.ros_schema import Topic
+from superadmm_mpc.ros.field_paths import (
+    JOINT_QUANTITIES,
+    joint_field,
+    message_type,
+    parse_path,
+)
+from superadmm_mpc.runtime.clock import SECOND
+from superadmm_mpc.runtime.screening import BadMessage, Fault, length_error
+
+Reading = tuple[Sequence[int], Sequence[float]]  # indices into the names, and their values
+
+
+class Reader(Protocol):
+    def read(self, message: Any) -> Reading: ...
+
+
+def make_reader(topic: Topic, names: Sequence[str]) -> Reader:
+    kind, channels = message_type(topic.type), topic.channels(names)
+    if not channels:
+        return ArrayReader(len(names))
+    if topic.type == "sensor_msgs/JointState":
+        return JointReader(channels)
+    return PathReader(kind, channels)
+
+
+def read_stamp(stamp: Any) -> int | None:
+    """Nanoseconds, or None for the zero of a publisher that sets no stamp."""
+    return int(stamp.sec * SECOND + stamp.nanosec) or None
+
+
+def check_frame(message: Any, frame: str | None) -> None:
+    if frame and message.header.frame_id != frame:
+        found = message.header.frame_id
+        raise BadMessage(Fault.WRONG_FRAME, f"it is in the frame {found!r}, not {frame!r}")
+
+
+def array_rows(message: Any) -> Array:
+    """A Float64MultiArray as one row, or as several if its layout has two dimensions."""
+    values, dimensions = np.array(message.data), message.layout.dim
+    if len(dimensions) != 2:
+        return values[None]
+    rows, columns = dimensions[0].size, dimensions[1].size
+    if rows * columns != values.size or not values.size:
+        raise length_error(values.size, f"the {rows} × {columns} of its layout")
+    return values.reshape(rows, columns)
+
+
+def ordered(reading: Reading, size: int) -> Array:
+    """A reading that must be complete, as a vector."""
+    channels, values = reading
+    if len(set(channels)) != size:
+        raise length_error(len(channels), size)
+    vector = np.empty(size)
+    vector[list(channels)] = values
+    return vector
+
+
+class ArrayReader:
+    def __init__(self, size: int) -> None:
+        self._channels = range(size)
+
+    def read(self, message: Any) -> Reading:
+        data = message.data
+        if len(data) != len(self._channels):
+            raise length_error(len(data), len(self._channels))
+        return self._channels, data
+
+
+class PathReader:
+    def __init__(self, kind: Any, channels: dict[int, str]) -> None:
+        self._channels = list(channels)
+        self._paths = [parse_path(kind, path) for path in channels.values()]
+
+    def read(self, message: Any) -> Reading:
+        return self._channels, [path.read(message) for path in self._paths]
+
+
+class JointReader:
+    """Reads those of its joints that a message has: the others may have their own publisher."""
+
+    def __init__(self, channels: dict[int, str]) -> None:
+        self._wanted: dict[str, list[tuple[int, str]]] = {}
+        for channel, path in channels.items():
+            joint, quantity = joint_field(path, JOINT_QUANTITIES)
+            self._wanted.setdefault(joint, []).append((channel, quantity))
+
+    def read(self, message: Any) -> Reading:
+        joints = message.name
+        if not joints:
+            raise BadMessage(Fault.EMPTY, "it names no joints")
+        channels, values = [], []
+        for index, joint in enumerate(joints):
+            for channel, quantity in self._wanted.get(joint, ()):
+                column = getattr(message, quantity)
+                if len(column) != len(joints):
+                    raise length_error(
+                        len(column), f"one {quantity} for each of {len(joints)} joints"
+                    )
+                channels.append(channel)
+                values.append(column[index])
+        return channels, values

@@ -1,0 +1,1 @@
+"""What a running controller does about time, stale data and failures. Imports no ROS."""

@@ -1,0 +1,159 @@
+"""The loop's health since it was last asked, in the terms of REP 107."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from superadmm_mpc.runtime.clock import SECOND
+from superadmm_mpc.runtime.loop import ControlLoop
+from superadmm_mpc.runtime.measurement import NEVER
+from superadmm_mpc.runtime.preparation import measured_names
+from superadmm_mpc.runtime.screening import Drops
+from superadmm_mpc.runtime.triggers import StateTrigger
+
+_STATUSES = ("solved", "relaxed", "inaccurate", "fallback", "safe")
+_TOLERATED_MISSES = 0.01  # share of the periods; no general-purpose kernel misses none
+
+
+class Level(IntEnum):
+    OK = 0
+    WARN = 1
+    ERROR = 2
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    level: Level
+    message: str
+    values: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Sources:
+    """The full names of the topics, and what the graph says of one that is silent."""
+
+    states: Sequence[str]  # one for each measured channel
+    disturbance: str | None = None
+    explain: Callable[[str], str] = lambda topic: ""
+
+
+class Health:
+    """Only reads the loop, so it may run on another thread."""
+
+    def __init__(
+        self,
+        loop: ControlLoop,
+        drops: Drops,
+        sources: Sources,
+        seconds: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self._loop, self._drops, self._sources, self._seconds = loop, drops, sources, seconds
+        self._before = self._totals()
+        self._asked, self._clock = seconds(), loop.clock.now()
+
+    def diagnose(self) -> Diagnosis:
+        totals, asked, clock = self._totals(), self._seconds(), self._loop.clock.now()
+        recent = {name: max(count - self._before[name], 0) for name, count in totals.items()}
+        elapsed, advanced = asked - self._asked, (clock - self._clock) / SECOND
+        self._before, self._asked, self._clock = totals, asked, clock
+
+        errors = self._errors(recent)
+        warnings = self._waiting(advanced) + self._warnings(recent, advanced)
+        level = Level.ERROR if errors else Level.WARN if warnings else Level.OK
+        values = {
+            "formulation": str(self._loop.controller.formulation),
+            "state rate (Hz)": f"{recent['states'] / elapsed:.1f}",
+            "command rate (Hz)": f"{recent['commands'] / elapsed:.1f}",
+        }
+        if times := list(self._loop.counts.solve_times):
+            for name, value in zip(
+                ("p50", "p99", "max"), np.percentile(times, [50, 99, 100]), strict=True
+            ):
+                values[f"solve time {name} (ms)"] = f"{1e3 * value:.3f}"
+        values |= {name: str(count) for name, count in totals.items()}
+        for (topic, fault), count in self._drops.counts.copy().items():
+            values[f"dropped on {topic}: {fault.value}"] = str(count)
+        return Diagnosis(level, "; ".join(errors + warnings) or "controlling", values)
+
+    def silence(self) -> str:
+        """Which topics have no fresh state, and for how long."""
+        loop = self._loop
+        now, names = loop.clock.now(), measured_names(loop.controller.spec)
+        late: dict[str, dict[str, int]] = {}
+        for name, topic, at in zip(
+            names, self._sources.states, loop.measurement.times, strict=True
+        ):
+            if now - at > loop.measurement.timeout:
+                late.setdefault(topic, {})[name] = at
+        causes = []
+        for topic, times in late.items():
+            oldest = min(times.values())
+            cause = f"no state yet on {topic}"
+            if oldest != NEVER:
+                cause = f"stale state on {topic}, {(now - oldest) / SECOND:.2f} s old"
+            if len(times) < list(self._sources.states).count(topic):
+                cause += f", for {', '.join(times)}"
+            causes.append(cause + self._sources.explain(topic))
+        return "; ".join(causes)
+
+    def _totals(self) -> dict[str, int]:
+        counts = self._loop.counts
+        return {
+            "states": counts.states,
+            "commands": counts.cycles,
+            **{status: counts.statuses[status] for status in _STATUSES},
+            "overruns": counts.overruns,
+            "missed periods": counts.missed_periods,
+            "state timeouts": counts.timeouts,
+            "solver failures": counts.failures,
+            "clock jumps": counts.clock_jumps,
+            "dropped": self._drops.total,
+        }
+
+    def _errors(self, recent: dict[str, int]) -> list[str]:
+        if not self._loop.active:
+            return []
+        if self._loop.stale:
+            return [f"sending the safe input: {self.silence() or 'the state timed out'}"]
+        if recent["state timeouts"]:
+            return ["the state timed out, and is fresh again"]
+        if recent["solver failures"]:
+            return ["sent the safe input: no usable solution, and no plan left"]
+        return []
+
+    def _waiting(self, advanced: float) -> list[str]:
+        loop, causes = self._loop, []
+        if not loop.active:
+            causes.append("inactive")
+        elif not loop.stale and (silence := self.silence()):
+            causes.append(silence)
+        if advanced == 0:
+            causes.append("the clock is paused" if self._clock else "no time yet on /clock")
+        if self._sources.disturbance and loop.disturbance_time == NEVER:
+            causes.append(f"no disturbance yet on {self._sources.disturbance}")
+        return causes
+
+    def _warnings(self, recent: dict[str, int], advanced: float) -> list[str]:
+        loop = self._loop
+        causes = [
+            f"{recent[name]} {name}" for name in (*_STATUSES[1:4], "overruns") if recent[name]
+        ]
+        if recent["missed periods"] > _TOLERATED_MISSES * recent["commands"]:
+            causes.append(f"{recent['missed periods']} missed periods")
+        if recent["clock jumps"]:
+            causes.append("the clock jumped back")
+        if recent["dropped"]:
+            causes.append(self._drops.latest)
+        dt = loop.controller.spec.model.dt
+        if (
+            isinstance(loop.trigger, StateTrigger)
+            and 0 < 1.5 * advanced < (recent["commands"] - 2) * dt
+        ):
+            rate = recent["commands"] / advanced
+            causes.append(
+                f"states come at {rate:.0f} Hz, but dt is {dt:g} s: set ros.trigger to timer"
+            )
+        return causes
