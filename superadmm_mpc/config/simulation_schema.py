@@ -69,7 +69,7 @@ class Noise(Section):
 
 
 class ModelError(Section):
-    """Each run multiplies each entry by its own uniform draw from 1 ± this. One number sets both."""
+    """A run multiplies each entry by a uniform draw from 1 ± this. One number sets both."""
 
     A: Spread | None = Field(
         None, description="A number, or one for each entry. For a discrete model, of A − I."

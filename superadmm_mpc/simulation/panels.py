@@ -54,7 +54,7 @@ def traces(run: Run) -> dict[Key, Trace]:
 
 
 def choose(runs: Sequence[dict[Key, Trace]]) -> tuple[list[Key], int]:
-    """The panels in order, and the number left out: the signals of a large plant that move least."""
+    """The panels in order, and how many were left out: a large plant's stillest signals."""
     movement: dict[Key, float] = {}
     for run in runs:
         for key, trace in run.items():

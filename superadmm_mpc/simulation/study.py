@@ -12,7 +12,7 @@ import numpy as np
 from superadmm_mpc.control.controller import Controller
 from superadmm_mpc.simulation.export import save_csv
 from superadmm_mpc.simulation.files import check_destination, plot_path
-from superadmm_mpc.simulation.loop import run_loop
+from superadmm_mpc.simulation.loop import record_loop
 from superadmm_mpc.simulation.motion import Nonlinear, PlantFunction
 from superadmm_mpc.simulation.plant import Plant
 from superadmm_mpc.simulation.record import Run
@@ -24,7 +24,7 @@ from superadmm_mpc.spec.spec import Spec
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Source = str | os.PathLike[str] | Mapping[str, Any] | Controller
+Source = str | os.PathLike[str] | Mapping[str, Any]
 
 DEFAULT_MODEL_ERROR = 0.05  # for repeated runs of a file that has nothing random in it
 MOST_VALUES = 200_000_000  # recorded over all runs: 1.6 GB
@@ -77,8 +77,7 @@ def simulate(
     """Run the closed loop offline, as the `simulation` section of each source describes it.
 
     Args:
-        sources: Controller files, example names, mappings, or controllers (which are not stepped:
-            a new one is built from their settings). Several are overlaid.
+        sources: Controller files, example names or mappings. Several are overlaid.
         overrides: Values for dotted keys, such as `{"cost.R": 0.5}`.
         compare: Several values for dotted keys. Every combination is run and overlaid.
         runs: How often to repeat each, with the seeds from `simulation.seed` upwards.
@@ -102,8 +101,6 @@ def simulate(
     _check_destinations(list(variants.values()), csv, plot)
     _check_size(list(variants.values()), runs)
     # Whatever cannot be built is reported before any time is spent on running.
-    for spec in variants.values():
-        Plant(spec, nonlinear=nonlinear)
     controllers = {label: Controller(spec) for label, spec in variants.items()}
 
     done = []
@@ -112,9 +109,9 @@ def simulate(
     with tqdm(total=total, unit="step", delay=1, leave=False, disable=hidden) as bar:
         for label, mpc in controllers.items():
             for index in range(runs):
-                seed = mpc.spec.config.simulation.seed + index
+                plant = Plant(mpc.spec, mpc.spec.config.simulation.seed + index, nonlinear)
                 fresh = Controller(mpc.spec) if index else mpc
-                done.append(run_loop(fresh, label, seed, nonlinear, bar.update))
+                done.append(record_loop(fresh, plant, label, bar.update))
     simulation = Simulation(tuple(done), tuple(notes))
     if csv is not None:
         simulation.save_csv(csv)
@@ -152,8 +149,6 @@ def _variants(
 
 
 def _load(source: Source, overrides: Mapping[str, object]) -> Spec:
-    if isinstance(source, Controller):
-        return revise(source.spec, overrides) if overrides else source.spec
     if isinstance(source, Mapping):
         return spec_from_dict(source, overrides)
     return load_spec(source, overrides)

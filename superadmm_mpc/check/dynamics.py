@@ -1,0 +1,158 @@
+"""Poles, controllability and observability, and the loop as it is while no constraint is active."""
+
+import cmath
+import math
+
+import numpy as np
+
+from superadmm_mpc.arrays import Array
+from superadmm_mpc.check.findings import Findings
+from superadmm_mpc.config.wording import listed
+from superadmm_mpc.control.controller import Controller
+from superadmm_mpc.model.analysis import Mode, uncontrollable_modes, unobservable_modes
+from superadmm_mpc.model.discrete import DiscreteModel
+from superadmm_mpc.problem.scaling import natural_scaling
+from superadmm_mpc.simulation import text
+from superadmm_mpc.simulation.metrics import SETTLING_BAND
+from superadmm_mpc.spec.spec import Spec
+
+MOST_POLES = 8
+ON_CIRCLE = 1e-6
+LONGEST_SETTLING = 1_000_000  # periods
+# The share of the settling time below which a horizon is called short. `dare` accounts for the
+# cost beyond the horizon, so then only the constraints out there go unseen.
+SHORT_HORIZON, SHORT_HORIZON_WITH_DARE = 0.25, 0.1
+
+
+def open_loop(spec: Spec) -> Findings:
+    model = spec.model
+    poles = _poles(model.A)
+    stuck, hidden = uncontrollable_modes(model.A, model.B), unobservable_modes(model.A, model.C)
+    found = Findings(tables=[_pole_table("Open-loop poles", poles, model.dt)])
+    found.facts["Open loop"] = _stability(poles)
+    found.facts["Controllability"] = _verdict(stuck, "controllable", "stabilisable", model)
+    found.facts["Observability"] = _verdict(hidden, "observable", "detectable", model)
+    if hidden and spec.estimator is None:
+        found.facts["Observability"] += "; harmless, since the whole state is measured"
+    if lasting := [mode.describe(model) for mode in stuck if not mode.stable]:
+        found.warnings.append(f"No input can move {listed(dict.fromkeys(lasting), 'or', 3)}.")
+    return found
+
+
+def closed_loop(mpc: Controller) -> Findings:
+    spec, problem = mpc.spec, mpc.problem
+    gain = natural_scaling(problem).feedback[0]
+    to_stage = np.vstack([np.eye(problem.states), gain])
+    loop = problem.dynamics[problem.kind[0]] @ to_stage
+    poles = _poles(loop)
+    found = Findings(tables=[_pole_table("Closed-loop poles", poles, spec.model.dt)])
+    found.facts["Closed loop"] = f"{_stability(poles)} while no constraint is active"
+    if abs(poles[0]) > 1 + ON_CIRCLE:
+        found.facts["Settling time"] = "none: the loop is unstable"
+        found.warnings.append(
+            f"The closed loop is unstable, with a pole at z = {_spelled(poles[0])}. Use "
+            "cost.terminal: dare or a longer horizon, and give the unstable states a weight."
+        )
+        return found
+
+    steps = _settling_steps(spec, loop, gain)
+    seconds = f"{text.number(steps * spec.model.dt)} s"
+    share = spec.horizon / max(steps, 1)
+    has_dare = isinstance(spec.cost.terminal, str) and spec.cost.terminal == "dare"
+    if math.isinf(steps):
+        found.facts["Settling time"] = "none: an error that the cost weights never dies away"
+    elif share >= 1:
+        found.facts["Settling time"] = f"{seconds}; the horizon covers it"
+    else:
+        rest = ", and the terminal cost accounts for the rest" if has_dare else ""
+        found.facts["Settling time"] = f"{seconds}; the horizon covers only {share:.0%} of it{rest}"
+    if math.isinf(steps):
+        found.warnings.append("The closed loop does not settle. Check the weights and the horizon.")
+    elif share < (SHORT_HORIZON_WITH_DARE if has_dare else SHORT_HORIZON):
+        cure = "" if has_dare else ", or use cost.terminal: dare"
+        found.warnings.append(
+            f"The horizon of {text.counted(spec.horizon, 'step')} is short beside the settling "
+            f"time of {steps:,.0f} steps, so limits may be seen too late. Lengthen horizon or "
+            f"dt{cure}."
+        )
+    return found
+
+
+def _settling_steps(spec: Spec, loop: Array, gain: Array) -> float:
+    """From an error in each weighted state, until the weighted error stays within 2% of its peak.
+
+    The slowest pole would mislead: it often belongs to a state that nobody cares about.
+    """
+    model, cost = spec.model, spec.cost
+    states = np.eye(model.nx, len(loop))
+    outputs = model.C @ states + model.D @ gain
+    weight = states.T @ cost.Q @ states + outputs.T @ cost.Qy @ outputs
+    errors = np.eye(len(loop))[:, np.diag(weight) > 0]
+    peak = np.zeros(errors.shape[1])
+    step, stride, settled = 0, 1, 0
+    while step <= 3 * settled + 20:
+        if step > LONGEST_SETTLING:
+            return math.inf
+        size = np.sqrt(np.abs(np.sum(errors * (weight @ errors), axis=0)))
+        peak = np.maximum(peak, size)
+        errors, step = loop @ errors, step + stride
+        if (size > SETTLING_BAND * peak).any():
+            settled = step
+        if step >= 200 * stride:  # longer strides from here on, which still resolve 1%
+            loop, stride = loop @ loop, 2 * stride
+    return settled
+
+
+def _poles(A: Array) -> list[complex]:
+    """The largest first. Rounding scatters a repeated pole, but leaves the mean where it was."""
+    values = np.linalg.eigvals(A).astype(complex)
+    reach = 2e-5 * min(1.0, np.abs(values - 1).max()) + 1e-7
+    means = (complex(values[np.abs(values - value) <= reach].mean()) for value in values)
+    rounded = (complex(round(z.real, 12), round(z.imag, 12)) for z in means)
+    return sorted(rounded, key=lambda z: -abs(z))
+
+
+def _stability(poles: list[complex]) -> str:
+    unstable = sum(abs(z) > 1 + ON_CIRCLE for z in poles)
+    marginal = sum(abs(z) >= 1 - 1e-9 for z in poles)
+    if unstable:
+        return f"unstable ({text.counted(unstable, 'pole')} outside the unit circle)"
+    if marginal:
+        return f"marginal ({text.counted(marginal, 'pole')} on the unit circle)"
+    return "stable"
+
+
+def _verdict(modes: list[Mode], fully: str, enough: str, model: DiscreteModel) -> str:
+    if not modes:
+        return fully
+    names = listed(dict.fromkeys(mode.describe(model) for mode in modes), "and", 3)
+    but = f", but {enough}" if all(mode.stable for mode in modes) else ""
+    return f"not {fully}{but}: {names}"
+
+
+def _pole_table(title: str, poles: list[complex], dt: float) -> str:
+    distinct = list(dict.fromkeys(z for z in poles if z.imag >= 0))
+    rows = []
+    for z in distinct[:MOST_POLES]:
+        repeats = f" (×{poles.count(z)})" if poles.count(z) > 1 else ""
+        row = [_spelled(z) + repeats, f"{abs(z):.4f}"]
+        if abs(z) < 1e-8:
+            rows.append([*row, text.NOTHING, text.NOTHING, "gone at once"])
+            continue
+        s = cmath.log(z) / dt
+        damping = text.number(round(-s.real / abs(s), 3)) if z.imag else text.NOTHING
+        rows.append([*row, _spelled(s, 4), damping, _pace(z, s)])
+    table = text.table([f"{title}, z", "|z|", "s (rad/s)", "damping", "time constant"], rows)
+    more = len(distinct) - len(rows)
+    return table + (f"\n  and {more} faster" if more else "")
+
+
+def _pace(z: complex, s: complex) -> str:
+    if 1 - 1e-9 <= abs(z) <= 1 + ON_CIRCLE:
+        return "marginal"
+    return f"{'unstable, ' if s.real > 0 else ''}{1 / abs(s.real):.3g} s"
+
+
+def _spelled(value: complex, digits: int = 5) -> str:
+    real = f"{value.real if abs(value.real) > 1e-9 * max(1, abs(value)) else 0.0:.{digits}g}"
+    return f"{real} ± {abs(value.imag):.{digits}g}j" if value.imag else real
