@@ -117,6 +117,7 @@ def _compliance(
             W[n:, n:] = W[n:, :n] @ feedback[k].T + inverse_curvature[k]
             F = problem.dynamics[problem.kind[k]]
             S = F @ W @ F.T
+            S = (S + S.T) / 2  # any other part would grow with the open loop's unstable modes
         rows[k] = _quadratic_forms(problem.rows[problem.kind[k]], W)
         variables = np.maximum(variables, np.diag(W))
     return rows, _quadratic_forms(problem.terminal_rows, S), variables
