@@ -85,7 +85,7 @@ class _Builder:
     def _node(self, event: Any, key: Key) -> tuple[object, Place]:
         line = event.start_mark.line + 1
         if isinstance(event, yaml.AliasEvent):
-            known = self._anchors.get(event.anchor)
+            known = self._anchors.get(event.anchor or "")
             if known is None:
                 self._stop(event, f"the alias *{event.anchor} needs a complete anchor before it")
             self._grow(event, known.size, len(key) + known.height)

@@ -13,13 +13,20 @@ def _examples() -> dict[str, Path]:
     folders = [root / "config"] if (root / "package.xml").is_file() else []  # a source tree
     folders += [prefix / "share" / "superadmm_mpc" / "config" for prefix in parents]
     for folder in folders:
-        if os.path.isdir(folder):
+        if folder.is_dir():
             return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
     return {}
 
 
 def example_names() -> list[str]:
     return list(_examples())
+
+
+def find_example(name: str) -> Path:
+    examples = _examples()
+    if name not in examples:
+        raise _not_found(name, "example")
+    return examples[name]
 
 
 def find_config(file_or_example: str | os.PathLike[str]) -> Path:
@@ -30,14 +37,20 @@ def find_config(file_or_example: str | os.PathLike[str]) -> Path:
     text = os.fspath(file_or_example)
     if "\n" in text:
         raise ConfigError("expected a file's path or an example's name, but got lines of text")
-    path, examples = Path(os.path.expanduser(text)), _examples()
-    # A missing `cart.yaml` must not silently become the example of that name.
-    if text in examples and not os.path.isfile(path):
-        return examples[text]
-    if text and os.path.exists(path):
-        return path
-    hint = suggestion(path.stem, examples) if len(path.parts) == 1 else ""
-    raise ConfigError(
-        f"{text or repr(text)}: no such file or example{hint}. "
-        f"The examples are {listed(examples, 'and') or 'not installed'}"
-    )
+    try:
+        path = Path(text).expanduser()
+        # A missing `cart.yaml` must not silently become the example `cart`.
+        if text in _examples() and not path.is_file():
+            return find_example(text)
+        if text and path.exists():
+            return path
+    except (OSError, RuntimeError) as error:  # no permission, a name too long, no such home
+        raise ConfigError(f"{text}: {getattr(error, 'strerror', error)}") from None
+    raise _not_found(text, "file or example")
+
+
+def _not_found(text: str, kind: str) -> ConfigError:
+    names, path = example_names(), Path(text)
+    hint = suggestion(path.stem, names) if len(path.parts) == 1 else ""
+    known = listed(names, "and") or "not installed"
+    return ConfigError(f"{text or repr(text)}: no such {kind}{hint}. The examples are {known}")

@@ -111,7 +111,7 @@ def _read_npz(data: bytes, variable: str | None, key: str) -> object:
 def _read_mat(data: bytes, variable: str | None, key: str) -> object:
     from scipy.io import loadmat, whosmat
 
-    if data.startswith(b"MATLAB 7.3") or data.startswith(b"\x89HDF"):
+    if data.startswith((b"MATLAB 7.3", b"\x89HDF")):
         raise _RefusedError("is in MATLAB's HDF5 format: save it with the option -v7")
     if data.startswith(b"# Created by Octave"):
         raise _RefusedError("is in Octave's text format: save it with the option -v7")
@@ -121,7 +121,10 @@ def _read_mat(data: bytes, variable: str | None, key: str) -> object:
     if not re.fullmatch(r"double|single|sparse|u?int\d+", kind):
         raise _RefusedError(f"holds {name} as a {kind}: save the matrix as a variable of its own")
     _check_size(shape)
-    return loadmat(io.BytesIO(data), variable_names=[name])[name]
+    matrix = loadmat(io.BytesIO(data), variable_names=[name])[name]
+    if hasattr(matrix, "check_format"):
+        matrix.check_format(full_check=True)  # damaged indices would be followed blindly
+    return matrix
 
 
 def _select(names: list[str], variable: str | None, key: str) -> str:

@@ -104,7 +104,7 @@ class SoftBounds(HardBounds):
 
 
 class PolytopeSection(SoftBounds):
-    """min ≤ x·state + u·input ≤ max, row by row."""
+    """One polytope. It needs `x` or `u`, and `min` or `max`."""
 
     x: Matrix | None = Field(None, description="Rows by states. Default: zero.")
     u: Matrix | None = Field(None, description="Rows by inputs. Default: zero.")
@@ -197,7 +197,7 @@ class SolverSection(Section):
     )
     eps_abs: NonNegative | None = Field(None, description="Absolute tolerance on the residuals.")
     eps_rel: NonNegative | None = Field(None, description="Relative tolerance on the residuals.")
-    max_iter: PositiveCount | None = Field(None, lt=2**31, description="Iterations in a solve.")
+    max_iter: PositiveCount | None = Field(None, le=10**9, description="Iterations in a solve.")
     time_limit: Timeout | None = Field(
         None, description="Seconds for a solve, retries included. In the node: a share of `dt`."
     )

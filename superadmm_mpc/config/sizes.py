@@ -24,7 +24,7 @@ class Axis:
     def __str__(self) -> str:
         return f"{self.origin} has {counted(self.size or 0, self.noun)}"
 
-    def name(self, index: int) -> str:
+    def name(self, index: int | np.integer) -> str:
         return self.names[index] if index < len(self.names) else f"entry {index}"
 
     def differs(self, size: int) -> bool:

@@ -12,7 +12,7 @@ Line = tuple[int, list[str]]  # its number in the file, and its cells
 
 _GROUPED = re.compile(r"[+\-\u2212]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: one and a bit, or thousands
 _DECIMAL_COMMA = re.compile(r"[+\-\u2212]?\d+,\d+(?:[eE][+-]?\d+)?")
-_PLACEHOLDER = re.compile(r"[^a-z]*|n/?a|null|none|#.*", re.IGNORECASE)
+_PLACEHOLDER = re.compile(r"[^\w\ufffd]*|n/?a|null|none|#.*", re.IGNORECASE)
 
 
 def parse_table(text: str) -> list[list[float]]:
@@ -71,7 +71,7 @@ def _is_label(cell: str) -> bool:
     """A word, as opposed to a number, a mistyped number or a mark for a missing one."""
     if re.match(r"[+\-\u2212.]?\d", cell) or is_number(cell):
         return False
-    return not _PLACEHOLDER.fullmatch(cell) or any(map(str.isalpha, cell)) and not cell.isascii()
+    return not _PLACEHOLDER.fullmatch(cell)
 
 
 def _without_labels(lines: list[Line]) -> tuple[list[str], list[Line]]:

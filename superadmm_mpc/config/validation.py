@@ -31,7 +31,10 @@ _SYNONYMS = {
     **dict.fromkeys(("lower", "lb"), "min"),
     **dict.fromkeys(("upper", "ub"), "max"),
     **dict.fromkeys(("dead_time", "deadtime"), "delay"),
-    **{"tf": "transfer_function", "weights": "cost", "numerator": "num", "denominator": "den"},
+    "tf": "transfer_function",
+    "weights": "cost",
+    "numerator": "num",
+    "denominator": "den",
 }
 _MOST_ERRORS = 200
 

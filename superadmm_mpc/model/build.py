@@ -37,7 +37,7 @@ def build_model(
         name = "A" if section.transfer_function is None else "transfer_function"
         report.add(
             f"{key}.{name}",
-            f"overflows within one period of {dt:g} s: is the model discrete already, or dt too long?",
+            f"overflows within one period of {dt:g} s: is it discrete already, or dt too long?",
         )
         return axes, None
     cuts = np.cumsum([len(x_op), len(u_op)])

@@ -7,7 +7,7 @@ from superadmm_mpc.arrays import Array, Mask
 
 def dependence(A: Array) -> Mask:
     """Entry (i, j) says whether state j ever affects state i. Each affects itself."""
-    reach = (A != 0) | np.eye(len(A), dtype=bool)
+    reach: Mask = (A != 0) | np.eye(len(A), dtype=bool)
     while not reach.all():
         weights = reach.astype(np.float32)
         wider = weights @ weights > 0

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from superadmm_mpc.arrays import Array
+from superadmm_mpc.arrays import Array, Mask
 from superadmm_mpc.config import limits
 from superadmm_mpc.config.schema import (
     ConstraintsSection,
@@ -77,7 +77,7 @@ def _bounds(report: Report, key: str, section: HardBounds, axis: Axis) -> Bounds
 
 
 def _penalties(
-    report: Report, key: str, soft: Soft | None, axis: Axis, bounded: Array
+    report: Report, key: str, soft: Soft | None, axis: Axis, bounded: Mask
 ) -> tuple[Array, Array]:
     if soft is None:
         return np.full(len(bounded), math.inf), np.zeros(len(bounded))
@@ -99,9 +99,10 @@ def _polytope(report: Report, index: int, section: PolytopeSection, axes: Axes) 
     rows = Axis(None, "rows", key)
     for name, columns in (("u", axes.inputs), ("x", axes.states)):
         value = getattr(section, name)
-        if value is not None and (value.ndim or value or rows.size is None):
-            if value.ndim == 2 or columns.size is not None:
-                rows = Axis(len(as_matrix(value, None, columns.size)), "rows", f"{key}.{name}")
+        if value is None or (value.ndim < 2 and columns.size is None):
+            continue
+        if value.ndim or value or rows.size is None:  # a lone 0 fits any number of rows
+            rows = Axis(len(as_matrix(value, None, columns.size)), "rows", f"{key}.{name}")
     if section.x is None and section.u is None:
         report.add(key, "needs x or u, but has neither")
     if section.min is None and section.max is None:
@@ -112,7 +113,7 @@ def _polytope(report: Report, index: int, section: PolytopeSection, axes: Axes) 
     ):
         report.add(
             key,
-            f"has {counted(rows.size, 'rows')}, which passes the limit of {limits.VALUES:,} entries",
+            f"has {counted(rows.size, 'rows')}, but the limit is {limits.VALUES:,} entries",
         )
         rows = Axis(None, "rows", key)
     return Polytope(

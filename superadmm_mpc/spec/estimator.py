@@ -96,7 +96,7 @@ def _distinguishable(model: DiscreteModel, columns: Array) -> list[int]:
     own = np.vstack([parts.change.T, readout / output_units[:, None]])
     scaled = columns * np.concatenate([parts.units / parts.speed, 1 / output_units])[:, None]
     traces = np.linalg.qr(own, mode="complete")[0][:, n:].T @ unit_columns(scaled)
-    kept = []
+    kept: list[int] = []
     for j in range(traces.shape[1]):
         size = np.linalg.norm(traces[:, j])
         if size > 1e-8 and len(kept) < model.ny:

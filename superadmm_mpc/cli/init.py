@@ -1,0 +1,56 @@
+"""`init`: write a commented controller file to start from."""
+
+import argparse
+import errno
+import shlex
+import sys
+from pathlib import Path
+from typing import Any
+
+STARTER = Path(__file__).with_name("starter.yaml")
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "init",
+        help="write a commented controller file to start from",
+        description="Write a commented controller file to start from. No file is ever replaced.",
+    )
+    parser.add_argument(
+        "file",
+        nargs="?",
+        default="controller.yaml",
+        help="the file to create, or - to print it (default: %(default)s)",
+    )
+    parser.add_argument("--example", metavar="NAME", help="start from this shipped example")
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    from superadmm_mpc.config.examples import find_example
+
+    text = (STARTER if args.example is None else find_example(args.example)).read_bytes()
+    if args.file == "-":
+        sys.stdout.write(text.decode())
+        return 0
+    path = Path(args.file)
+    path = path / "controller.yaml" if path.is_dir() else path
+    _create(path, text)
+    name = shlex.quote(str(path))
+    print(f"Wrote {path}. Put your plant in it, then run:")
+    print(f"  superadmm-mpc check {name}\n  superadmm-mpc simulate {name}")
+    return 0
+
+
+def _create(path: Path, text: bytes) -> None:
+    try:
+        file = path.open("xb")
+    except FileExistsError:
+        cause = "already exists, and is left as it is: give another name"
+        raise FileExistsError(errno.EEXIST, cause, str(path)) from None
+    try:
+        with file:
+            file.write(text)
+    except BaseException:
+        path.unlink()
+        raise
