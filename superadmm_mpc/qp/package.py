@@ -14,6 +14,7 @@ from superadmm_mpc.qp.slacks import Slacks
 
 _ITERATION_LIMIT, _NO_SOLUTION = 0, -2  # the package's exit flags
 _WORTH_SHARING = 0.05  # seconds; a retry could do little with less
+_OVERFLOWING = 1e150
 _DENSE_SLACKS = 100  # with more, the matrices are mostly zeros
 
 
@@ -90,6 +91,8 @@ class Package:
             self._P, packed(q), self._A, packed(lower), packed(upper), packed(x), packed(y), options
         )
         budget.iterations += info["nIter"] + (flag != _ITERATION_LIMIT)  # else counted from zero
+        if not info["prim_res"] + info["dual_res"] + abs(info["objVal"]) < _OVERFLOWING:
+            return Run(np.zeros(n), np.zeros(m), False)
         return Run(x[:n], y[:m], flag == _NO_SOLUTION)
 
 

@@ -33,7 +33,7 @@ def retry(
     with np.errstate(all="ignore"):  # an iterate that overflows simply fails the check
         best = read(run)
         if best.status is QPStatus.FAILED and not budget.spent:
-            gentle = replace(settings, alpha=min(settings.alpha, _GENTLE_ALPHA))
+            gentle = replace(settings, alpha=min(settings.alpha, _GENTLE_ALPHA), rho_0=1.0)
             x, y = np.zeros_like(run.x), np.zeros_like(run.y)
             budget.method = "retry"
             cold = read(package.run(program, x, y, gentle, budget, iterations, share=0.25))

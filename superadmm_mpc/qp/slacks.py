@@ -19,8 +19,6 @@ class Slacks:
         self._coefficient = np.repeat([-1.0, 1.0], [len(above), len(below)]) * unit
         self._curvature = 2 * quadratic * unit**2
         self._gradient = linear * unit
-        # A slack with no linear penalty can rest at zero with no help from its bound.
-        self._floor = np.zeros(len(unit))
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -47,7 +45,7 @@ class Slacks:
         np.divide(np.maximum(pull, 0), self._curvature, out=slack, where=self._curvature > 0)
         return (
             np.concatenate([program.q, self._gradient]),
-            np.concatenate([program.lower, self._floor]),
+            np.concatenate([program.lower, np.zeros(len(self))]),
             np.concatenate([program.upper, np.full(len(self), np.inf)]),
             np.concatenate([x, slack]),
             np.concatenate([y, np.minimum(pull, 0)]),

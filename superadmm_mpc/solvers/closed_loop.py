@@ -50,18 +50,27 @@ class ClosedLoop:
         self.rows = sparse.vstack([stage_rows, terminal_rows], format="csr")[self.bounded]
         self.successor = _successors(self.bounded, count, horizon, len(vectors.lower))
 
-        gains, roots = _riccati(F, H[problem.kind], problem.moves)
+        with np.errstate(over="ignore", invalid="ignore"):
+            gains, roots = _riccati(F, H[problem.kind], problem.moves)
         self._factor = _factor(F, gains)
         pushes = np.concatenate([np.zeros((horizon + 1, n, m)), roots], axis=1)
         self._pushes = _blocks(pushes, m, 0, (horizon + 1) * m)[:, : horizon * m]
         self._pushes = self._pushes[:, np.repeat(problem.moves, m)].tocsr()
         self._pulls = self._pushes.T.tocsr()
+        self._condensed: dict[int, Array] = {}
         self.from_state: Array = self._factor.solve(np.eye(size, n))  # ∂w° / ∂s_0
 
     @property
     def freedoms(self) -> int:
         """The length of e: m for each stage that moves."""
         return int(self._pushes.shape[1])
+
+    def condensed_rows(self, rows: list[int]) -> list[Array]:
+        """These rows of G Z, each computed once. The zeros for later inputs are cut off."""
+        if new := [row for row in rows if row not in self._condensed]:
+            for row, values in zip(new, self.condense(self.rows[new].T.toarray()).T, strict=True):
+                self._condensed[row] = values[: values.nonzero()[0].max(initial=0) + 1].copy()
+        return [self._condensed[row] for row in rows]
 
     def expand(self, e: Array) -> Array:
         """Z e."""
@@ -107,6 +116,8 @@ def _riccati(F: Array, H: Array, moves: Array) -> tuple[Array, Array]:
     P = H[-1, :n, :n]
     for k in reversed(range(horizon)):
         M = H[k] + F[k].T @ P @ F[k]
+        if not np.isfinite(M).all():
+            raise ValueError(f"the dynamics make the cost overflow at step {k}")
         P = M[:n, :n]
         if moves[k]:
             try:

@@ -12,31 +12,39 @@ from superadmm_mpc.qp.program import Answer, Penalties, Program, QPStatus
 from superadmm_mpc.qp.retries import retry
 from superadmm_mpc.qp.settings import Budget, Settings
 from superadmm_mpc.solvers.closed_loop import ClosedLoop
-from superadmm_mpc.solvers.package_solver import Correction, PackageSolver
+from superadmm_mpc.solvers.package_solver import (
+    ACTIVE_MULTIPLIER,
+    RUN_ITERATIONS,
+    Correction,
+    PackageSolver,
+)
 
-_WARM_ITERATIONS = 50
 _CONDENSED_AT_SETUP = 2_000_000  # entries of G Z; later rows are condensed when first needed
 
 
 class CondensedFormulation:
     def __init__(self, loop: ClosedLoop, penalties: Penalties | None, settings: Settings) -> None:
         self._loop, self._penalties, self._settings = loop, penalties, settings
-        self._rows: dict[int, Array] = {}
-        self._condense(list(range(min(len(loop.bounded), _CONDENSED_AT_SETUP // loop.freedoms))))
+        loop.condensed_rows(
+            list(range(min(len(loop.bounded), _CONDENSED_AT_SETUP // loop.freedoms)))
+        )
 
     def solve(
         self, lower: Array, upper: Array, last: Correction | None, budget: Budget
     ) -> Correction:
         loop, tolerance = self._loop, self._settings.eps_abs
         y = np.zeros(len(lower)) if last is None else last.multipliers.take(loop.successor)
-        working = (np.abs(y) > 1e-7) | (lower > tolerance) | (upper < -tolerance)
+        working = (np.abs(y) > ACTIVE_MULTIPLIER) | (lower > tolerance) | (upper < -tolerance)
+        if not working.any():
+            budget.iterations += 1  # the unconstrained optimum, found to keep every row
+            return Correction(QPStatus.SOLVED, np.zeros(len(loop.unit)), 0 * y, None, 0.0, 0.0, 0.0)
         while True:
             rows, before = working.nonzero()[0], budget.iterations
             answer, e = self._solve_rows(rows, lower[rows], upper[rows], y[rows], budget)
             y = np.zeros(len(lower))
-            y[rows] = answer.y[: len(rows)]
+            y[rows] = answer.y
             if answer.status is QPStatus.INFEASIBLE:
-                return Correction(answer.status, e, y, None)
+                return Correction(answer.status, np.zeros(len(loop.unit)), y, None)
             plan = loop.expand(e)
             values = loop.rows @ plan
             violation = np.maximum(lower - values, values - upper)
@@ -48,7 +56,7 @@ class CondensedFormulation:
                 return Correction(status, plan, y, None, e.dot(e) / 2, primal, answer.dual)
             # Rows about to be violated join too, so that few passes are needed.
             violation[rows] = -np.inf
-            growth = 3.0 if budget.iterations - before > _WARM_ITERATIONS else 0.5
+            growth = 3.0 if budget.iterations - before > RUN_ITERATIONS else 0.5
             count = max(int(np.count_nonzero(violation > tolerance)), int(growth * len(rows)))
             count = min(count, len(lower))
             working[np.argpartition(violation, -count)[-count:]] = True
@@ -57,36 +65,26 @@ class CondensedFormulation:
         self, rows: Indices, lower: Array, upper: Array, y: Array, budget: Budget
     ) -> tuple[Answer, Array]:
         """The answer with these rows alone, and its e."""
-        wanted = rows.tolist()
-        self._condense([row for row in wanted if row not in self._rows])
-        e = np.zeros(self._loop.freedoms)
-        if not wanted:
-            return Answer(QPStatus.SOLVED, e, y, 0.0, 0.0, 0.0), e
-        # A row depends only on the inputs before it, so all later entries of e stay zero.
-        n = max(1, *(len(self._rows[row]) for row in wanted))
-        A = np.zeros((len(wanted), n))
-        for place, row in enumerate(wanted):
-            A[place, : len(self._rows[row])] = self._rows[row]
+        condensed = self._loop.condensed_rows(rows.tolist())
+        n = max(map(len, condensed))  # no row depends on later inputs, so their e stays zero
+        A = np.zeros((len(rows), n))
+        for place, values in enumerate(condensed):
+            A[place, : len(values)] = values
         basis = None
-        if n > 2 * len(wanted) + 20:  # e lies in the span of the rows
+        if n > 2 * len(rows) + 20:  # e lies in the span of the rows
             basis, triangle = np.linalg.qr(A.T)
             A = triangle.T
         size = A.shape[1]
         penalties = self._penalties and self._penalties.of_rows(rows)
         program = Program(np.eye(size), np.zeros(size), A, lower, upper, penalties)
         settings, package = self._settings, Package(program)
-        run = package.run(program, -y.dot(A), y, settings, budget, _WARM_ITERATIONS)
+        run = package.run(program, -y.dot(A), y, settings, budget, RUN_ITERATIONS)
         answer = program.judge(run.x, run.y, settings)
         if answer.status is not QPStatus.SOLVED:
-            answer = retry(program, package, run, settings, budget, _WARM_ITERATIONS)
+            answer = retry(program, package, run, settings, budget, RUN_ITERATIONS)
+        e = np.zeros(self._loop.freedoms)
         e[:n] = answer.x[:size] if basis is None else basis.dot(answer.x[:size])
         return answer, e
-
-    def _condense(self, rows: list[int]) -> None:
-        if rows:
-            condensed = self._loop.condense(self._loop.rows[rows].T.toarray()).T
-            for row, values in zip(rows, condensed, strict=True):
-                self._rows[row] = values[: values.nonzero()[0].max(initial=-1) + 1].copy()
 
 
 class CondensedSolver(PackageSolver):

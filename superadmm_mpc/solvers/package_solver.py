@@ -10,7 +10,7 @@ import numpy as np
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.problem.scaling import natural_scaling, relaxed_penalties
 from superadmm_mpc.problem.stages import StageProblem, StageVectors
-from superadmm_mpc.qp.program import Penalties, QPStatus
+from superadmm_mpc.qp.program import Penalties, QPStatus, largest
 from superadmm_mpc.qp.settings import Budget, Settings
 from superadmm_mpc.solvers.closed_loop import ClosedLoop
 from superadmm_mpc.solvers.protocol import (
@@ -21,7 +21,12 @@ from superadmm_mpc.solvers.protocol import (
     WarmStart,
 )
 
-_DEFAULTS = {"eps_abs": 1e-8, "eps_rel": 1e-9, "max_iter": 4000}
+RUN_ITERATIONS = 50  # a run of the package that needs more is usually cycling
+ACTIVE_MULTIPLIER = 1e-7
+
+# The package centres the weights' range on rho_0, and weights above 1e6 lose accuracy here.
+_DEFAULTS = {"eps_abs": 1e-8, "eps_rel": 1e-10, "max_iter": 4000, "rho_0": 0.01}
+_GRAZING = 1e-6  # a violation this small is the rounding of a plan that rides a bound
 _LARGEST_STATE = 1e30  # anything beyond is a fault, not a measurement
 
 
@@ -65,7 +70,7 @@ class PackageSolver(ABC):
         self._shapes = (problem.state_origin.shape, problem.input_origin.shape)
         self._remembers_input = problem.states > len(problem.state_origin)
         self._build(problem.dynamics[problem.kind[:-1]], np.zeros_like(problem.vectors.offset))
-        if self._relaxes:
+        if options.relax and self._relaxable.any():
             self._relaxed()  # now, and not within the time limit of the first infeasible step
 
     def solve(self, x: Array, u_prev: Array, record: Array) -> int:
@@ -101,7 +106,7 @@ class PackageSolver(ABC):
             if self._has_soft_rows:
                 cost += self._penalties.cost(self._violation(step, lower, upper))
             cost = cost * loop.cost_unit + state.dot(response[-n:]) + self._constant
-            active = int(np.count_nonzero(np.abs(step.multipliers) > 1e-7))
+            active = int(np.count_nonzero(np.abs(step.multipliers) > ACTIVE_MULTIPLIER))
             self._last, self._last_free = step, free
         warm = last is not None
         record[:HEADER] = (
@@ -172,7 +177,6 @@ class PackageSolver(ABC):
         self._penalties = self._scaled(problem.linear, problem.quadratic)
         self._has_soft_rows = bool(np.isfinite(self._penalties.linear).any())
         self._relaxable = problem.spread(problem.relaxable)[loop.bounded]
-        self._relaxes = self._options.relax and bool(self._relaxable.any())
         self._as_posed = self.formulate(
             loop, self._penalties if self._has_soft_rows else None, self._settings
         )
@@ -197,14 +201,31 @@ class PackageSolver(ABC):
         step = self._as_posed.solve(lower, upper, last, budget)
         if step.status is QPStatus.SOLVED:
             return Outcome.SOLVED, step
-        if step.status is QPStatus.INFEASIBLE:
-            if not self._relaxes:
+        if self._needs_least_violation(step, lower, upper, budget):
+            step = self._relaxed().solve(lower, upper, last, budget)
+            worst = largest(self._violation(step, lower, upper)[self._relaxable])
+            if worst > _GRAZING and not self._options.relax:
                 return Outcome.INFEASIBLE, step
-            step = self._relaxed().solve(lower, upper, None, budget)
-            if step.status is QPStatus.SOLVED:
+            if step.status is QPStatus.SOLVED and worst > _GRAZING:
                 return Outcome.RELAXED, step
+            if step.status is QPStatus.SOLVED:
+                return Outcome.SOLVED, step._replace(primal=max(step.primal, worst))
+        if step.status is QPStatus.INFEASIBLE:
+            return Outcome.INFEASIBLE, step
         usable = max(step.primal, step.dual) < USABLE_RESIDUAL
         return Outcome.INACCURATE if usable else Outcome.FAILED, step
+
+    def _needs_least_violation(
+        self, step: Correction, lower: Array, upper: Array, budget: Budget
+    ) -> bool:
+        """To relax the problem, or to tell an infeasible one from one that only grazes a bound."""
+        if budget.spent or not self._relaxable.any():
+            return False
+        if self._options.relax or step.status is not QPStatus.INFEASIBLE:
+            return True
+        y = step.multipliers  # the certificate, which bounds the violation from below
+        support = np.where(y > 0, upper, np.where(y < 0, lower, 0.0)) @ y
+        return bool(-support <= _GRAZING * np.abs(y[self._relaxable]).sum())
 
     def _violation(self, step: Correction, lower: Array, upper: Array) -> Array:
         values = self._loop.rows @ step.plan

@@ -9,9 +9,9 @@ from superadmm_mpc.qp.program import Penalties, Program, QPStatus
 from superadmm_mpc.qp.retries import retry
 from superadmm_mpc.qp.settings import Budget, Settings
 from superadmm_mpc.solvers.closed_loop import ClosedLoop
-from superadmm_mpc.solvers.package_solver import Correction, PackageSolver
+from superadmm_mpc.solvers.package_solver import RUN_ITERATIONS, Correction, PackageSolver
 
-_WARM_ITERATIONS = 50
+_DYNAMICS_SCALE = 3.0  # rows that are always active start from a heavier weight
 
 
 class SparseFormulation:
@@ -25,7 +25,7 @@ class SparseFormulation:
         self._places = places = np.flatnonzero(varies)
         self._loop, self._settings = loop, settings
 
-        A = sparse.vstack([loop.rows, loop.defects], format="csc")[:, places]
+        A = sparse.vstack([loop.rows, _DYNAMICS_SCALE * loop.defects], format="csc")[:, places]
         P = loop.hessian[places][:, places].tocsc()
         padding = (0, horizon * n)
         lower, upper = (np.pad(side, padding) for side in loop.sides)
@@ -51,12 +51,12 @@ class SparseFormulation:
         program, settings, rows = self._program, self._settings, len(lower)
         program.lower[:rows], program.upper[:rows] = lower, upper
         x, y = self._start(last)
-        run = self._package.run(program, x, y, settings, budget, _WARM_ITERATIONS)
+        run = self._package.run(program, x, y, settings, budget, RUN_ITERATIONS)
         products, n = self._products @ np.concatenate([run.x, run.y]), len(x)
         Px = products[:n]
         answer = program.judge_products(run.x, run.y, Px, products[n:-n], products[-n:], settings)
         if answer.status is not QPStatus.SOLVED:
-            answer = retry(program, self._package, run, settings, budget, _WARM_ITERATIONS)
+            answer = retry(program, self._package, run, settings, budget, RUN_ITERATIONS)
             Px = program.P @ answer.x
 
         count = len(self._places)
