@@ -1,0 +1,1 @@
+"""The processes and measurements of `bench ros`."""
