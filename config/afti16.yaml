@@ -1,5 +1,5 @@
 # The AFTI-16 aircraft pitches up by 10° while its angle of attack stays within ±0.5°.
-# It is unstable without control. Angles are in degrees and the speed is in ft/s.
+# It is unstable without control. Angles are in degrees, which puts the speed in 1/57.3 ft/s.
 # Plant figures: ferreau/mpcBenchmarking, aircraft variant 2 (after a MathWorks example).
 format: 1
 name: afti16

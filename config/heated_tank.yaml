@@ -19,11 +19,11 @@ constraints:
   u: {min: 0, max: 10}
   du: {min: -2, max: 2}
 reference: {y: [50]}
-estimator: {measurement_noise: 1e-3, offset_free: input}
+estimator: {measurement_noise: 1e-3, offset_free: input, disturbance_noise: 3e-3}
 solver: {formulation: condensed} # the superadmm package, with only the inputs as variables
 simulation:
-  duration: 900
+  duration: 600
   input_gain: 1.2
   noise: {measurement: 0.02}
   events:
-    - {time: 400, input_disturbance: [-1.5]} # the inflow is 6 °C colder
+    - {time: 300, input_disturbance: [-1.5]} # the inflow is 6 °C colder

@@ -31,9 +31,9 @@ constraints:
 reference: {y: [0]}
 simulation:
   x0: [0.3, 0, 0, 0]
-  duration: 12
+  duration: 14
   preview: true # with false, the car leaves its lane
   events:
-    - {time: 3, disturbance: [0.008], ramp: 0.5} # left, with a radius of 125 m
-    - {time: 6, disturbance: [-0.008], ramp: 1}
-    - {time: 9, disturbance: [0], ramp: 0.5}
+    - {time: 4.5, disturbance: [0.008], ramp: 0.5} # left, with a radius of 125 m
+    - {time: 7.5, disturbance: [-0.008], ramp: 1}
+    - {time: 10.5, disturbance: [0], ramp: 0.5}

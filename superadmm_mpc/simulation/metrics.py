@@ -116,7 +116,11 @@ def _step_response(
                 start, ramp_end = int(first), event.time + event.ramp
                 step = change if previewed else -error[first]
     later = [e.time for e in events if e.time > max(time[start], ramp_end) and e.dropout is None]
-    end = max(start + 1, int(np.searchsorted(time, min(later, default=np.inf) - slack)))
+    until = min(later, default=np.inf)
+    if run.spec.config.simulation.preview:  # the controller acts once it sees the event coming
+        warning = run.spec.horizon * run.spec.model.dt + run.spec.model.delay
+        until = max(until - warning, (ramp_end + until) / 2)
+    end = max(start + 1, int(np.searchsorted(time, until - slack)))
     response = error[start:end]
     size = max(np.abs(response).max(), 1e-9 * np.nanmax(np.abs(run.y)))
     if abs(step) <= SETTLING_BAND * size:

@@ -28,7 +28,11 @@ def traces(run: Run) -> dict[Key, Trace]:
     model, constraints = run.spec.model, run.spec.constraints
     found = dict(_group("output", model.outputs, run.y, constraints.y, run.y_ref))
     state_bounds = constraints.x if run.has_model_states else None
+    # The states that realise a transfer function mean nothing to its author.
+    realised = run.has_model_states and run.spec.config.model.transfer_function is not None
     for key, trace in _group("state", run.states, run.x, state_bounds, run.x_ref):
+        if realised and trace.bounds == FREE:
+            continue
         # A state that is also an output shares its panel, which shows the tighter bounds.
         twin = found.get(("output", key[1]))
         if twin is None or not np.allclose(twin.values, trace.values, equal_nan=True):

@@ -14,6 +14,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from superadmm_mpc.arrays import Array
@@ -29,6 +30,7 @@ DASHES = ("-", "-.", ":")
 INK, LIMIT, TROUBLE = "#222222", "#C0392B", "#F0E442"
 HELD = ("input", "input change", "disturbance", "solver")  # constant over a period
 FAR = 10  # a bound this many times the signal's range away would flatten the curve
+RUNAWAY = 100  # a run that ends this many times further out than the usual one gets
 STYLE: dict[Any, Any] = {
     "text.usetex": False,
     "font.size": 9,
@@ -87,9 +89,9 @@ def draw(runs: Sequence[Run]) -> Figure:
     keys, left_out = choose([variant.traces[variant.worst] for variant in variants])
     columns = 2 if len(keys) <= 8 else 3 if len(keys) <= 18 else 4
     rows = math.ceil(len(keys) / columns)
-    size = (10 if columns == 2 else 4.1 * columns, 0.9 + 1.85 * rows)
+    size = (10 if columns == 2 else 4.1 * columns, 1.0 + 1.9 * rows)
     with mpl.rc_context(STYLE):
-        figure = Figure(figsize=size, layout="constrained")
+        figure = Figure(figsize=size, layout=ConstrainedLayoutEngine(w_pad=0.12, h_pad=0.06))
         legend: dict[str, Any] = {}
         for index, key in enumerate(keys):
             axes = figure.add_subplot(rows, columns, index + 1)
@@ -97,14 +99,15 @@ def draw(runs: Sequence[Run]) -> Figure:
             axes.set_xlim(min(run.time[0] for run in runs), max(map(_end, runs)))
             if index >= len(keys) - columns:
                 axes.set_xlabel("time (s)")
+        figure.align_ylabels()
         title = _title(variants, left_out)
-        figure.suptitle(title, x=0.008, ha="left", weight="bold", size=12, parse_math=False)
+        figure.suptitle(title, x=0.012, ha="left", weight="bold", size=12, parse_math=False)
         _add_legend(figure, legend, size[0])
     return figure
 
 
 def _end(run: Run) -> float:
-    return float(run.time[-1] + run.spec.model.dt * (len(run.time) == 1))
+    return float(run.time[-1] + run.spec.model.dt)
 
 
 def _title(variants: Sequence[_Variant], left_out: int) -> str:
@@ -127,6 +130,7 @@ def _draw_panel(axes: Axes, key: Key, variants: Sequence[_Variant], legend: dict
     axes.set_title(kind, loc="left", size=8, color="#777777", pad=3)
     axes.set_ylabel(textwrap.fill(_shortened(name, 60), 22), size=10, parse_math=False)
     style: dict[str, Any] = {"drawstyle": "steps-post" if kind in HELD else "default"}
+    width = 1.1 if kind == "solver" else 1.6
     present = [variant for variant in variants if key in variant.traces[variant.worst]]
     for variant in present:
         prefix = f"{variant.label}: " if len(variants) > 1 else ""
@@ -140,9 +144,9 @@ def _draw_panel(axes: Axes, key: Key, variants: Sequence[_Variant], legend: dict
             )[0]
         else:
             marker = "." if len(run.time) == 1 else ""
-            (curve,) = axes.plot(run.time, trace.values, lw=1.6, marker=marker, **line)
+            (curve,) = axes.plot(run.time, trace.values, lw=width, marker=marker, **line)
             if prefix:
-                legend[variant.label] = curve
+                legend.setdefault(variant.label, curve)
         run, trace = variant.runs[variant.longest], variant.traces[variant.longest][key]
         if trace.reference is not None:
             (legend["reference"],) = axes.plot(
@@ -182,12 +186,21 @@ def _draw_bounds(
     bounds = [variant.traces[variant.worst][key].bounds for variant in variants]
     finite = {bound for pair in bounds for bound in pair if np.isfinite(bound)}
     low, high = axes.dataLim.intervaly
+    notes = []
+    if steady := _without_runaways(key, variants):
+        low, high = (
+            float(np.nanmin(np.concatenate(steady))),
+            float(np.nanmax(np.concatenate(steady))),
+        )
+        notes.append("runaways")
     # Rounding errors around a constant are not worth an axis of their own.
-    size = max(abs(low), abs(high), *map(abs, finite), _typical_size(key[0], variants))
-    flat = high - low <= 1e-6 * size
+    largest = _largest_of_kind(key[0], variants)
+    flat = high - low <= max(
+        1e-9 * max(abs(low), abs(high), largest), 1e-9 * min(map(abs, finite), default=0)
+    )
     near = {b for b in finite if flat or max(low - b, b - high) <= FAR * (high - low)}
     low, high = min([low, *near]), max([high, *near])
-    margin = 0.1 * (high - low) if high - low > 1e-6 * size else 0.1 * size or 1.0
+    margin = 0.1 * max(high - low, flat * (abs(high) if near else largest)) or 1.0
     low, high = low - margin, high + margin
     axes.set_ylim(low, high)
     shared = len(set(bounds)) == 1
@@ -199,14 +212,31 @@ def _draw_bounds(
             elif bound in near:
                 legend["bound"] = axes.axhline(bound, color=variant.colour, lw=1, ls=":")
     if finite - near:
-        far = ", ".join(map(text.number, sorted(finite - near)))
-        axes.set_title(f"bounds off the scale: {far}", loc="right", size=8, color=LIMIT, pad=3)
+        notes.append(f"bounds {', '.join(map(text.number, sorted(finite - near)))}")
+    if notes:
+        note = f"off the scale: {' and '.join(notes)}"
+        axes.set_title(note, loc="right", size=8, color=LIMIT, pad=3)
 
 
-def _typical_size(kind: str, variants: Sequence[_Variant]) -> float:
-    """A thousandth of the largest signal of this kind: rounding errors scale with that one."""
-    signals = variants[0].traces[variants[0].worst].items()
-    return 1e-3 * max(float(np.nanmax(np.abs(t.values))) for key, t in signals if key[0] == kind)
+def _without_runaways(key: Key, variants: Sequence[_Variant]) -> list[Array]:
+    """The other runs' curves, if some grow until they would flatten them; else nothing."""
+    found = [each[key] for variant in variants for each in variant.traces if key in each]
+    reach = [np.nan_to_num(np.abs(trace.values - trace.values[0])) for trace in found]
+    usual = np.percentile([each.max() for each in reach], 25, method="lower")
+    tail = [each[-1 - len(each) // 10 :].max() for each in reach]
+    if not any(end > RUNAWAY * usual > 0 for end in tail):
+        return []
+    kept = [trace for trace, each in zip(found, reach, strict=True) if each.max() <= FAR * usual]
+    return [curve for t in kept for curve in (t.values, t.reference) if curve is not None]
+
+
+def _largest_of_kind(kind: str, variants: Sequence[_Variant]) -> float:
+    """Rounding errors scale with the largest signal beside them, in the calmest run."""
+    return min(
+        max(float(np.nanmax(np.abs(t.values))) for key, t in run.items() if key[0] == kind)
+        for variant in variants
+        for run in variant.traces
+    )
 
 
 def _finish_solver_panel(
@@ -221,10 +251,10 @@ def _finish_solver_panel(
     period = 1e3 * min(variant.runs[0].spec.model.dt for variant in variants)
     axes.axhline(period, color=LIMIT, lw=0.8)
     axes.set_yscale("log")
-    axes.set_ylim(top=3 * max(period, axes.dataLim.ymax))
-    where: dict[str, Any] = {"xycoords": axes.get_yaxis_transform(), "ha": "right", "va": "top"}
+    axes.set_ylim(top=5 * max(period, axes.dataLim.ymax))
+    where: dict[str, Any] = {"xycoords": axes.get_yaxis_transform(), "ha": "right", "va": "bottom"}
     axes.annotate(
-        "period", (1, period), (0, -2), textcoords="offset points", color=LIMIT, size=8, **where
+        "period", (1, period), (0, 2), textcoords="offset points", color=LIMIT, size=8, **where
     )
     axes.yaxis.set_major_locator(LogLocator(numticks=7))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
@@ -251,7 +281,8 @@ def _add_legend(figure: Figure, entries: dict[str, Any], inches: float) -> None:
     shared = ("25 to 75 %", "5 to 95 %", "reference", "bound", "outside the bounds")
     names = sorted(entries, key=lambda name: shared.index(name) if name in shared else -1)
     labels = [_shortened(name, 70) for name in names]
-    columns = max(1, int(inches / (0.65 + 0.068 * max(map(len, labels)))))
+    widths = [0.6 + 0.066 * len(label) for label in labels]
+    columns = len(labels) if sum(widths) < inches else max(1, int(inches / max(widths)))
     handles = [entries[name] for name in names]
     # The labels are set afterwards, since a legend leaves out those that start with "_".
     legend = figure.legend(

@@ -89,6 +89,7 @@ def simulate(
         plot: Where to write the picture.
         progress: Whether a run that takes over a second shows a bar on a terminal.
     """
+    from threadpoolctl import threadpool_limits
     from tqdm import tqdm
 
     if not sources:
@@ -106,7 +107,8 @@ def simulate(
     done = []
     total = runs * sum(map(steps, variants.values()))
     hidden = None if progress else True  # None: only on a terminal
-    with tqdm(total=total, unit="step", delay=1, leave=False, disable=hidden) as bar:
+    bar = tqdm(total=total, unit="step", delay=1, leave=False, disable=hidden)
+    with bar, threadpool_limits(1):  # as in the node
         for label, mpc in controllers.items():
             for index in range(runs):
                 plant = Plant(mpc.spec, mpc.spec.config.simulation.seed + index, nonlinear)
