@@ -16,7 +16,7 @@ from superadmm_mpc.control.observer import Observer
 from superadmm_mpc.control.result import Context, Status, StepResult
 from superadmm_mpc.control.signals import LARGEST, as_rows, as_vector, is_sane
 from superadmm_mpc.problem.lowering import lower
-from superadmm_mpc.problem.stages import StageProblem, StageVectors
+from superadmm_mpc.problem.stages import StageProblem
 from superadmm_mpc.solvers.protocol import HEADER
 from superadmm_mpc.spec.load import load_spec, revise, spec_from_dict
 from superadmm_mpc.spec.spec import Reference, Spec
@@ -64,9 +64,9 @@ class Controller:
         raises ValueError. One that is not finite gives `fallback` or `safe`.
         """
         if self._observes or age or d is not None:
-            x, u_prev = self._observe(x, u_prev, d, age), None
+            x = self._observe(x, u_prev, d, age)
             if x is None:
-                return self._fall_back(None, None)
+                return self._fall_back(u_prev, None)
         previous = self._commands[0] if u_prev is None else u_prev
 
         record = np.empty(self._record_size)
@@ -77,10 +77,11 @@ class Controller:
         if status is None:
             return self._fall_back(u_prev, record)
 
-        u = record[self._input]
-        self._commands.appendleft(u.copy())
+        result = self._plan = StepResult()
+        result.u = record[self._input]
+        result.status, result._record, result._context = status, record, self._context
+        self._commands.appendleft(result.u.copy())
         self._missed = 0
-        self._plan = result = StepResult(u, status, record, self._context)
         return result
 
     def set_reference(
@@ -168,11 +169,14 @@ class Controller:
         """Take over from a running controller, with as much of its state as fits."""
         before, after = old.spec.model, self.spec.model
         self._observer.carry_over(old._observer)
-        if before.B.shape != after.B.shape:
-            return
-        if old._reference is not None and before.C.shape == after.C.shape:
-            self._follow(old._reference)
-        if before.dt == after.dt:
+        reference = old._reference
+        if reference is not None:
+            parts = (reference.x, reference.y, reference.u)
+            channels = (after.states, after.outputs, after.inputs)
+            pairs = zip(parts, channels, strict=True)
+            if all(rows is None or rows.shape[1] == len(names) for rows, names in pairs):
+                self._follow(reference)
+        if before.B.shape == after.B.shape and before.dt == after.dt:
             self._plan, self._missed = old._plan, old._missed
             start = old.solver.warm_start()
             if start is not None:
@@ -180,7 +184,7 @@ class Controller:
 
     def _observe(self, x: Any, u_prev: Any, d: Any, age: float) -> Array | None:
         """The state to plan from, with the solver's vectors brought up to date; None if unknown."""
-        observed = self._observer.observe(x, u_prev, d, age, self._course.angles)
+        observed = self._observer.observe(x, u_prev, d, age or 0.0, self._course.angles)
         lowering, vectors, _ = self._context
         if observed is not None and self._course.varies:
             changed = self._course.changed_vectors(*observed)
@@ -195,10 +199,10 @@ class Controller:
         return as_vector(x, "x", model.states), as_vector(previous, "u_prev", model.inputs)
 
     def _fall_back(self, u_prev: ArrayLike | None, record: Array | None) -> StepResult:
-        if u_prev is not None:
-            self._observer.correct_command(u_prev)
+        applied = None if u_prev is None else self._observer.correct_command(u_prev)
+        previous = self._commands[0] if applied is None else applied
         self._missed += 1
-        result = substitute(self._plan, self._missed, self._commands[0], record, self._context)
+        result = substitute(self._plan, self._missed, previous, record, self._context)
         self._commands.appendleft(result.u.copy())
         if result.status is Status.SAFE:
             self._plan = None
@@ -209,7 +213,7 @@ class Controller:
         self._course.follow(reference)
         self._reference = reference
         if not self._course.varies:
-            vectors: StageVectors = self._course.fixed_vectors()
+            vectors = self._course.fixed_vectors()
             self.solver.set_vectors(vectors)
             self._context = (self._lowering, vectors, None)
 

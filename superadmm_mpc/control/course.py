@@ -46,7 +46,8 @@ class Course:
             self.angles.unwrap(given)
         self._given = self._latest = stage_parameters(self._spec, given, self._disturbances)
         if self.angles is not None:
-            self._goals: list[float] = np.atleast_2d(self._given)[0, self.angles.columns].tolist()
+            # Flat indices, so they fall in the first row of a preview.
+            self._goals: list[float] = self._given.take(self.angles.columns).tolist()
         self._made_for: object = None
 
     def fixed_vectors(self) -> StageVectors:

@@ -16,6 +16,7 @@ from superadmm_mpc.spec.spec import Estimator, Spec
 
 _SURPRISE = 100.0  # standard deviations, beyond which a measurement may be an outlier
 _DOUBTED_STEPS = 10
+_ASTRAY = 1e3  # a prediction this many times larger than the measurements is given up
 
 
 class _Doubt(NamedTuple):
@@ -42,6 +43,9 @@ class StateEstimator:
         self._angles = np.flatnonzero(angle_channels(model)[1]).tolist()
         offset = model.y_op - model.C @ model.x_op - model.D @ model.u_op
         self._outputs = np.hstack([model.C, noise.into_output, model.D, model.F, offset[:, None]])
+        self._usual_step = self._compose_usual_step(noise)
+        # Below this surprise no measurement is doubted, and no innovation needs wrapping.
+        self._usual = min([_SURPRISE, *(math.pi * self._gains.per_deviation[self._angles])])
         self.reset()
 
     def reset(self) -> None:
@@ -50,6 +54,7 @@ class StateEstimator:
         self._unseen: Mask | None = np.ones(len(self._model.outputs), dtype=bool)
         self._doubt: _Doubt | None = None
         self._lag = 0.0
+        self._y = self._model.y_op  # the last measurement
         self._d = np.zeros(len(self._model.disturbances))
 
     def carry_over(self, old: "StateEstimator") -> None:
@@ -74,6 +79,8 @@ class StateEstimator:
 
         Returns the lag of the estimate, which never goes back in time.
         """
+        if lag == self._lag == self._motion.delay and self._take_usual_step(y, commands, d):
+            return lag
         lag = min(lag, self._lag + 1) if self.estimate is not None else lag
         u = acting(commands, lag)
         if self.estimate is not None:
@@ -85,8 +92,39 @@ class StateEstimator:
         if self._unseen is not None and (self._unseen & ~np.isnan(y)).any():
             self._start(y, u, d, self._unseen & np.isnan(y))
         elif self.estimate is not None:
-            self._correct(self.estimate, self._innovation(self.estimate, y, u, d))
+            innovation = self._innovation(self.estimate, y, u, d)
+            surprise = self._surprise(innovation)
+            if surprise > _ASTRAY * _SURPRISE and surprise > _ASTRAY * self._recent_size(y):
+                self.reset()  # an absurd u_prev or d led it there, and it would return only slowly
+                return self.update(y, commands, d, lag)
+            self._correct(self.estimate, innovation, surprise)
+        self._y = y
         return lag
+
+    def _take_usual_step(self, y: Array, commands: deque[Array], d: Array) -> bool:
+        """The steady filter as one product. False, with nothing changed, where that will not do."""
+        z, lag = self.estimate, self._lag
+        if z is None or self._doubt or self._motion.scheduled:
+            return False
+        if self._covariance is not None or self._unseen is not None:
+            return False
+        inputs = (z, acting(commands, lag + 1), acting(commands, lag), self._d, d, y, ONE)
+        values = self._usual_step.dot(np.concatenate(inputs))
+        if not math.hypot(*values[len(z) :].tolist()) < self._usual:  # so too for a missing channel
+            return False
+        self.estimate, self._d, self._y = values[: len(z)], d, y
+        return True
+
+    def _compose_usual_step(self, noise: Estimator) -> Array:
+        """From the inputs of `_take_usual_step` to the estimate and the scaled innovation."""
+        (nx, nw), (ny, m), nd = noise.into_state.shape, self._model.D.shape, self._model.E.shape[1]
+        ends = np.cumsum([nx, nw, m, m, nd, nd, ny, 1])
+        x, w, earlier, u, d_before, d, y, one = np.split(np.eye(ends[-1]), ends[:-1])
+        span, on_change = self._motion.over_period()
+        x = span @ np.vstack([x, earlier, d_before, w, one]) + on_change @ (u - earlier)
+        innovation = y - self._outputs @ np.vstack([x, w, u, d, one])
+        estimate = np.vstack([x, w]) + self._gains.steady_gain @ innovation
+        return np.vstack([estimate, self._gains.per_deviation[:, None] * innovation])
 
     def _predict(self, z: Array, commands: deque[Array], lag: float) -> Array:
         nx = self._nx
@@ -102,18 +140,22 @@ class StateEstimator:
 
     def _surprise(self, innovation: Array) -> float:
         """Its size in standard deviations, over the channels that are present."""
-        scaled = np.nan_to_num(innovation) * self._gains.per_deviation
-        return math.hypot(*scaled.tolist())
+        scaled = (innovation * self._gains.per_deviation).tolist()
+        return math.hypot(*(value for value in scaled if not math.isnan(value)))
 
-    def _correct(self, z: Array, innovation: Array) -> None:
-        gains = self._gains
-        surprise = math.hypot(*(innovation * gains.per_deviation).tolist())
-        if self._covariance is None and surprise < _SURPRISE:  # false with a channel missing
+    def _recent_size(self, y: Array) -> float:
+        return self._surprise(y - self._model.y_op) + self._surprise(self._y - self._model.y_op)
+
+    def _correct(self, z: Array, innovation: Array, surprise: float) -> None:
+        gains, present = self._gains, ~np.isnan(innovation)
+        if (
+            self._covariance is None
+            and surprise < _SURPRISE
+            and np.count_nonzero(present) == len(present)
+        ):
             self.estimate = z + gains.steady_gain.dot(innovation)
             return
 
-        present = ~np.isnan(innovation)
-        surprise = self._surprise(innovation)
         doubt = self._doubt
         if surprise > (_SURPRISE if doubt is None else _SURPRISE * doubt.surprise):
             self._doubt = _Doubt(z, surprise, _DOUBTED_STEPS, at_start=False)

@@ -11,7 +11,7 @@ from superadmm_mpc.spec.spec import Estimator, Spec
 
 
 class KalmanGains:
-    """A covariance is the one before a measurement, in units of the noise; None is the steady one."""
+    """Covariances are before a measurement, in units of the noise. None is the steady one."""
 
     def __init__(self, spec: Spec, noise: Estimator, plant: DisturbedPlant) -> None:
         self._model, self._noise, self._plant = spec.model, noise, plant

@@ -18,13 +18,14 @@ from superadmm_mpc.problem.plant import DisturbedPlant
 
 ONE = np.ones(1)
 _KEPT_SPANS = 8
+_ROUNDING = 1e-9  # periods
 
 
 def in_periods(seconds: float, dt: float) -> float:
     """0.3 / 0.1 is three whole periods, whatever rounding says."""
     periods = seconds / dt
     whole = round(periods)
-    return float(whole) if abs(periods - whole) < 1e-9 else periods
+    return float(whole) if abs(periods - whole) < _ROUNDING else periods
 
 
 def acting(commands: deque[Array], lag: float) -> Array:
@@ -36,32 +37,47 @@ class Motion:
     def __init__(self, model: DiscreteModel, plant: DisturbedPlant) -> None:
         self._model, self._plant = model, plant
         self.delay = in_periods(model.delay, model.dt)
-        self._scheduled: tuple[Array, Array, Array] | None = None
+        self.scheduled: tuple[Array, Array, Array] | None = None
         self._spans: dict[float, Array] = {}
         self._over_delay: tuple[Array, Array] | None = None
         # An estimated disturbance is split into a part that acts as an input does, and the rest.
-        estimated = plant.E[:, model.E.shape[1] :]
-        per_unit = 1 / plant.state_unit[:, None]
+        (nx, m), nd = model.B.shape, model.E.shape[1]
+        estimated, per_unit = plant.E[:, nd:], 1 / plant.state_unit[:, None]
         as_input = np.linalg.pinv(model.B * plant.input_unit * per_unit) @ (estimated * per_unit)
-        self._as_input = plant.input_unit[:, None] * as_input
-        self._not_as_input = estimated - model.B @ self._as_input
+        as_input *= plant.input_unit[:, None]
+        # A span is [A B E] times the first of these, plus its length times the second, plus x_op.
+        self._widen = np.eye(nx + m + nd, nx + m + plant.E.shape[1] + 1)
+        self._widen[nx : nx + m, nx + m + nd : -1] = as_input
+        self._widen[: nx + m, -1] = -np.concatenate([model.x_op, model.u_op])
+        self._drift = np.zeros((nx, self._widen.shape[1]))
+        self._drift[:, nx + m + nd : -1] = estimated - model.B @ as_input
         if self.delay:
             self._over_delay = self._compose_delay()
 
     def schedule(self, A: Array, B: Array, c: Array) -> None:
         """Use x⁺ = A x + B u + E e + c, in deviations, in place of the model."""
-        self._scheduled, self._spans, self._over_delay = (A, B, c), {}, None
+        self.scheduled, self._spans, self._over_delay = (A, B, c), {}, None
 
     def advance(
         self, x: Array, e: Array, commands: deque[Array], start: float, end: float
     ) -> Array:
         """From the state at lag `start` to the state at the smaller lag `end`."""
-        while start > end:
-            boundary = math.ceil(start) - 1
-            stop = max(boundary, end)
-            x = self._span(start - stop).dot(np.concatenate((x, acting(commands, stop), e, ONE)))
-            start = stop
+        while start > end + _ROUNDING:
+            periods = 1.0 if start - end > 1 - _ROUNDING else start - end
+            change = math.ceil(start - _ROUNDING) - 1  # the lag at which the next command begins
+            u = acting(commands, change)
+            x = self._span(periods).dot(np.concatenate((x, u, e, ONE)))
+            start -= periods
+            # Added on, since an interpolated model's parts of a period do not make up a whole one.
+            if change - start > _ROUNDING:
+                B = self._span(change - start)[:, len(x) : len(x) + len(u)]
+                x += B.dot(acting(commands, change - 1) - u)
         return x
+
+    def over_period(self) -> tuple[Array, Array]:
+        """What `advance` does over the last period: [A B E c], and B for the change of command."""
+        nx, m = self._model.B.shape
+        return self._span(1.0), self._span(1 - self.delay % 1)[:, nx : nx + m]
 
     def across_delay(self, x: Array, e: Array, commands: deque[Array], preview: Array) -> Array:
         """From the present state to the one at lag 0. Row j of `preview` is d in j periods."""
@@ -81,18 +97,16 @@ class Motion:
         if periods not in self._spans:
             if len(self._spans) >= _KEPT_SPANS:  # each age gives a new one
                 self._spans = {1.0: self._span(1.0)} if periods != 1 else {}
-            model, c = self._model, np.zeros(len(self._model.A))
-            if self._scheduled is not None:
-                A, B, c = self._scheduled
-                A = periods * A + (1 - periods) * np.eye(len(A))
-                B, E, c = periods * B, periods * self._plant.E, periods * c
-            elif periods == 1:
-                A, B, E = model.A, model.B, self._plant.E
+            model = self._model
+            if self.scheduled is None:
+                parts, c = model.transition(periods * model.dt), model.x_op
             else:
-                A, B, E = model.transition(periods * model.dt)
-                E = np.concatenate((E, B @ self._as_input + periods * self._not_as_input), axis=1)
-            c = c + model.x_op - A @ model.x_op - B @ model.u_op
-            self._spans[periods] = np.concatenate((A, B, E, c[:, None]), axis=1)
+                A, B, c = self.scheduled
+                A = periods * A + (1 - periods) * np.eye(len(A))
+                parts, c = (A, periods * B, periods * model.E), periods * c + model.x_op
+            span = np.concatenate(parts, axis=1).dot(self._widen) + periods * self._drift
+            span[:, -1] += c
+            self._spans[periods] = span
         return self._spans[periods]
 
     def _compose_delay(self) -> tuple[Array, Array]:

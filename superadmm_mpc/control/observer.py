@@ -16,6 +16,7 @@ from superadmm_mpc.spec.spec import Spec
 
 # The oldest usable measurement, in periods, is `safety.state_timeout` held within these.
 _AGE_LIMITS = 100, 10_000
+_PLAUSIBLE_RANGES = 100  # how far outside its bounds an actuator may be believed to have gone
 
 
 class Observer:
@@ -33,6 +34,12 @@ class Observer:
         periods = min(max(timeout, _AGE_LIMITS[0]), _AGE_LIMITS[1])
         self._oldest = periods * spec.model.dt
         self.commands: deque[Array] = deque(maxlen=math.ceil(self.motion.delay + periods) + 2)
+        bounds = spec.constraints.u
+        width = bounds.upper - bounds.lower
+        excess = _PLAUSIBLE_RANGES * np.where(width > 0, width, np.inf)
+        self._plausible = list(
+            zip((bounds.lower - excess).tolist(), (bounds.upper + excess).tolist(), strict=True)
+        )
         self.reset()
 
     def reset(self) -> None:
@@ -75,7 +82,7 @@ class Observer:
             usable = usable and is_sane(preview)
         usable = usable and -math.inf < age <= self._oldest
         if u_prev is not None:
-            usable = self.correct_command(u_prev) and usable
+            usable = self.correct_command(u_prev) is not None and usable
         if not usable:
             if estimator:
                 estimator.coast(self.commands)
@@ -90,7 +97,8 @@ class Observer:
                 return None
             nx = len(model.states)
             state, e = estimator.estimate[:nx], np.concatenate((e, estimator.estimate[nx:]))
-        if angles is not None:
+        # Scheduled dynamics were linearised around the angle as the caller has it.
+        if angles is not None and motion.scheduled is None:
             state = angles.wrap_state(state)
         if lag:
             state = motion.advance(state, e, self.commands, lag, motion.delay)
@@ -100,13 +108,16 @@ class Observer:
                 return None
         return state, e, preview
 
-    def correct_command(self, u_prev: ArrayLike) -> bool:
-        """Replace the last command by what was really applied, unless that is unusable."""
+    def correct_command(self, u_prev: ArrayLike) -> Array | None:
+        """Replace the last command by what was applied, if plausible. Returns that, if finite."""
         applied = as_vector(u_prev, "u_prev", self._model.inputs)
-        usable = is_sane(applied)
-        if usable:
-            self.commands[0] = applied
-        return usable
+        if not is_sane(applied):
+            return None
+        for value, (lowest, highest) in zip(applied.tolist(), self._plausible, strict=True):
+            if not lowest <= value <= highest:
+                return applied
+        self.commands[0] = applied
+        return applied
 
     def _measurement(self, x: ArrayLike | None) -> tuple[Array, bool]:
         if not self.estimator:

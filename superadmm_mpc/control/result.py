@@ -35,11 +35,11 @@ class StepResult:
 
     __slots__ = ("_context", "_record", "status", "u")
 
-    def __init__(self, u: Array, status: Status, record: Array, context: Context) -> None:
-        self.u = u
-        self.status = status
-        self._record = record
-        self._context = context
+    # Whoever makes a result sets these: a constructor would add a tenth to the quickest steps.
+    u: Array
+    status: Status
+    _record: Array
+    _context: Context
 
     def __repr__(self) -> str:
         return f"StepResult(u={self.u}, status='{self.status}', iterations={self.iterations})"
@@ -121,7 +121,7 @@ class UnsolvedResult(StepResult):
     def __init__(
         self, status: Status, states: Array, inputs: Array, record: Array, context: Context
     ) -> None:
-        super().__init__(inputs[0].copy(), status, record, context)
+        self.u, self.status, self._record, self._context = inputs[0].copy(), status, record, context
         self._states, self._inputs = states, inputs
 
     @property

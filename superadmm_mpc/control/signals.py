@@ -1,15 +1,20 @@
 """Checks on the vectors that a caller passes to a running controller."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from superadmm_mpc.arrays import Array
 
 LARGEST = 1e30  # beyond this a value is a fault, such as a driver's FLT_MAX, and no measurement
+_FLOAT = np.dtype(np.float64)
 
 
 def is_sane(values: Array) -> bool:
-    """False for NaN, infinity and absurd sizes. Unlike a product, vdot overflows silently."""
+    """False for NaN, infinity and absurd sizes. Both ways overflow without a warning."""
+    if values.size < 16:
+        return math.hypot(*values.ravel().tolist()) < LARGEST
     return float(np.vdot(values, values)) < LARGEST * LARGEST
 
 
@@ -17,7 +22,7 @@ def as_floats(value: ArrayLike | None, name: str) -> Array:
     """A new float64 array. Raises ValueError for anything but real numbers."""
     try:
         array = np.array(value, order="C")
-        if array.dtype == np.float64:
+        if array.dtype is _FLOAT:
             return array
         if value is not None and array.dtype.kind in "biufO":
             return array.astype(np.float64)

@@ -5,9 +5,12 @@ With the error ε = s − s_target and the closed loop ε⁺ = Φ ε, the set is
     { ε : g Φᵏ ε ≤ the margin that the target leaves to that row's bound, for all rows g, k ≥ 0 }.
 
 The target moves only the margins. Rows are judged redundant over all errors and all targets at
-once, so the same rows serve every reference and disturbance.
+once, so the same rows serve every reference and disturbance. Where that takes too many rows, the
+set is found for the file's target alone, and scaled to fit around any other: it is then still
+admissible and invariant, but no longer the largest such set.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +21,7 @@ from superadmm_mpc.arrays import Array
 from superadmm_mpc.problem.layout import Layout
 from superadmm_mpc.problem.plant import DisturbedPlant
 from superadmm_mpc.problem.priorities import Level, fit_in_order
-from superadmm_mpc.problem.rows import Rows, TerminalRows
+from superadmm_mpc.problem.rows import Margins, Rows, TerminalRows
 from superadmm_mpc.problem.targets import equilibrium
 from superadmm_mpc.problem.terminal import lqr
 from superadmm_mpc.spec.spec import Spec
@@ -26,7 +29,8 @@ from superadmm_mpc.spec.spec import Spec
 # The set is exact for targets whose margins are within this factor of those of the file's target.
 MARGIN_RANGE = 1e3
 MAX_STEPS = 1000
-MAX_ROWS = 2000
+MAX_FACES = 2000
+MAX_FACES_FOR_ALL_TARGETS = 500
 _DECAYED = 1e-7
 _KEY = "constraints.terminal"
 
@@ -63,12 +67,10 @@ def invariant_set(
 
     unit = np.concatenate([plant.state_unit, plant.input_unit])[:n]
     per_margin = (sign / margins[sides])[:, None]
+    scaled_loop, scaled_rows = loop * unit / unit[:, None], per_margin * on_error[row_of] * unit
+    changes = _margin_changes(plant, per_margin * on_target[row_of])
     try:
-        faces = _essential_faces(
-            loop * unit / unit[:, None],
-            per_margin * on_error[row_of] * unit,
-            _margin_changes(plant, per_margin * on_target[row_of]),
-        )
+        faces, serves_all = _find_faces(scaled_loop, scaled_rows, changes)
     except _UndeterminedError as error:
         raise spec.source.error(
             _KEY,
@@ -82,16 +84,24 @@ def invariant_set(
     pairs = sorted({(step, row) for step, row, _ in found})
     matrix = np.array([on_error[row] @ np.linalg.matrix_power(loop, step) for step, row in pairs])
     matrix = matrix.reshape(len(pairs), n)
-    shift = on_target[[row for _, row in pairs]]
+    sources = [row for _, row in pairs]
+    lower = np.array([rows.lower[i] if (k, i, -1) in found else -np.inf for k, i in pairs])
+    upper = np.array([rows.upper[i] if (k, i, 1) in found else np.inf for k, i in pairs])
+    shift, scaled_by = on_target[sources], None
+    if not serves_all:
+        shift, lower, upper = 0 * shift, lower - at_target[sources], upper - at_target[sources]
+        at_origin = np.concatenate([rows.upper, -rows.lower])[sides] / margins[sides]
+        scaled_by = Margins(at_origin, -per_margin * on_target[row_of])
     shift[:, :n] -= matrix
     return TerminalRows(
         names=np.full(len(pairs), "terminal.invariant", dtype=object),
         matrix=matrix,
         target=shift,
-        lower=np.array([rows.lower[i] if (k, i, -1) in found else -np.inf for k, i in pairs]),
-        upper=np.array([rows.upper[i] if (k, i, 1) in found else np.inf for k, i in pairs]),
+        lower=lower,
+        upper=upper,
         linear=np.full(len(pairs), np.inf),
         quadratic=np.zeros(len(pairs)),
+        scaled_by=scaled_by,
     )
 
 
@@ -114,7 +124,7 @@ def _margin_changes(plant: DisturbedPlant, on_target: Array) -> Array:
     matrix = np.hstack([level.matrix, -level.wanted * per_effect])
     _, steady = fit_in_order([Level(matrix, np.zeros((len(matrix), 0)), level.least_norm)])
     on_units = on_target * np.concatenate([plant.state_unit, plant.input_unit, per_effect])
-    changes = on_units @ steady
+    changes: Array = on_units @ steady
     changes[np.abs(changes) < 1e-11 * np.linalg.norm(on_units, axis=1, keepdims=True)] = 0.0
     changes = changes[:, changes.any(axis=0)]
     if changes.size == 0:
@@ -123,7 +133,15 @@ def _margin_changes(plant: DisturbedPlant, on_target: Array) -> Array:
     return basis
 
 
-def _essential_faces(loop: Array, on_error: Array, on_target: Array) -> list[_Face]:
+def _find_faces(loop: Array, on_error: Array, on_target: Array) -> tuple[list[_Face], bool]:
+    """The faces, and whether they hold for all targets or only for the file's."""
+    if on_target.size:
+        with suppress(_UndeterminedError):
+            return _essential_faces(loop, on_error, on_target, MAX_FACES_FOR_ALL_TARGETS), True
+    return _essential_faces(loop, on_error, on_target[:, :0], MAX_FACES), on_target.size == 0
+
+
+def _essential_faces(loop: Array, on_error: Array, on_target: Array, most: int) -> list[_Face]:
     """The faces of { on_error loopᵏ ε + on_target τ ≤ 1 for all k } that no others imply."""
     if not on_error.any():
         return []
@@ -134,21 +152,26 @@ def _essential_faces(loop: Array, on_error: Array, on_target: Array) -> list[_Fa
     radius = np.abs(np.linalg.eigvals(loop)).max()
 
     faces: list[_Face] = []
-    # Once a side is implied at one step, it is implied at every later one.
+    # Once a side is implied at one step, it is implied at every later one. So it is tested at ever
+    # longer intervals, and what that lets through is removed below.
     live = np.flatnonzero(on_error.any(axis=1)).tolist()
-    step = 0
+    step, next_test = 0, 1
     while live:
-        if step > MAX_STEPS or len(faces) > MAX_ROWS:
-            raise _UndeterminedError(f"it still shrinks after {step} steps and {len(faces)} rows")
         size = np.abs(on_error[live]).max()
-        if size > 1 / _DECAYED or (size < _DECAYED and radius**step < _DECAYED):
-            raise _UndeterminedError("it is unbounded in a direction that the constraints limit")
+        if step > MAX_STEPS or len(faces) > most or size > 1 / _DECAYED:
+            raise _UndeterminedError(f"it still shrinks after {step} steps and {len(faces)} rows")
+        has_decayed = size < _DECAYED and radius**step < _DECAYED
+        testing = step >= next_test or has_decayed
         for side in live.copy():
             face = _Face(side, step, np.concatenate([on_error[side], on_target[side]]))
-            if _is_implied(face, faces, fixed):
+            if testing and _is_implied(face, faces, fixed):
                 live.remove(side)
             else:
                 faces.append(face)
+        if live and has_decayed:
+            raise _UndeterminedError("it is unbounded in a direction that the constraints limit")
+        if testing:
+            next_test = step + 2 + step // 6
         on_error = on_error @ loop
         step += 1
 

@@ -1,6 +1,7 @@
 """From a controller's description to its stage problem."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 
@@ -9,12 +10,13 @@ from superadmm_mpc.problem.costs import stage_costs
 from superadmm_mpc.problem.layout import stage_layout
 from superadmm_mpc.problem.plant import disturbed_plant
 from superadmm_mpc.problem.rows import stage_rows, terminal_box
+from superadmm_mpc.problem.scaling import natural_scaling
 from superadmm_mpc.problem.stages import InputLimits, StageProblem, StageVectors
 from superadmm_mpc.problem.targets import Targets
 from superadmm_mpc.problem.vectors import Structure, VectorMap
 from superadmm_mpc.spec.spec import Reference, Spec
 
-_ROUNDING = 1e-6  # a violation below this share of its row's size is not reported
+_ROUNDING = 1e-6  # a violation below this share of its row's natural unit is not reported
 
 
 class Lowering:
@@ -39,22 +41,22 @@ class Lowering:
 
     def violations(self, plan: Array, vectors: StageVectors, relaxed: bool) -> dict[str, float]:
         """The largest violation of each soft row and, if `relaxed`, of each that may give way."""
-        problem = self.problem
-        values = self._row_values(problem.rows, problem.terminal_rows, plan)
+        problem, kind = self.problem, self.layout.kind
+        by_stage = (plan @ problem.rows.transpose(0, 2, 1))[kind, np.arange(len(kind))]
+        values = np.append(by_stage, problem.terminal_rows @ plan[-1, : problem.states])
         excess = np.maximum(values - vectors.upper, vectors.lower - values)
-        reach = np.broadcast_to(np.abs(plan).max(axis=0), plan.shape)
-        sizes = self._row_values(np.abs(problem.rows), np.abs(problem.terminal_rows), reach)
-        reported = problem.spread(np.isfinite(problem.linear) | (problem.relaxable & relaxed))
-        names = problem.spread(self.row_names)
+        by_row = problem.spread(np.arange(len(self.row_names), dtype=float)).astype(np.intp)
+        may_yield = np.isfinite(problem.linear) | (problem.relaxable & relaxed)
         found: dict[str, float] = {}
-        for row in np.flatnonzero(np.logical_and(reported, excess > _ROUNDING * sizes)):
-            found[names[row]] = max(found.get(names[row], 0.0), float(excess[row]))
+        for index in np.flatnonzero(may_yield[by_row] & (excess > 0)):
+            row, amount = by_row[index], float(excess[index])
+            if amount > _ROUNDING * self._row_units[row] + 1e-10 * abs(values[index]):
+                found[self.row_names[row]] = max(found.get(self.row_names[row], 0.0), amount)
         return found
 
-    def _row_values(self, rows: Array, terminal_rows: Array, plan: Array) -> Array:
-        kind = self.layout.kind
-        by_stage = (plan @ rows.transpose(0, 2, 1))[kind, np.arange(len(kind))]
-        return np.concatenate([by_stage.ravel(), terminal_rows @ plan[-1, : self.layout.states]])
+    @cached_property
+    def _row_units(self) -> Array:
+        return natural_scaling(self.problem).row
 
 
 def lower(spec: Spec) -> Lowering:
@@ -76,23 +78,27 @@ def lower(spec: Spec) -> Lowering:
 
 def given_references(spec: Spec, reference: Reference) -> dict[str, Array]:
     """The given parts as deviations, in the order x, y, u. No reference means y at its origin."""
-    model = spec.model
-    parts = (
-        ("x", reference.x, model.x_op),
-        ("y", reference.y, model.y_op),
-        ("u", reference.u, model.u_op),
-    )
-    given = {name: rows - origin for name, rows, origin in parts if rows is not None}
+    model, given = spec.model, {}
+    if reference.x is not None:
+        given["x"] = reference.x - model.x_op
+    if reference.y is not None:
+        given["y"] = reference.y - model.y_op
+    if reference.u is not None:
+        given["u"] = reference.u - model.u_op
     return given or {"y": np.zeros((1, len(model.y_op)))}
 
 
 def stage_parameters(spec: Spec, given: Mapping[str, Array], disturbances: int) -> Array:
     """The argument of a VectorMap, with zero disturbances. A preview holds its last row."""
-    if max(map(len, given.values())) == 1:
-        return np.concatenate([*(rows[0] for rows in given.values()), np.zeros(disturbances)])
-    stages = np.arange(spec.horizon + 1)
-    previews = [rows.take(stages, axis=0, mode="clip") for rows in given.values()]
-    return np.concatenate([*previews, np.zeros((len(stages), disturbances))], axis=1)
+    parts = list(given.values())
+    count = 1 if max(map(len, parts)) == 1 else spec.horizon + 1
+    for index, rows in enumerate(parts):
+        if len(rows) != count:
+            parts[index] = rows.take(np.arange(count), axis=0, mode="clip")
+    if disturbances:
+        parts.append(np.zeros((count, disturbances)))
+    parameters = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+    return parameters[0] if count == 1 else parameters
 
 
 def _stage_problem(spec: Spec, structure: Structure, vectors: StageVectors) -> StageProblem:

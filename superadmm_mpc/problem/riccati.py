@@ -20,7 +20,7 @@ def solve_riccati(A: Array, B: Array, H: Array) -> tuple[Array, Array]:
     n = len(A)
     H = (H + H.T) / 2
     Q, S, R = H[:n, :n], H[:n, n:], H[n:, n:]
-    candidates = []
+    candidates: list[tuple[Array, Array]] = []
     for method in (_by_schur_vectors, _by_doubling):
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
@@ -56,5 +56,5 @@ def _by_doubling(A: Array, B: Array, Q: Array, R: Array, S: Array) -> Array:
         growth = A.T @ P @ WA
         A, G, P = A @ WA, G + A @ np.linalg.solve(W, G) @ A.T, P + (growth + growth.T) / 2
         if np.abs(growth).max() <= 1e-13 * np.abs(P).max():
-            return P
+            return np.asarray(P)
     raise np.linalg.LinAlgError("the cost grows without bound")

@@ -45,6 +45,14 @@ class Rows:
 
 
 @dataclass(frozen=True)
+class Margins:
+    """The room that a target leaves to each bound, as a share of what the file's leaves."""
+
+    at_origin: Array
+    slope: Array  # on [x_s; u_s; e]
+
+
+@dataclass(frozen=True)
 class TerminalRows:
     """lower ≤ matrix s_N + target [x_s; u_s; e] ≤ upper, with (x_s, u_s) the steady state."""
 
@@ -55,6 +63,7 @@ class TerminalRows:
     upper: Array
     linear: Array
     quadratic: Array
+    scaled_by: Margins | None = None  # if given, the least of these multiplies both bounds
 
 
 def stage_rows(spec: Spec, plant: DisturbedPlant) -> Rows:

@@ -42,59 +42,63 @@ class Targets:
         bounds = spec.constraints.u
         lower, upper = bounds.lower - spec.model.u_op, bounds.upper - spec.model.u_op
         sizes_of_bounds = np.nan_to_num(np.abs([lower, upper]), posinf=0.0).max(axis=0)
-        self._slack = _SLACK * np.where(sizes_of_bounds > 0, sizes_of_bounds, plant.input_unit)
-        self._bounds = np.array([np.zeros(m), upper, lower])  # indexed by side: 0, +1 and −1
+        # Widening each bound by a different amount breaks the ties at degenerate vertices.
+        slack = _SLACK * np.where(sizes_of_bounds > 0, sizes_of_bounds, plant.input_unit)
+        slack *= 2 + np.sin(np.arange(m))
         # The linear solution stands while its input is within these.
-        self.lower, self.upper = lower - self._slack, upper + self._slack
-        self._sides: Indices = np.zeros(m, dtype=np.intp)
+        self.lower, self.upper = lower - slack, upper + slack
+        self._sides: Indices = np.zeros(m, dtype=np.intp)  # −1 held low, 0 free, +1 held high
         self._pieces: dict[bytes, Array] = {}
 
     def steady_states(self, parameters: Array) -> Array:
         """[x_s; u_s] for each row of parameters."""
-        m = len(self.lower)
-        targets: Array = parameters @ self.linear.T
-        outside = (targets[:, -m:] < self.lower) | (targets[:, -m:] > self.upper)
-        rows = np.flatnonzero(outside.any(axis=1))
+        targets = np.empty((len(parameters), len(self.linear)))
         # Murty's least-index rule, from the bounds that were active last time. A piece that is
         # right for one row is usually right for its neighbours, so all are tried on it at once.
-        attempts = 0
-        while rows.size:
+        rows: Indices | slice = slice(None)
+        attempts, size = 0, len(self.linear)
+        while True:
             piece = self._piece(self._sides)
-            values = parameters[rows] @ piece[:-1] + piece[-1]
-            freed = values[:, -m:]
-            wanted = (freed > self.upper).astype(np.intp) - (freed < self.lower)
-            wrong = wanted != self._sides
-            targets[rows] = values[:, :-m]
+            values = parameters[rows].dot(piece[:-1]) + piece[-1]
+            targets[rows] = values[:, :size]
+            wrong = values[:, size:] < 0
+            if not np.count_nonzero(wrong):
+                return targets
             unsettled = wrong.any(axis=1)
             attempts = attempts + 1 if unsettled[0] else 0
-            unsettled[0] &= attempts < 50 * m  # rounding must not make it cycle for ever
-            rows = rows[unsettled]
-            if rows.size:
-                row = unsettled.argmax()
-                index = wrong[row].argmax()
-                self._sides[index] = 0 if self._sides[index] else wanted[row, index]
-        return targets
+            unsettled[0] &= attempts < 50 * len(self._sides)  # rounding must not make it cycle
+            rows = np.arange(len(parameters))[rows][unsettled]
+            if not rows.size:
+                return targets
+            index, upper = divmod(int(wrong[unsettled.argmax()].argmax()), 2)
+            self._sides[index] = 0 if self._sides[index] else 2 * upper - 1
 
     def _piece(self, sides: Indices) -> Array:
-        """From [z; 1] to the target with these bounds active, then each input if it were freed."""
+        """From [z; 1] to the target with these bounds active, then two tests for each input.
+
+        The piece is right where no test is negative: a free input is within its lower and upper
+        bounds, and a held one would pass its bound if it were freed.
+        """
         key = sides.tobytes()
         if key not in self._pieces:
             if len(self._pieces) >= _KEPT_PIECES:
                 self._pieces.clear()
-            m = len(sides)
-            target = self._held(sides)
-            freed = target[-m:].copy()
-            for index in np.flatnonzero(sides):
-                freed[index] = self._held(np.where(np.arange(m) == index, 0, sides))[index - m]
-            self._pieces[key] = np.vstack([target, freed]).T.copy()
+            m, target = len(sides), self._held(sides)
+            tests = np.zeros((m, 2, target.shape[1]))
+            for index, side in enumerate(sides):
+                freed = self._held(np.where(np.arange(m) == index, 0, sides)) if side else target
+                room = np.array([freed[index - m], -freed[index - m]])
+                room[:, -1] += -self.lower[index], self.upper[index]
+                tests[index] = -room[int(side > 0)] if side else room
+            self._pieces[key] = np.vstack([target, *tests]).T.copy()
         return self._pieces[key]
 
     def _held(self, sides: Indices) -> Array:
         m, held = len(sides), np.flatnonzero(sides)
-        # Holding an input just outside its bound breaks the ties between degenerate vertices.
-        values = (self._bounds[sides, np.arange(m)] + 2 * sides * self._slack)[held]
+        if not held.size:
+            return np.pad(self.linear, ((0, 0), (0, 1)))
         wanted = np.zeros((len(held), self.linear.shape[1] + 1))
-        wanted[:, -1] = values
+        wanted[:, -1] = np.where(sides > 0, self.upper, self.lower)[held]
         levels = [Level(np.diag(self._units)[held - m], wanted)]
         for level in self._levels:
             padded = np.pad(level.wanted, ((0, 0), (0, 1)))

@@ -69,6 +69,12 @@ class VectorMap:
         table.lay_out(stages, room, np.concatenate([-targets.lower[below], targets.upper[above]]))
         # A spare entry, so that there is always a least one.
         table.lay_out(last, table.add(np.zeros((1, size + nx + m))))
+        self._scaled_bounds: Array | None = None
+        if terminal.scaled_by is not None:
+            margins = table.add(terminal.scaled_by.slope @ np.vstack([steady, e]))
+            table.lay_out(last, margins, terminal.scaled_by.at_origin)
+            bounds = np.array([terminal.lower, terminal.upper])
+            self._scaled_bounds = np.where(np.isfinite(bounds), bounds, 0.0)
 
         self._general = table.matrix().T.copy()
         self._linear = self._general[:size] + targets.linear.T @ self._general[size:]
@@ -88,6 +94,10 @@ class VectorMap:
         if rooms[rooms.argmin()] < 0:
             values = self._with_targets(parameters).dot(self._general).take(index)
             values += self._base
+        if self._scaled_bounds is not None:
+            changes = (max(values[room.stop :].min(), 0.0) - 1) * self._scaled_bounds
+            for bound, change in zip((lower, upper), changes, strict=True):
+                values[bound.stop - len(change) : bound.stop] += change
         residuals = values[residual]
         return StageVectors(
             values[gradient].reshape(self._shapes[0]),
@@ -102,7 +112,7 @@ class VectorMap:
         return self._with_targets(parameters) @ self._references
 
     def _with_targets(self, parameters: Array) -> Array:
-        rows = np.atleast_2d(parameters)
+        rows = parameters if parameters.ndim == 2 else parameters[None]
         return np.concatenate([rows, self._targets.steady_states(rows)], axis=1)
 
 

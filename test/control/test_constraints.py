@@ -5,6 +5,7 @@ from itertools import groupby
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+
 from support.loops import (
     CART_A,
     CART_B,

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+
 from support.loops import CART_A, CART_B, build, cart, flow, on_each_formulation
 
 pytestmark = on_each_formulation

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+
 from support.loops import (
     CART_A,
     CART_B,
@@ -109,6 +110,26 @@ def test_an_outlier_leaves_no_trace_in_the_estimate(formulation, size, when):
             assert_allclose(result.x_estimate, x, atol=1e-9)
         applied = result.u * (k > 0)
         x = TANKS_A @ x + TANKS_B @ applied
+
+
+@pytest.mark.parametrize("fault", [{"u_prev": [1e15]}, {"d": [-1e15]}])
+def test_an_absurd_input_or_disturbance_is_forgotten_once_the_output_contradicts_it(fault):
+    mapping = tanks(model={"E": [[1], [0]]}, estimator={"offset_free": True}, constraints=None)
+    mpc = build(mapping)
+    results = [mpc.step([0], **{"u_prev": [0]} | (fault if k == 2 else {})) for k in range(6)]
+    assert results[-2].x_estimate == pytest.approx([0, 0], abs=1e-9)
+    assert results[-1].u == pytest.approx([0], abs=1e-9)
+
+
+def test_a_model_with_dead_time_states_is_filtered_exactly_across_a_fractional_delay():
+    # A pole at zero has no continuous counterpart, so each period's two commands are averaged.
+    A, B = np.array([[0, 0], [0.3, 0.85]]), np.array([[1], [0]])
+    mpc = build(tanks(model={"A": A, "B": B, "delay": 0.25}, estimator={}, reference={"y": [1]}))
+    x, before = np.zeros(2), np.zeros(1)
+    for k in range(10):
+        result = mpc.step(x[1:] if k % 4 < 3 else None)
+        assert_allclose(result.x_estimate, x, atol=1e-9)
+        x, before = A @ x + B @ (0.25 * before + 0.75 * result.u), result.u
 
 
 def test_a_true_jump_is_followed_however_surprising():

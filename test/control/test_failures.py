@@ -5,9 +5,9 @@ import copy
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from support.loops import build, cart, inputs, on_each_formulation, statuses
 
 from superadmm_mpc import ConfigError
+from support.loops import build, cart, inputs, merged, on_each_formulation, statuses
 
 pytestmark = on_each_formulation
 RATES = {"du": {"min": -0.3, "max": 0.3}}
@@ -71,9 +71,10 @@ def test_one_bad_step_does_not_spoil_the_next(formulation, features):
             assert_allclose(result.u, expected, atol=1e-6, err_msg=str(fault))
 
 
-def test_a_bad_previous_input_does_not_enter_the_delay_line(formulation):
+@pytest.mark.parametrize("value", [1e300, np.nan, 1e6])
+def test_a_bad_previous_input_does_not_enter_the_delay_line(formulation, value):
     mpc = build(cart(model={"delay": 0.2}), formulation)
-    sent = [mpc.step([0.1, 0]).u, mpc.step([0.1, 0], u_prev=[1e300]).u]
+    sent = [mpc.step([0.1, 0]).u, mpc.step([0.1, 0], u_prev=[value]).u]
     assert mpc.step([0.1, 0]).x_plan[0, 1] == pytest.approx(0.1 * np.sum(sent))
 
 
@@ -158,6 +159,17 @@ def test_reset_forgets_the_past_but_not_the_reference(formulation):
     assert not result.warm_started
     assert_allclose(result.u, fresh.step([0]).u, atol=1e-9)
     assert result.u[0] > 0.01
+
+
+def test_a_solve_cut_short_is_used_only_if_it_is_good_enough(formulation):
+    mapping = cart(constraints=RATES | {"x": {"min": [None, -0.5]}})
+    rough = build(merged(mapping, {"solver": {"max_iter": 1}}), formulation).step([3, 0])
+    assert (rough.status, rough.iterations) == ("safe", 1)
+
+    unattainable = {"max_iter": 8, "eps_abs": 1e-300, "eps_rel": 0}
+    close = build(merged(mapping, {"solver": unattainable}), formulation).step([0.0123, 0.007])
+    assert close.status == "inaccurate"
+    assert_allclose(close.u_plan, build(mapping).step([0.0123, 0.007]).u_plan, atol=1e-3)
 
 
 def test_a_cost_without_a_unique_optimum_is_refused(formulation):

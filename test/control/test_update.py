@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+
+from superadmm_mpc import ConfigError
 from support.loops import (
     CART_A,
     CART_B,
@@ -17,8 +19,6 @@ from support.loops import (
     tanks,
 )
 from support.oracle import Oracle
-
-from superadmm_mpc import ConfigError
 
 pytestmark = on_each_formulation
 
@@ -78,6 +78,19 @@ def test_an_update_keeps_the_estimate_the_commands_in_flight_and_the_plan(formul
     assert_allclose(inputs(results[mpc]), inputs(results[twin]), atol=1e-4)
 
 
+def test_a_model_of_another_order_keeps_the_output_reference(formulation):
+    first, second = ({"num": [2], "den": den} for den in ([5, 1], [5, 6, 1]))
+    model = {"time": "continuous", "transfer_function": first}
+    mpc = build(
+        {"dt": 1, "horizon": 9, "model": model, "cost": {"Qy": 1, "R": 1}, "estimator": {}},
+        formulation,
+    )
+    mpc.set_reference(y=[3])
+    mpc.step([3], u_prev=[1.5])
+    mpc.update(model={"transfer_function": second})
+    assert mpc.step([3]).u == pytest.approx([1.5], abs=1e-5)
+
+
 def test_a_fallback_after_an_update_keeps_the_new_bounds(formulation):
     mpc = build(cart(), formulation)
     mpc.step([5, 0])
@@ -119,16 +132,15 @@ def test_each_stage_can_have_its_own_dynamics(formulation, features):
 
 def test_the_predictor_and_the_filter_use_the_scheduled_dynamics(formulation):
     mpc = build(tanks(model={"delay": 1}, estimator={}, reference={"y": [1]}), formulation)
-    mpc.step([0])
+    result = mpc.step([0])
     A, B, c = 0.9 * TANKS_A, 1.5 * TANKS_B, np.array([0.1, 0])
     mpc.update(A=A, B=B, c=c)
-    x, pending = c, mpc.step([0]).x_plan[0]
+    x, pending = np.zeros(2), np.zeros(1)
     for _ in range(5):
-        x = pending
+        x, pending = A @ x + B @ pending + c, result.u
         result = mpc.step(x[1:])
         assert_allclose(result.x_estimate, x, atol=1e-9)
-        pending = result.x_plan[0]
-        assert_allclose(pending[1], A[1] @ x, atol=1e-9)
+        assert_allclose(result.x_plan[0], A @ x + B @ pending + c, atol=1e-9)
 
 
 @pytest.mark.parametrize("changes", [{"horizon": 7}, {"horizon": 20}, {"dt": 0.05}])

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import lsq_linear
-from support.loops import cart, merged
 
 from superadmm_mpc.problem.plant import disturbed_plant
 from superadmm_mpc.problem.targets import Targets
 from superadmm_mpc.spec.load import spec_from_dict
+from support.loops import cart, merged
 
 
 def targets(mapping, *given):

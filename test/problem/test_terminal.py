@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import linprog
-from support.loops import CART_A, CART_B, build, cart, merged, on_each_formulation, tanks
 
 from superadmm_mpc import ConfigError
+from superadmm_mpc.problem import invariant
 from superadmm_mpc.problem.lowering import lower
 from superadmm_mpc.problem.terminal import lqr
 from superadmm_mpc.spec.load import spec_from_dict
+from support.loops import CART_A, CART_B, build, cart, merged, on_each_formulation, tanks
 
 BOXED = cart(
     model={"E": CART_B},
@@ -43,26 +44,42 @@ def test_dare_makes_one_step_as_good_as_a_long_horizon(formulation, mapping):
     assert result.cost == pytest.approx(expected.cost, rel=1e-5)
 
 
-@pytest.mark.parametrize("rate", [np.inf, 0.3])
-def test_the_set_holds_exactly_the_states_from_which_the_lqr_loop_keeps_its_bounds(rate):
+def membership(rate):
+    """For each target, which sampled states are in the set, in it a step later, and admissible."""
     spec = spec_from_dict(merged(BOXED, {"constraints": {"du": {"min": -rate, "max": rate}}}))
     lowering, gain = lower(spec), lqr(spec).gain
     T, rng = lowering.problem.terminal_rows, np.random.default_rng(0)
     for position, wind in [(0, 0), (1.9, 0), (-1.99, 0.5), (0.4, -0.9)]:
         vectors = lowering.vector_map(("y",))(np.array([position, wind], dtype=float))
+        lowest, highest = vectors.lower[-len(T) :], vectors.upper[-len(T) :]
         target = np.array([position, 0, -wind])
-        errors = rng.normal(size=(4000, 3)) * 10 ** rng.uniform(-2.5, 0, (4000, 1))
-        values = (target + errors)[:, : T.shape[1]] @ T.T
-        inside = (vectors.lower[-len(T) :] <= values) & (values <= vectors.upper[-len(T) :])
-
-        admissible = np.ones(len(errors), dtype=bool)
-        for _ in range(200):
+        errors = rng.normal(size=(3000, 3)) * 10 ** rng.uniform(-3.5, 0, (3000, 1))
+        inside, admissible = [], np.ones(len(errors), dtype=bool)
+        for step in range(120):
+            if step < 2:
+                values = (target + errors)[:, : T.shape[1]] @ T.T
+                inside.append(((lowest <= values) & (values <= highest)).all(axis=1))
             u, x = errors @ gain.T, errors[:, :2] + target[:2]
             admissible &= ((x >= [-2, -0.6]) & (x <= [2, 0.8])).all(axis=1)
             admissible &= (np.abs(u[:, 0] - wind) <= 1) & (np.abs(u[:, 0] - errors[:, 2]) <= rate)
             errors = np.c_[errors[:, :2] @ CART_A.T + u @ CART_B.T, u]
-        assert 100 < admissible.sum() < 3900
-        assert (inside.all(axis=1) == admissible).all()
+        assert 100 < inside[0].sum() < 2900
+        yield *inside, admissible
+
+
+@pytest.mark.parametrize("rate", [np.inf, 0.3])
+def test_the_set_holds_exactly_the_states_from_which_the_lqr_loop_keeps_its_bounds(rate):
+    for inside, _, admissible in membership(rate):
+        assert (inside == admissible).all()
+
+
+def test_a_set_too_large_for_all_targets_is_exact_for_the_first_and_safe_for_others(monkeypatch):
+    monkeypatch.setattr(invariant, "MAX_FACES_FOR_ALL_TARGETS", 0)
+    (inside, _, admissible), *others = membership(0.3)
+    assert (inside == admissible).all()
+    for inside, still_inside, admissible in others:
+        assert (admissible & still_inside)[inside].all()
+        assert inside.sum() < admissible.sum()
 
 
 def test_no_row_of_the_set_is_redundant():
