@@ -1,0 +1,320 @@
+/* The Python type around a Solver. Arrays arrive through the buffer protocol. */
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+
+#include "solver.h"
+
+typedef struct {
+    PyObject_HEAD
+    Solver *solver;
+    Sizes size;
+    double *inputs; /* x, then the previous input, copied so that the GIL can be released */
+    bool busy;
+} Kernel;
+
+/* The arrays that one call has borrowed. After a failure, borrowing more does nothing. */
+typedef struct {
+    Py_buffer views[16];
+    int count;
+    bool failed;
+} Loans;
+
+static void *borrow(Loans *loans, PyObject *array, const char *name, char type, Py_ssize_t count,
+                    int flags)
+{
+    Py_buffer *view = &loans->views[loans->count];
+    if (loans->failed ||
+        (loans->failed = PyObject_GetBuffer(array, view, flags | PyBUF_C_CONTIGUOUS | PyBUF_FORMAT)))
+        return NULL;
+    loans->count++;
+    if (view->format[0] != type || view->format[1] || view->len != count * view->itemsize) {
+        PyErr_Format(PyExc_TypeError, "%s must hold %zd values of type '%c'", name, count, type);
+        loans->failed = true;
+    }
+    return view->buf;
+}
+
+#define DOUBLES(array, count) borrow(&loans, array, #array, 'd', count, 0)
+#define INTEGERS(array, count) borrow(&loans, array, #array, 'i', count, 0)
+#define OUTPUT(array, count) borrow(&loans, array, #array, 'd', count, PyBUF_WRITABLE)
+
+static PyObject *give_back(Loans *loans, PyObject *result)
+{
+    while (loans->count)
+        PyBuffer_Release(&loans->views[--loans->count]);
+    return result;
+}
+
+static Py_ssize_t plan_length(Sizes z)
+{
+    return (Py_ssize_t)(z.horizon + 1) * (z.n + z.m);
+}
+
+static Py_ssize_t bound_count(Sizes z)
+{
+    return (Py_ssize_t)(z.horizon + 1) * z.stage_rows + z.terminal_rows;
+}
+
+static bool in_use(const Kernel *self)
+{
+    if (self->busy)
+        PyErr_SetString(PyExc_RuntimeError, "the controller is solving in another thread");
+    return self->busy;
+}
+
+static const InstructionSet *named_instruction_set(const char *name)
+{
+    const InstructionSet *isa;
+    for (int rank = 0; (isa = instruction_set(rank)); rank++)
+        if (strcmp(instruction_set_name(isa), name) == 0)
+            return isa;
+    PyErr_Format(PyExc_ValueError, "this processor has no instruction set '%s'", name);
+    return NULL;
+}
+
+static PyObject *kernel_new(PyTypeObject *type, PyObject *args, PyObject *keywords)
+{
+    static char *names[] = {
+        "sizes", "kind", "moves", "dynamics", "hessian", "rows", "terminal_rows", "variable",
+        "relaxable", "linear", "quadratic", "row_unit", "compliance", "variable_unit", "cost_unit",
+        "origin", "limits", "eps_abs", "eps_rel", "usable_residual", "time_limit", "alpha", "sigma",
+        "tau", "rho_0", "bound", "max_iter", "warm_start", "relax", "instruction_set", NULL};
+    PyObject *kind, *moves, *dynamics, *hessian, *rows, *terminal_rows, *variable, *relaxable;
+    PyObject *linear, *quadratic, *row_unit, *compliance, *variable_unit, *origin, *limits;
+    Sizes z;
+    Settings o;
+    double cost_unit;
+    int warm_start, relax;
+    const char *isa_name;
+    if (!PyArg_ParseTupleAndKeywords(
+            args, keywords, "(iiiiiii)OOOOOOOOOOOOOdOOdddddddddipps", names, &z.plant_states, &z.n,
+            &z.m, &z.horizon, &z.kinds, &z.stage_rows, &z.terminal_rows, &kind, &moves, &dynamics,
+            &hessian, &rows, &terminal_rows, &variable, &relaxable, &linear, &quadratic, &row_unit,
+            &compliance, &variable_unit, &cost_unit, &origin, &limits, &o.eps_abs, &o.eps_rel,
+            &o.usable_residual, &o.time_limit, &o.alpha, &o.sigma, &o.tau, &o.rho_0, &o.bound,
+            &o.max_iter, &warm_start, &relax, &isa_name))
+        return NULL;
+    o.warm_start = warm_start, o.relax = relax;
+    const InstructionSet *isa = named_instruction_set(isa_name);
+    if (!isa)
+        return NULL;
+
+    Loans loans = {.count = 0};
+    const Py_ssize_t length = z.n + z.m, by_row = z.stage_rows + z.terminal_rows;
+    const Problem problem = {
+        .size = z,
+        .kind = INTEGERS(kind, z.horizon + 1),
+        .moves = INTEGERS(moves, z.horizon),
+        .dynamics = DOUBLES(dynamics, length * z.kinds * z.n),
+        .hessian = DOUBLES(hessian, length * z.kinds * length),
+        .rows = DOUBLES(rows, length * z.kinds * z.stage_rows),
+        .terminal_rows = DOUBLES(terminal_rows, (Py_ssize_t)z.terminal_rows * z.n),
+        .variable = INTEGERS(variable, by_row),
+        .relaxable = INTEGERS(relaxable, by_row),
+        .linear = DOUBLES(linear, by_row),
+        .quadratic = DOUBLES(quadratic, by_row),
+        .row_unit = DOUBLES(row_unit, by_row),
+        .compliance = DOUBLES(compliance, bound_count(z)),
+        .variable_unit = DOUBLES(variable_unit, length),
+        .cost_unit = cost_unit,
+        .origin = DOUBLES(origin, z.plant_states + z.m),
+        .limits = DOUBLES(limits, 4 * z.m),
+    };
+    Kernel *self = loans.failed ? NULL : (Kernel *)type->tp_alloc(type, 0);
+    if (self) {
+        self->size = z;
+        self->inputs = PyMem_Calloc(z.plant_states + z.m, sizeof(double));
+        Py_BEGIN_ALLOW_THREADS
+        self->solver = solver_create(&problem, &o, isa);
+        Py_END_ALLOW_THREADS
+        if (!self->inputs || !self->solver) {
+            Py_CLEAR(self);
+            PyErr_NoMemory();
+        }
+    }
+    return give_back(&loans, (PyObject *)self);
+}
+
+static void kernel_dealloc(Kernel *self)
+{
+    solver_destroy(self->solver);
+    PyMem_Free(self->inputs);
+    Py_TYPE(self)->tp_free(self);
+}
+
+static bool copy_vector(PyObject *array, int count, double *out)
+{
+    Py_buffer view;
+    bool fits = PyObject_GetBuffer(array, &view, PyBUF_RECORDS_RO) == 0;
+    if (fits) {
+        fits = view.ndim == 1 && view.shape[0] == count && strcmp(view.format, "d") == 0;
+        const Py_ssize_t stride = fits && view.strides ? view.strides[0] : view.itemsize;
+        for (int i = 0; fits && i < count; i++)
+            memcpy(out + i, (char *)view.buf + i * stride, sizeof *out);
+        PyBuffer_Release(&view);
+    }
+    if (!fits)
+        PyErr_Format(PyExc_TypeError, "expected a float64 array of shape (%d,)", count);
+    return fits;
+}
+
+static PyObject *kernel_solve(Kernel *self, PyObject *const *args, Py_ssize_t count)
+{
+    if (count != 3)
+        return PyErr_Format(PyExc_TypeError, "solve takes x, u_prev and a record");
+    double *x = self->inputs, *u_prev = x + self->size.plant_states;
+    if (in_use(self) || !copy_vector(args[0], self->size.plant_states, x) ||
+        !copy_vector(args[1], self->size.m, u_prev))
+        return NULL;
+    Loans loans;
+    loans.count = 0, loans.failed = false;
+    PyObject *record = args[2];
+    double *out = OUTPUT(record, HEADER + self->size.m + plan_length(self->size));
+    if (loans.failed)
+        return give_back(&loans, NULL);
+    Outcome outcome;
+    self->busy = true;
+    Py_BEGIN_ALLOW_THREADS
+    outcome = solver_solve(self->solver, x, u_prev, out);
+    Py_END_ALLOW_THREADS
+    self->busy = false;
+    return give_back(&loans, PyLong_FromLong(outcome));
+}
+
+static PyObject *kernel_set_vectors(Kernel *self, PyObject *args)
+{
+    PyObject *gradient, *offset, *lower, *upper;
+    double constant;
+    if (in_use(self) ||
+        !PyArg_ParseTuple(args, "OOOOd", &gradient, &offset, &lower, &upper, &constant))
+        return NULL;
+    Loans loans = {.count = 0};
+    const Sizes z = self->size;
+    const double *g = DOUBLES(gradient, plan_length(z));
+    const double *c = DOUBLES(offset, (Py_ssize_t)z.horizon * z.n);
+    const double *low = DOUBLES(lower, bound_count(z)), *high = DOUBLES(upper, bound_count(z));
+    if (loans.failed)
+        return give_back(&loans, NULL);
+    solver_set_vectors(self->solver, g, c, low, high, constant);
+    return give_back(&loans, Py_NewRef(Py_None));
+}
+
+static PyObject *kernel_set_dynamics(Kernel *self, PyObject *args)
+{
+    PyObject *A, *B, *c;
+    if (in_use(self) || !PyArg_ParseTuple(args, "OOO", &A, &B, &c))
+        return NULL;
+    Loans loans = {.count = 0};
+    const Py_ssize_t rows = (Py_ssize_t)self->size.horizon * self->size.plant_states;
+    const double *a = DOUBLES(A, rows * self->size.plant_states);
+    const double *b = DOUBLES(B, rows * self->size.m), *drift = DOUBLES(c, rows);
+    if (!loans.failed)
+        switch (solver_set_dynamics(self->solver, a, b, drift)) {
+        case DYNAMICS_SET:
+            return give_back(&loans, Py_NewRef(Py_None));
+        case DYNAMICS_NOT_FINITE:
+            PyErr_SetString(PyExc_ValueError, "A, B and c must be finite");
+            break;
+        case DYNAMICS_FLAT:
+            PyErr_SetString(PyExc_ValueError, "with this A and B the cost has no unique optimum");
+            break;
+        case DYNAMICS_NO_MEMORY:
+            PyErr_NoMemory();
+        }
+    return give_back(&loans, NULL);
+}
+
+static PyObject *exchange_start(Kernel *self, PyObject *args, bool read)
+{
+    PyObject *plan, *multipliers;
+    if (in_use(self) || !PyArg_ParseTuple(args, "OO", &plan, &multipliers))
+        return NULL;
+    Loans loans = {.count = 0};
+    const int flags = read ? PyBUF_WRITABLE : 0;
+    double *w = borrow(&loans, plan, "plan", 'd', plan_length(self->size), flags);
+    double *y = borrow(&loans, multipliers, "multipliers", 'd', bound_count(self->size), flags);
+    if (loans.failed)
+        return give_back(&loans, NULL);
+    if (read)
+        return give_back(&loans, PyBool_FromLong(solver_get_start(self->solver, w, y)));
+    solver_set_start(self->solver, w, y);
+    return give_back(&loans, Py_NewRef(Py_None));
+}
+
+static PyObject *kernel_get_start(Kernel *self, PyObject *args)
+{
+    return exchange_start(self, args, true);
+}
+
+static PyObject *kernel_set_start(Kernel *self, PyObject *args)
+{
+    return exchange_start(self, args, false);
+}
+
+static PyObject *kernel_forget_start(Kernel *self, PyObject *Py_UNUSED(args))
+{
+    if (in_use(self))
+        return NULL;
+    solver_set_start(self->solver, NULL, NULL);
+    Py_RETURN_NONE;
+}
+
+static PyObject *kernel_memory(Kernel *self, PyObject *Py_UNUSED(args))
+{
+    return PyLong_FromSize_t(solver_memory(self->solver));
+}
+
+static PyObject *kernel_factor_seconds(Kernel *self, PyObject *Py_UNUSED(args))
+{
+    return in_use(self) ? NULL : PyFloat_FromDouble(solver_factor_seconds(self->solver));
+}
+
+static PyObject *instruction_sets(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(args))
+{
+    PyObject *names = PyList_New(0);
+    for (int rank = 0; names && instruction_set(rank); rank++) {
+        PyObject *name = PyUnicode_FromString(instruction_set_name(instruction_set(rank)));
+        if (!name || PyList_Append(names, name))
+            Py_CLEAR(names);
+        Py_XDECREF(name);
+    }
+    return names;
+}
+
+#define METHOD(name, flags) {#name, (PyCFunction)(void (*)(void))kernel_##name, flags, NULL}
+
+static PyMethodDef kernel_methods[] = {
+    METHOD(solve, METH_FASTCALL),       METHOD(set_vectors, METH_VARARGS),
+    METHOD(set_dynamics, METH_VARARGS), METHOD(get_start, METH_VARARGS),
+    METHOD(set_start, METH_VARARGS),    METHOD(forget_start, METH_NOARGS),
+    METHOD(memory, METH_NOARGS),        METHOD(factor_seconds, METH_NOARGS),
+    {NULL, NULL, 0, NULL},
+};
+
+static PyTypeObject kernel_type = {
+    PyVarObject_HEAD_INIT(NULL, 0)
+    .tp_name = "superadmm_mpc._kernel.Kernel",
+    .tp_basicsize = sizeof(Kernel),
+    .tp_flags = Py_TPFLAGS_DEFAULT,
+    .tp_new = kernel_new,
+    .tp_dealloc = (destructor)kernel_dealloc,
+    .tp_methods = kernel_methods,
+};
+
+static PyMethodDef module_methods[] = {
+    {"instruction_sets", instruction_sets, METH_NOARGS, NULL},
+    {NULL, NULL, 0, NULL},
+};
+
+static PyModuleDef definition = {
+    PyModuleDef_HEAD_INIT, .m_name = "superadmm_mpc._kernel", .m_size = -1,
+    .m_methods = module_methods,
+};
+
+PyMODINIT_FUNC PyInit__kernel(void)
+{
+    PyObject *module = PyModule_Create(&definition);
+    if (module && PyModule_AddType(module, &kernel_type))
+        Py_CLEAR(module);
+    return module;
+}

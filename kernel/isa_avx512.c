@@ -1,0 +1,18 @@
+#include "workspace.h"
+
+#ifdef __x86_64__
+#include <immintrin.h>
+
+#define LANES 8
+#define TILE_VECTORS 4
+#define TARGET __attribute__((target("avx512f,fma")))
+#define OUTSIDE(v, lower, upper) \
+    (_mm512_cmp_pd_mask(v, lower, _CMP_LT_OQ) | _mm512_cmp_pd_mask(v, upper, _CMP_GT_OQ))
+#define MAXIMUM _mm512_max_pd
+
+#include "blocks.h"
+#include "riccati.h"
+#include "sweeps.h"
+
+const InstructionSet avx512 = {"avx512", LANES, ROUTINES};
+#endif

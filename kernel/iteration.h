@@ -1,0 +1,88 @@
+/* The steps that a solve is made of.
+ *
+ * Between them one thing always holds: the plan (`value`) obeys the dynamics, and is stationary for
+ * the rows' multipliers `nu`. So each x-update solves for a correction, whose rounding error
+ * shrinks with it, and all that is left to decide happens row by row.
+ */
+#ifndef ITERATION_H
+#define ITERATION_H
+
+#include <math.h>
+#include <stdlib.h>
+
+#include "workspace.h"
+#include "tune.h"
+
+typedef enum { RUNNING, CONVERGED, CYCLING, CERTIFIED, STOPPED } Ending;
+
+static inline double bound_of(const Row *row, int side)
+{
+    return side > 0 ? row->upper : row->lower;
+}
+
+/* The row's penalty, unless the solve is on the problem as posed and the row is hard there. */
+static inline double slope_of(const Solver *s, const Row *row)
+{
+    return s->hardened && row->relaxable ? INFINITY : row->linear;
+}
+
+/* Large weights on a single input cost no accuracy, and a saturated unstable plant needs them. */
+static inline double highest_level(const Solver *s, const Row *row)
+{
+    return row->bounds_input ? s->bound * s->bound : s->bound;
+}
+
+/* The change of ν that goes with the last x-update's whole step. */
+static inline double change_of(const Solver *s, const Row *row)
+{
+    return row->force + row->weight * s->step[row->slot];
+}
+
+static inline double violation_of(const Solver *s, const Row *row)
+{
+    return larger(0, larger(s->value[row->slot] - row->upper, row->lower - s->value[row->slot]));
+}
+
+/* Shorten a step so that `room` stays positive. */
+static inline void limit_step(double *length, double room, double change)
+{
+    if (room + *length * change < 0)
+        *length = room / -change;
+}
+
+/* rows.c */
+Row *admit(Solver *s, int slot, double level);
+void admit_violated(Solver *s, double length, double level);
+void drop_idle_rows(Solver *s);
+void drop_all_rows(Solver *s);
+double row_error(const Solver *s, const Row *row);
+double worst_error(Solver *s);
+
+/* warm_start.c */
+double starting_level(const Solver *s, const Row *row, double y, double level);
+void shift_rows(Solver *s);
+void remember_rows(Solver *s);
+
+/* x_update.c */
+void add_to_gradient(Solver *s, const Row *row, double amount);
+bool solve_afresh(Solver *s);
+bool solve_for_step(Solver *s);
+void take_step(Solver *s, double length);
+bool shrink_bound(Solver *s);
+
+/* termination.c */
+void measure_residuals(Solver *s);
+bool out_of_time(const Solver *s);
+Ending termination(Solver *s, double worst);
+bool certifies_infeasibility(Solver *s, bool from_change);
+
+/* iteration.c */
+void model_row(const Solver *s, Row *row, double value);
+double dual_step_length(const Solver *s);
+Ending iterate(Solver *s, int patience);
+Ending follow_path(Solver *s, bool resume);
+
+/* safeguard.c */
+Ending descend(Solver *s, bool restart);
+
+#endif

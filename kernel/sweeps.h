@@ -1,0 +1,109 @@
+/* Passes over the whole plan: steps, bound checks and residuals. Compiled once for each instruction
+ * set, after riccati.h. The including file defines OUTSIDE(v, lower, upper), a bit for each lane. */
+
+static TARGET void advance(Solver *s, double length)
+{
+    double *value = s->value;
+    const double *step = s->step;
+    for (int i = 0, slots = s->slots; i < slots; i += LANES)
+        AT(value + i) += length * AT(step + i);
+}
+
+static TARGET int find_violations(Solver *s, double length)
+{
+    const double *value = s->value, *step = s->step, *lower = s->lower, *upper = s->upper;
+    int count = 0;
+    for (int i = 0, slots = s->slots; i < slots; i += LANES) {
+        const Vector v = length == 0 ? AT(value + i) : AT(value + i) + length * AT(step + i);
+        for (unsigned lanes = OUTSIDE(v, AT(lower + i), AT(upper + i)); lanes; lanes &= lanes - 1)
+            s->found[count++] = i + __builtin_ctz(lanes);
+    }
+    return count;
+}
+
+static TARGET void cost_gradient(Solver *s, Residuals *out)
+{
+    const ptrdiff_t width = s->width, stride = s->stride;
+    const double *per_unit = s->per_unit;
+    Vector cost = {0}, size = {0};
+    for (ptrdiff_t first = 0; first <= s->size.horizon; first += s->stages[first].run) {
+        const Stage *stage = &s->stages[first];
+        const double *diagonal = stage->diagonal, *w = s->value + first * stride;
+        const double *g = s->linear_cost + first * width;
+        double *gradient = s->gradient + first * width;
+        if (!diagonal)
+            multiply_any(&(Product){stage->run, s->width, s->size.n + s->size.m, w, stride, 1,
+                                    stage->hessian, width, g, width, gradient, width, false});
+        for (int k = stage->run; k > 0; k--, w += stride, g += width, gradient += width) {
+            Vector stage_cost = {0}, stage_size = {0};
+            for (int i = 0; i < width; i += LANES) {
+                const Vector slope =
+                    diagonal ? AT(diagonal + i) * AT(w + i) + AT(g + i) : AT(gradient + i);
+                AT(gradient + i) = slope;
+                stage_cost += AT(w + i) * (slope + AT(g + i));
+                stage_size = vector_max(stage_size, magnitude(AT(w + i)) * AT(per_unit + i));
+            }
+            cost += stage_cost;
+            size = vector_max(size, stage_size);
+        }
+    }
+    double twice = 0;
+    for (int i = 0; i < LANES; i++)
+        twice += cost[i];
+    out->cost = twice / 2 + s->constant;
+    out->primal_scale = largest_lane(size);
+}
+
+/* Leaves in `gradient` the Lagrangian's gradient for the costates λ = h_s + Kᵀ h_v, where
+ * h = gradient + Fᵀ λ⁺. Without K, an unstable plant would amplify rounding errors along the
+ * horizon. Its input part h_v vanishes exactly at a stationary plan, whatever K is. */
+static TARGET void adjoint(Solver *s, int last, bool stabilised, Residuals *out)
+{
+    const int n = s->size.n, m = s->size.m, width = s->width;
+    const double *per_dual_unit = s->per_dual_unit, *per_input_unit = s->per_input_dual_unit;
+    double *costate = s->scratch;
+    Vector residual = {0}, size = {0};
+    for (ptrdiff_t k = last; k >= 0; k--) {
+        const Stage *stage = &s->stages[k];
+        double *h = s->gradient + k * width;
+        combine(width, k < last ? n : 0, costate, stage->dynamics, width, h, h);
+        combine(width, stabilised && stage->moves ? m : 0, h + n, stage->feedback, width, h,
+                costate);
+        for (int i = 0; i < width; i += LANES) {
+            const Vector slope = magnitude(AT(h + i));
+            residual = vector_max(residual, slope * AT(per_input_unit + i));
+            size = vector_max(size, slope * AT(per_dual_unit + i));
+            if (stabilised)
+                AT(h + i) -= AT(costate + i);
+        }
+    }
+    out->dual = largest_lane(residual);
+    out->dual_scale = largest_lane(size);
+}
+
+static TARGET double recompute(Solver *s)
+{
+    const ptrdiff_t np = s->padded_n, stride = s->stride;
+    evaluate_general_rows(s, s->value);
+    for (ptrdiff_t k = 0; k < s->size.horizon; k += s->stages[k].run)
+        multiply_any(&(Product){s->stages[k].run, s->padded_n, s->size.n + s->size.m,
+                                s->value + k * stride, stride, 1, s->stages[k].dynamics_t, np,
+                                s->offset + k * np, np, s->defect + k * np, np, false});
+    Vector size = {0};
+    for (int i = 0; i < np; i += LANES) {
+        /* The lanes after the state hold the next input, which has no defect. */
+        Bits is_state;
+        for (int lane = 0; lane < LANES; lane++)
+            is_state[lane] = i + lane < s->size.n ? -1 : 0;
+        Vector largest = {0};
+        for (ptrdiff_t k = 0; k < s->size.horizon; k++) {
+            const Bits next = (Bits)AT(s->value + (k + 1) * stride + i) & is_state;
+            AT(s->defect + k * np + i) -= (Vector)next;
+            largest = vector_max(largest, magnitude(AT(s->defect + k * np + i)));
+        }
+        size = vector_max(size, largest * AT(s->per_unit + i));
+    }
+    return largest_lane(size);
+}
+
+#define ROUTINES factor, backward, forward, advance, find_violations, cost_gradient, adjoint, recompute

@@ -1,0 +1,2 @@
+extern double tune[64];
+#define T(i) tune[i]

@@ -1,0 +1,201 @@
+/* The solver's memory, and the vectorised routines that work on it.
+ *
+ * Every constraint row at every stage has a slot in one flat vector. A stage's slots are its
+ * variables w = [s; v], which double as the rows that bound one variable, then its general rows
+ * G w. Both parts are padded with zeros to whole SIMD vectors. The terminal rows are further
+ * general rows of the last stage.
+ */
+#ifndef WORKSPACE_H
+#define WORKSPACE_H
+
+#include "solver.h"
+
+/* A violation of this many row units is rounding error, not infeasibility. */
+#define NEGLIGIBLE_VIOLATION 1e-7
+
+/* One stage of the Riccati recursion. With M = H + Fᵀ P⁺ F + Gᵀ diag(weight) G and M_vv = L D Lᵀ: */
+typedef struct {
+    double *cost_to_go; /* P: (n, padded n) */
+    double *pivot_rows; /* -D⁻¹ L⁻¹ [M_vs M_vv | I]: (m, width + padded m) */
+    double *reduction;  /* L⁻ᵀ: (m, padded m) */
+    double *gain;       /* Kᵀ: (n, padded m) */
+} Factor;
+
+typedef struct {
+    const double *dynamics, *dynamics_t; /* F: (n, width), and Fᵀ: (n + m, padded n) */
+    const double *hessian;               /* (n + m, width) */
+    const double *diagonal;              /* the Hessian's, or NULL if it has other entries */
+    const double *rows, *rows_t;         /* G: (row_count, width), and Gᵀ */
+    int row_count;
+    int run; /* this many stages, from this one on, have the same matrices */
+    bool moves;
+    Factor weighted;  /* with the rows' weights */
+    Factor free;      /* with none; it may point into the next stage's, once P has settled */
+    double *feedback; /* [K -I] of the free factor: (m, width) */
+} Stage;
+
+/* What is the same for one slot of every stage. */
+typedef struct {
+    double linear, curvature; /* a violation s costs linear s + curvature s² / 2 */
+    double unit;
+    bool relaxable;
+} Column;
+
+/* Where a row stands. Negative values are the same at the lower bound. */
+enum { INSIDE, AT_BOUND, BEYOND };
+
+/* A row in play. All others lie within their bounds, with no weight and no multiplier. */
+typedef struct {
+    int slot, stage, piece;
+    bool relaxable, bounds_input, kept;
+    double lower, upper, linear, curvature;
+    double stiffness; /* 1 / compliance: the weight that halves the row's error */
+    double unit, precision;
+    double level; /* the paper's weight ρ is level * stiffness */
+    double y;     /* the multiplier estimate */
+    double nu;    /* the multiplier for which the plan is stationary */
+    double error, last_error; /* in tolerances: now, and when y last moved */
+    /* The next x-update takes ν to be nu + force + weight * (the row's step). */
+    double weight, force;
+} Row;
+
+/* One finite bound of a row, on the central path. */
+typedef struct {
+    int slot, piece;
+    bool kinked; /* a soft row whose penalty has a linear part */
+    double sign, bound, linear, curvature;
+    double slack, lambda, violation, reserve;
+    double d_slack, d_lambda, d_violation, d_reserve;
+    double weight, per_lambda, per_reserve;
+} Side;
+
+typedef struct {
+    double primal, dual, cost;
+    double primal_scale, dual_scale;
+} Residuals;
+
+struct Solver {
+    const InstructionSet *isa;
+    Sizes size;
+    Settings settings;
+    int padded_n, padded_m, width, stride, slots;
+    int general_rows; /* of every stage; the last has the terminal rows as well */
+    Stage *stages;
+    Column *columns;
+    int32_t *column_of_row;
+    double cost_unit, constant;
+    double *origin, *limits, *previous_input, *initial_state;
+
+    /* (width): 1 / unit, unit / cost unit, the same for the inputs alone, and σ in those units */
+    double *per_unit, *per_dual_unit, *per_input_dual_unit, *proximal;
+
+    /* One entry a slot. */
+    double *value, *step, *lower, *upper, *stiffness, *weight;
+    double *precision; /* the absolute part of the row's tolerance */
+    int32_t *row_at; /* the index into `rows`, or -1 */
+    int32_t *found;
+
+    /* One padded vector a stage. */
+    double *linear_cost, *gradient;                /* width */
+    double *given_offset, *drift, *offset, *defect; /* padded n */
+    double *costate, *free_costate;                /* width */
+    double *feedforward, *free_feedforward;        /* padded m */
+    bool has_offset;
+
+    double *product, *input_rows, *gathered, *scaled, *scratch, *zeros;
+    double *free_blocks;
+    const double *kind_dynamics;
+    const int32_t *kind;
+    double *stage_dynamics;       /* two sets: the one in use, and room to try the next */
+    const double *dynamics_in_use; /* one of those, or NULL for the kinds' */
+
+    Row *rows, *spare_rows;
+    int row_count;
+    Side *sides;
+    int side_count;
+    double last_mu;
+    int32_t *weighted_slots;
+    int weighted_count;
+    int last_weighted; /* later stages use the free factor */
+    int last_stale;    /* the weighted factor is out of date up to this stage */
+
+    bool factorable, warm, hold;
+    uint64_t pattern;
+
+    /* Of the running solve. */
+    int iterations;
+    double deadline, bound, last_solve_error;
+    double overlooked; /* the largest violation that is within tolerance, in row units */
+    bool hardened, rolled_out, refining;
+    Residuals residuals;
+
+    void *arena;
+    size_t bytes;
+};
+
+struct InstructionSet {
+    const char *name;
+    int lanes;
+    /* One stage's factor from the next cost-to-go. False if rounding made M_vv indefinite. */
+    bool (*factor)(Solver *s, int k, const double *next, const double *weight, const Factor *out);
+    /* Costates and feedforward terms for stages `last` down to 0. Each pointer may be NULL. */
+    void (*backward)(Solver *s, int last, const double *tail_costate, const double *offset);
+    /* Roll the policy out into every slot. Stages after `last` take `tail_feedforward`. */
+    void (*forward)(Solver *s, int last, const double *tail_feedforward, const double *start,
+                    const double *offset, double *out);
+    /* value += length * step */
+    void (*advance)(Solver *s, double length);
+    /* Lists in `found` the slots where value + length * step breaks a bound; returns how many. */
+    int (*find_violations)(Solver *s, double length);
+    /* gradient = H w + g, and the plan's cost and size. */
+    void (*cost_gradient)(Solver *s, Residuals *out);
+    /* Reduce `gradient` to the inputs, by the adjoint of the open or the stabilised dynamics. */
+    void (*adjoint)(Solver *s, int last, bool stabilised, Residuals *out);
+    /* Recompute the general rows, and defect = F w + c - s⁺. Returns its scaled norm. */
+    double (*recompute)(Solver *s);
+};
+
+static inline const Factor *factor_at(const Solver *s, int k)
+{
+    return k <= s->last_weighted ? &s->stages[k].weighted : &s->stages[k].free;
+}
+
+static inline int padded(int count, int lanes)
+{
+    return (count + lanes - 1) / lanes * lanes;
+}
+
+static inline int slot_of(const Solver *s, int k, int row)
+{
+    return k * s->stride + s->column_of_row[row];
+}
+
+static inline int rows_at_stage(const Solver *s, int k)
+{
+    return s->size.stage_rows + (k == s->size.horizon ? s->size.terminal_rows : 0);
+}
+
+/* Unlike fmax and fmin, these compile to one instruction. A NaN in `b` is kept. */
+static inline double larger(double a, double b)
+{
+    return a > b ? a : b;
+}
+
+static inline double smaller(double a, double b)
+{
+    return a < b ? a : b;
+}
+
+/* F, followed by its transpose. */
+static inline size_t dynamics_doubles(const Solver *s)
+{
+    return (size_t)s->size.n * s->width + (size_t)(s->size.n + s->size.m) * s->padded_n;
+}
+
+size_t factor_doubles(const Solver *s);
+Factor factor_in(const Solver *s, double *block);
+/* Point the stages at their own dynamics, or with NULL at their kinds', and factor them. */
+bool use_dynamics(Solver *s, const double *by_stage);
+double seconds_now(void);
+
+#endif
