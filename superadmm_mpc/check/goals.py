@@ -23,10 +23,18 @@ MOST_REFERENCES = 20
 def references(spec: Spec) -> Findings:
     found, plant = Findings(), disturbed_plant(spec)
     for key, given in list(_set_points(spec))[:MOST_REFERENCES]:
-        faults, u = _faults(spec, plant, given)
+        # An input reference beside a set point is a preference, so it is judged apart.
+        set_point = {kind: values for kind, values in given.items() if kind != "u"} or given
+        faults, u = _faults(spec, plant, set_point)
+        steady = _values(spec.model.inputs, u) if u.any() else "an input of zero"
         if faults:
             found.warnings.append(f"{key} is not reachable: {'; '.join(faults)}.")
-        holding = f"reachable, with {_values(spec.model.inputs, u)} in the steady state"
+        elif set_point.keys() != given.keys() and _faults(spec, plant, given)[0]:
+            found.warnings.append(
+                f"{key} has a u that does not hold its set point, as {steady} would: cost.R pulls "
+                "towards that u, which can leave an offset."
+            )
+        holding = f"reachable, and held by {steady}"
         found.facts.setdefault("Reference", "not reachable" if faults else holding)
     return found
 
