@@ -25,8 +25,8 @@ cost:
 constraints:
   u: {min: -5, max: 5}
   # The linear model holds for small angles only. Soft, so that a knock leaves it solvable.
-  y: {min: [null, -0.15], max: [null, 0.15], soft: {linear: 100, quadratic: 100}}
+  y: {min: [null, -0.15], max: [null, 0.15], soft: {linear: 1000, quadratic: 100}}
 reference: {y: [1, 0]}
 simulation:
-  x0: [0, 0, -0.1, 0]
+  x0: [0, 0, 0.1, 0]
   duration: 5
