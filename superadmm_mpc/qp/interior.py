@@ -71,6 +71,7 @@ class _Path:
         self._soft = np.flatnonzero(np.isfinite(linear[self._row]))
         self._linear = linear[self._row[self._soft]]
         self._curvature = 2 * quadratic[self._row[self._soft]]
+        self._transposed = program.A.T
         dense = isinstance(program.P, np.ndarray)
         self._system = (DenseSystem if dense else SparseSystem)(program.P, program.A)
         self.point = self._start()
@@ -119,7 +120,7 @@ class _Path:
         n, sides = len(x), len(self._row)
         t, s, z, nu = primal[:sides], primal[sides:], dual[:sides], dual[sides:]
         values = program.A @ x
-        gradient = program.P @ x + program.q + program.A.T @ self.multipliers(self.point)
+        gradient = program.P @ x + program.q + self._transposed @ self.multipliers(self.point)
         equality_error = (values - program.upper)[self._equal]
         side_error = self._sign * values[self._row] - self._bound + t
         side_error[soft] -= s

@@ -18,6 +18,7 @@ Solve = Callable[[Array], Array]
 
 _STIFF = 1e-4  # eliminating a row that gives less than this would round P away
 _REFINEMENTS = 3
+_ACCURATE = 1e-6
 
 
 class DenseSystem:
@@ -47,41 +48,50 @@ class DenseSystem:
 
 
 class SparseSystem:
-    """Pivots on the diagonal, which keeps the factors sparse, for as long as that is accurate."""
+    """Pivots on the diagonal, in one order, for as long as that is accurate."""
 
     def __init__(self, P: Matrix, A: Matrix) -> None:
-        self._matrix = sparse.bmat([[P, A.T], [A, None]], format="csc")
-        self._variables = P.shape[0]
-        self._exchange_rows = False
+        self._curvature = P.diagonal()
+        matrix = sparse.bmat([[P, A.T], [A, None]]) + sparse.identity(sum(A.shape))
+        # Only the pattern decides the order, so any values that can be factored will do.
+        dominant = abs(matrix) + sparse.diags(np.asarray(abs(matrix).sum(axis=0)).ravel())
+        self._place = factor_symmetric(dominant.tocsc()).perm_c
+        self._order = np.argsort(self._place)
+        self._matrix = matrix.tocsc()[self._order][:, self._order]
+        self._matrix.sort_indices()
+        columns = np.repeat(np.arange(len(self._order)), np.diff(self._matrix.indptr))
+        self._diagonal = np.flatnonzero(self._matrix.indices == columns)[self._place]
+        self._exchanges_rows = False
 
     def factor(self, sigma: float, give: Array) -> Solve:
-        """Raises LinAlgError if the matrix is singular to working precision."""
-        diagonal = np.concatenate([np.full(self._variables, sigma), -give])
-        matrix = (self._matrix + sparse.diags(diagonal)).tocsc()
-        factors = None
+        """The result is valid until the next call. Raises LinAlgError if the matrix is singular."""
+        self._matrix.data[self._diagonal] = np.concatenate([self._curvature + sigma, -give])
+        self._factors: Matrix = None
+        return self._solve
 
-        def solve(right: Array) -> Array:
-            nonlocal factors
-            try:
-                factors = factors or (
-                    splu(matrix) if self._exchange_rows else factor_symmetric(matrix)
-                )
-                solution, error = _refined(matrix, factors.solve, right)
-            except RuntimeError as singular:
-                if self._exchange_rows:
-                    raise np.linalg.LinAlgError(str(singular)) from None
-                error = np.inf
-            if self._exchange_rows or error <= 1e-6:
-                return solution
-            self._exchange_rows, factors = True, None
-            return solve(right)
-
-        return solve
+    def _solve(self, right: Array) -> Array:
+        try:
+            if self._factors is None and self._exchanges_rows:
+                self._factors = splu(self._matrix)
+            elif self._factors is None:
+                self._factors = factor_symmetric(self._matrix, "NATURAL")
+            solution, error = _refined(self._matrix, self._factors.solve, right[self._order])
+        except RuntimeError as singular:
+            if self._exchanges_rows:
+                raise np.linalg.LinAlgError(str(singular)) from None
+            error = np.inf
+        if self._exchanges_rows or error <= _ACCURATE:
+            return solution[self._place]
+        self._exchanges_rows, self._factors = True, None
+        return self._solve(right)
 
 
-def factor_symmetric(matrix: Matrix) -> Matrix:
-    """L D Lᵀ in a minimum-degree order, as SuperLU's L U. Raises RuntimeError if singular."""
-    return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+def factor_symmetric(matrix: Matrix, order: str = "MMD_AT_PLUS_A") -> Matrix:
+    """L D Lᵀ as SuperLU's L U, by default in minimum-degree order.
+
+    Raises RuntimeError if singular.
+    """
+    return splu(matrix, order, diag_pivot_thresh=0.0, options={"SymmetricMode": True})
 
 
 def _refined(matrix: Matrix, solve: Solve, right: Array) -> tuple[Array, float]:

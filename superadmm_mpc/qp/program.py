@@ -129,7 +129,7 @@ class Program:
             return None
         y = y / length
         margin = -(bound @ y) - 1e-11 * (np.abs(bound) @ np.abs(y) + 1)
-        leak = largest(self.A.T @ y)
+        leak = largest(self.A.T @ y) if margin > 0 else np.inf
         return y if leak <= _LEAK and leak * _REACH < margin else None
 
     def _descent_ray(self, x: Array) -> Array | None:
