@@ -1,7 +1,6 @@
 """`node` and `plant`: the two ROS 2 nodes, without the `ros2` tool."""
 
 import argparse
-import json
 from importlib import import_module
 from typing import Any
 
@@ -26,11 +25,11 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from superadmm_mpc.ros.availability import require_ros
+    from superadmm_mpc.ros.children import text_parameter
 
     require_ros()
     arguments = list(args.rest)
     if arguments and not arguments[0].startswith("-") and ":=" not in arguments[0]:
-        quoted = json.dumps(arguments[0], ensure_ascii=False)
-        arguments[:1] = ["--ros-args", "-p", f"config:={quoted}", "--"]
+        arguments[:1] = ["--ros-args", *text_parameter("config", arguments[0]), "--"]
     code: int = import_module(f"superadmm_mpc.ros.{args.node_module}").main(arguments)
     return code

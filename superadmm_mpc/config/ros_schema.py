@@ -50,13 +50,17 @@ class Qos(Section):
     """A topic's quality of service."""
 
     reliability: Annotated[Literal["reliable", "best_effort"], AnyCase] | None = Field(
-        None, description="Default: `best_effort` in, which hears both kinds, and `reliable` out."
+        default=None,
+        description="Default: `best_effort` in, which hears both kinds, and `reliable` out.",
     )
     durability: Annotated[Literal["volatile", "transient_local"], AnyCase] = Field(
-        "volatile", description="`transient_local` also hears a latched message sent earlier."
+        default="volatile",
+        description="`transient_local` also hears a latched message sent earlier.",
     )
     depth: PositiveCount | None = Field(
-        None, le=1000, description="The queue's length. Default: 1 in, 10 out and for JointState."
+        default=None,
+        le=1000,
+        description="The queue's length. Default: 1 in, 10 out and for JointState.",
     )
 
 
@@ -65,15 +69,16 @@ class Topic(Section):
 
     topic: TopicName = Field(description="The topic's name.")
     type: Annotated[Name, AfterValidator(_type_name)] = Field(
-        ARRAY_TYPE, description="The message type."
+        default=ARRAY_TYPE, description="The message type."
     )
     fields: dict[Name, Name] | None = Field(
-        None,
+        default=None,
         description="From the model's names to paths in the message, such as `linear.x` or "
         "`elbow.position`. Default: all of them in order, in a Float64MultiArray.",
     )
     frame_id: Name | None = Field(
-        None, description="The header's frame: written when publishing, required when listening."
+        default=None,
+        description="The header's frame: written when publishing, required when listening.",
     )
     qos: Qos = Field(default_factory=Qos, description="Quality of service.")
 
@@ -98,42 +103,43 @@ class Topic(Section):
 class StateTopic(Topic):
     """A topic with the state or, where there is an estimator, the outputs."""
 
-    topic: TopicName = Field("state", description="The topic's name.")
+    topic: TopicName = Field(default="state", description="The topic's name.")
     stamped: Flag = Field(
-        True, description="Take the age and order of messages from `header.stamp`, where it is set."
+        default=True,
+        description="Take the age and order of messages from `header.stamp`, where it is set.",
     )
 
 
 class CommandTopic(Topic):
     """The topic for the plant's inputs."""
 
-    topic: TopicName = Field("command", description="The topic's name.")
+    topic: TopicName = Field(default="command", description="The topic's name.")
     constants: dict[Name, Annotated[str, BeforeValidator(_text)]] | None = Field(
-        None, description="From paths in the message to the values that they always have."
+        default=None, description="From paths in the message to the values that they always have."
     )
 
 
 class ReferenceTopic(Topic):
     """The topic for set points, or for a JointTrajectory or Path to follow."""
 
-    topic: TopicName = Field("reference", description="The topic's name.")
+    topic: TopicName = Field(default="reference", description="The topic's name.")
 
 
 class DisturbanceTopic(Topic):
     """The topic for measured disturbances."""
 
-    topic: TopicName = Field("disturbance", description="The topic's name.")
+    topic: TopicName = Field(default="disturbance", description="The topic's name.")
 
 
 class PathTopic(Section):
     """The prediction as a nav_msgs/Path."""
 
-    topic: TopicName = Field("~/path", description="The topic's name.")
-    frame_id: Name = Field("map", description="The frame that the positions are in.")
-    x: Name | None = Field(None, description="The state that is the position along x.")
-    y: Name | None = Field(None, description="The state that is the position along y.")
-    z: Name | None = Field(None, description="The state that is the position along z.")
-    yaw: Name | None = Field(None, description="The state that is the heading, in radians.")
+    topic: TopicName = Field(default="~/path", description="The topic's name.")
+    frame_id: Name = Field(default="map", description="The frame that the positions are in.")
+    x: Name | None = Field(default=None, description="The state that is the position along x.")
+    y: Name | None = Field(default=None, description="The state that is the position along y.")
+    z: Name | None = Field(default=None, description="The state that is the position along z.")
+    yaw: Name | None = Field(default=None, description="The state that is the heading, in radians.")
 
     @property
     def axes(self) -> dict[str, str]:
@@ -144,10 +150,11 @@ class RosSection(Section):
     """The node's wiring."""
 
     trigger: Annotated[Literal["timer", "state"], AnyCase] = Field(
-        "timer", description="Run a cycle every `dt`, or on each message of the first state topic."
+        default="timer",
+        description="Run a cycle every `dt`, or on each message of the first state topic.",
     )
     lockstep: Flag = Field(
-        False, description="The plant node publishes `/clock` and waits for each command."
+        default=False, description="The plant node publishes `/clock` and waits for each command."
     )
     state: Annotated[tuple[StateTopic, ...], BeforeValidator(as_list)] = Field(
         default_factory=lambda: (StateTopic(),),
@@ -162,14 +169,16 @@ class RosSection(Section):
         description="Measured disturbances, in, where the model has some.",
     )
     applied_input: Topic | None = Field(
-        None, description="The last command as the actuator accepted it, in."
+        default=None, description="The last command as the actuator accepted it, in."
     )
-    path: PathTopic | None = Field(None, description="Also publish the prediction for RViz.")
+    path: PathTopic | None = Field(
+        default=None, description="Also publish the prediction for RViz."
+    )
     max_magnitude: Positive = Field(
-        1e9, description="A message that holds a larger value is dropped."
+        default=1e9, description="A message that holds a larger value is dropped."
     )
     command_timeout: Timeout | None = Field(
-        None,
+        default=None,
         description="Seconds without a command before the plant node applies the safe input. "
         "Default: `safety.state_timeout`.",
     )

@@ -1,30 +1,25 @@
 """Run both nodes as processes, cut off from any robot, and collect the plant's record."""
 
-import ctypes
-import json
 import os
 import secrets
 import select
-import signal
 import subprocess
-import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from superadmm_mpc.control.controller import Controller
+from superadmm_mpc.ros.children import node_process, text_parameter
 from superadmm_mpc.ros.isolation import loopback_environment
 from superadmm_mpc.simulation.record import Recorder, Run
 from superadmm_mpc.simulation.schedule import Schedule
 from superadmm_mpc.spec.spec import Spec
 
 _PATIENCE = 120.0  # seconds without a period passing, start-up included, before giving up
-_SET_PARENT_DEATH_SIGNAL = 1  # of Linux's prctl
 
 
 class DemoFailed(Exception):
@@ -46,10 +41,14 @@ def run_nodes(spec: Spec, lockstep: bool, on_progress: Callable[[int], object]) 
         record = folder / "record.npz"
         shared = _arguments(spec, lockstep)
         mpc_command = ["superadmm_mpc.ros.mpc_node", *shared]
-        plant_command = ["superadmm_mpc.ros.recording_plant", *shared, *_text("record", record)]
+        plant_command = [
+            "superadmm_mpc.ros.recording_plant",
+            *shared,
+            *text_parameter("record", record),
+        ]
         with (
-            _process(mpc_command, environment, folder / "mpc.log") as mpc,
-            _process(plant_command, environment, folder / "plant.log", piped=True) as plant,
+            node_process(mpc_command, environment, folder / "mpc.log") as mpc,
+            node_process(plant_command, environment, folder / "plant.log", piped=True) as plant,
         ):
             trouble = _watch(mpc, plant, _PATIENCE + 2 * spec.model.dt, on_progress)
         if trouble or not record.exists():
@@ -72,56 +71,20 @@ def _arguments(spec: Spec, lockstep: bool) -> list[str]:
         ros.path,
     )
     topics = {"/clock", "/diagnostics", *(section.topic for section in sections if section)}
-    arguments = ["--ros-args", "-r", f"__ns:={namespace}", *_text("config", spec.source.path)]
+    arguments = [
+        "--ros-args",
+        "-r",
+        f"__ns:={namespace}",
+        *text_parameter("config", spec.source.path),
+    ]
     for topic in sorted(topics):
         if topic.startswith("/"):
             arguments += ["-r", f"{topic}:={namespace}{topic}"]
         elif topic.startswith("~"):  # the controller's own name, for the plant too
             arguments += ["-r", f"{topic}:={namespace}/mpc{topic[1:]}"]
     if ros.reference.fields:  # the plant sends the simulation's references as plain arrays
-        arguments += _text("ros.reference", ros.reference.topic)
+        arguments += text_parameter("ros.reference", ros.reference.topic)
     return arguments + (["-p", "ros.lockstep:=true"] if lockstep else [])
-
-
-def _text(name: str, value: object) -> list[str]:
-    return ["-p", f"{name}:={json.dumps(str(value), ensure_ascii=False)}"]
-
-
-@contextmanager
-def _process(
-    command: Sequence[str], environment: dict[str, str], log: Path, piped: bool = False
-) -> Iterator["subprocess.Popen[bytes]"]:
-    with (
-        log.open("wb") as output,
-        subprocess.Popen(
-            [sys.executable, "-c", _RUN_MODULE, *command],
-            env=environment,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE if piped else output,
-            stderr=output,
-            start_new_session=True,  # Ctrl-C comes here, and the nodes are then stopped in order
-            preexec_fn=_end_with_parent if sys.platform == "linux" else None,
-        ) as process,
-    ):
-        try:
-            yield process
-        finally:
-            process.terminate()
-            try:
-                process.wait(10)
-            except subprocess.TimeoutExpired:
-                process.kill()
-
-
-# As `python -m`, but with this package in place of the working folder, which may hold anything.
-_RUN_MODULE = (
-    f"import runpy, sys; del sys.path[0]; sys.path.append({str(Path(__file__).parents[2])!r}); "
-    "runpy.run_module(sys.argv.pop(1), run_name='__main__')"
-)
-
-
-def _end_with_parent() -> None:
-    ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGTERM)
 
 
 def _watch(

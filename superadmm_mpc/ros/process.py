@@ -18,9 +18,6 @@ from superadmm_mpc.runtime.hygiene import Hygiene, use_one_blas_thread
 
 # Python runs a signal's handler only when the wait returns.
 _LONGEST_WAIT = 50_000_000
-_SIGNALS = [
-    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
-]
 
 
 class PumpedNode(Protocol):
@@ -73,15 +70,17 @@ class _StopRequest:
     def __init__(self) -> None:
         self.requested = False
         self.failure: str | None = None
-        for number in _SIGNALS:
-            if signal.getsignal(number) != signal.SIG_IGN or number != getattr(signal, "SIGHUP", 0):
-                signal.signal(number, self._on_signal)
+        signal.signal(signal.SIGINT, self._on_signal)
+        signal.signal(signal.SIGTERM, self._on_signal)
+        # A closed terminal is a reason to stop, unless nohup has said that it is not.
+        if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+            signal.signal(signal.SIGHUP, self._on_signal)
 
     def _on_signal(self, *_: object) -> None:
         self.requested = True
 
     def fail(self) -> None:
-        self.requested, self.failure = True, traceback.format_exc()
+        self.requested, self.failure = True, self.failure or traceback.format_exc()
 
 
 def _serve(node: PumpedNode, stop: _StopRequest) -> int:
@@ -116,6 +115,8 @@ def _serve_services(node: PumpedNode, executor: ServiceExecutor, stop: _StopRequ
             executor.spin_once(timeout_sec=1.0)
         except Stopping:
             return
+        except rclpy_implementation.InvalidHandle:
+            continue  # the pump's thread destroyed a topic while the executor looked at its events
         except rclpy_implementation.RCLError as error:
             # Such as a reply to a client that has gone: no reason to stop controlling.
             node.get_logger().warning(f"a service call failed: {error}")

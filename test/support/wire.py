@@ -23,8 +23,8 @@ from std_srvs.srv import Trigger  # noqa: E402
 
 from superadmm_mpc.msg import SolverStatus  # noqa: E402
 
-PATIENCE = 60.0  # seconds; only a test that fails waits this long
-QUEUE = 1000
+PATIENCE = 25.0  # seconds; only a test that fails waits this long
+QUEUE = 4000
 
 
 def array(*values):

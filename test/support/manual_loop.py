@@ -1,0 +1,58 @@
+"""The node's control loop without ROS: the test moves the clock and reads what was sent."""
+
+from superadmm_mpc.runtime.loop import ControlLoop
+from superadmm_mpc.runtime.preparation import prepare
+from superadmm_mpc.spec.load import spec_from_dict
+
+MILLISECOND = 1_000_000
+EPOCH = 1_700_000_000_000 * MILLISECOND  # stamps and periods count from different origins
+
+
+class ManualLoop:
+    def __init__(self, mapping):
+        self.time, self.offset = 1000 * MILLISECOND, EPOCH
+        self.sent, self.sent_at, self.cycles, self.events = [], [], [], []
+        self.loop = ControlLoop(prepare(spec_from_dict(mapping)), self, self)
+        self.loop.activate()
+
+    def now(self):
+        return self.time
+
+    def stamp(self):
+        return self.time + self.offset
+
+    def send(self, u):
+        self.sent.append(u.tolist())
+        self.sent_at.append(self.time / MILLISECOND)
+
+    def report(self, cycle):
+        assert len(self.sent) == len(self.cycles) + 1, "the command must go first"
+        self.cycles.append(cycle)
+
+    def announce(self, stale):
+        self.events.append("stale" if stale else "fresh")
+
+    def warn(self, text):
+        self.events.append(text)
+
+    @property
+    def result(self):
+        return self.cycles[-1].result
+
+    def state(self, *values, age=None, channels=None):
+        """Deliver a state, stamped `age` milliseconds ago if that is given."""
+        stamp = None if age is None else self.stamp() - age * MILLISECOND
+        self.loop.take_state(channels or range(len(values)), values, stamp)
+        return self.loop.poll()
+
+    def wait(self, milliseconds):
+        """Let time pass, waking exactly when the loop asks to be woken."""
+        end = self.time + milliseconds * MILLISECOND
+        while (pause := self.loop.wait_time()) is not None and self.time + pause <= end:
+            self.time += max(pause, 0)
+            assert self.loop.poll() or self.loop.wait_time() > 0, "the node would spin"
+        self.time = end
+
+    def jump(self, milliseconds):
+        self.time += milliseconds * MILLISECOND
+        return self.loop.poll()
