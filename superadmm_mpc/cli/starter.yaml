@@ -1,7 +1,7 @@
 # A cart on a track. Put your own plant and limits in its place, then run
 # `superadmm-mpc check` and `superadmm-mpc simulate` on this file.
-# Required: dt, horizon, model.time, model.A, model.B and some cost. A line that starts
-# with "# key:" is optional, and works as it stands once the "# " is removed.
+# Only dt, horizon, model.time, model.A, model.B and some cost are required. A key that
+# is commented out works as it stands once its "# " is removed.
 format: 1
 dt: 0.05                     # the control period, in seconds
 horizon: 40                  # steps to look ahead; horizon * dt should cover the settling time

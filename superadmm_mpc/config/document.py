@@ -16,6 +16,8 @@ from superadmm_mpc.config.source import Key, Place, Report, join_key
 from superadmm_mpc.config.text import UNREADABLE
 from superadmm_mpc.config.wording import shown
 
+TOO_DEEP = f"the nesting is too deep: the limit is {limits.NESTING} levels"
+
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULLS = frozenset(("", "~", "null", "Null", "NULL"))
 _CORE = "tag:yaml.org,2002:"
@@ -76,7 +78,7 @@ class _Builder:
         self._size += size
         self._deepest = max(self._deepest, depth)
         if depth > limits.NESTING:
-            self._stop(event, f"the nesting is too deep: the limit is {limits.NESTING} levels")
+            self._stop(event, TOO_DEEP)
         if self._size > limits.VALUES:
             self._stop(
                 event, f"with its aliases, the file passes the limit of {limits.VALUES:,} values"
@@ -195,6 +197,9 @@ def _explain(error: yaml.YAMLError, lines: list[str], report: Report) -> None:
     if any(abs(i - at) <= 1 for i in tabbed) or re.match(r" *\t", lines[at]):
         for i in tabbed or [at]:
             report.add_at(i + 1, "this line is indented with a tab, but YAML needs spaces")
+        return
+    if "nesting" in str(error):  # libyaml scans ahead, and has a limit of its own
+        report.add_at(at + 1, TOO_DEEP)
         return
     sentence = f"not valid YAML: {getattr(error, 'problem', None) or error}"
     context = getattr(error, "context_mark", None)

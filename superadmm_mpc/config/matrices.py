@@ -49,8 +49,12 @@ def check_shape(shape: tuple[int, ...]) -> None:
 def _dense(value: Any) -> object:
     """A float array, or nested lists where each entry has to be looked at."""
     check_shape(tuple(getattr(value, "shape", ())))
+    if isinstance(value, np.ma.MaskedArray):
+        return value.tolist()  # a masked entry becomes None
     array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
-    if array.dtype.kind == "c" and not array.imag.any():
+    if array.dtype.kind == "c":
+        for at in np.argwhere(array.imag)[:1]:
+            raise EntryError([(tuple(at.tolist()), f"must be real, but is {array[tuple(at)]}")])
         array = array.real
     if array.dtype.kind in "fiu":
         return np.array(array, dtype=float, order="C")

@@ -16,12 +16,13 @@ from superadmm_mpc.config.text import decode, read_bytes
 from superadmm_mpc.config.wording import listed
 
 _REFERENCE = re.compile(r"(.+\.(csv|tsv|txt|npy|npz|mat))(?::([^/\\:]+))?", re.IGNORECASE)
+_ANY_FILE = re.compile(r"[\w)]\.[A-Za-z]{3,4}(:[^/\\:]+)?\s*$")
 _MATRIX_KEYS = {"A", "B", "C", "D", "E", "F", "Q", "Qy", "R", "Rdu"}
 
 
 def names_a_file(value: object) -> bool:
     if isinstance(value, str):
-        return len(value) < 4096 and _REFERENCE.fullmatch(value.strip()) is not None
+        return len(value) < 4096 and _ANY_FILE.search(value) is not None
     return isinstance(value, Path)
 
 
@@ -61,7 +62,7 @@ def _parse(data: bytes, kind: str, variable: str | None, key: str) -> object:
     if variable is not None and kind not in ("npz", "mat"):
         raise ValueError(f"holds one matrix, so :{variable} selects nothing")
     if kind in ("csv", "tsv", "txt"):
-        return np.array(parse_table(decode(data)))
+        return np.array(parse_table(decode(data), often_a_column=key in ("B", "E")))
     try:
         if kind == "npy":
             return _read_npy(io.BytesIO(data))

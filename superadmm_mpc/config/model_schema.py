@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from superadmm_mpc.arrays import Array
 from superadmm_mpc.config.fields import (
     AnyCase,
     Matrix,
@@ -93,22 +94,25 @@ class ModelSection(Section):
     def _from_system(cls, data: Any) -> Any:
         return expand_system(data)
 
-    def over(self, base: "ModelSection") -> "ModelSection":
-        """This model, with the keys that it leaves out taken from another."""
+    def over(self, base: "ModelSection", base_output: Array) -> "ModelSection":
+        """This model, with the keys that it leaves out taken from another.
+
+        `base_output` is the other's operating output, which holds whatever the states are.
+        """
         given = {key: getattr(self, key) for key in self.model_fields_set}
-        if "operating_point" in given:
-            point = self.operating_point
-            given["operating_point"] = base.operating_point.model_copy(
-                update={key: getattr(point, key) for key in point.model_fields_set}
-            )
+        point = dict(base.operating_point)
         if self.transfer_function is not None:
-            given = dict.fromkeys([*"ABCDEF", "states"]) | given
+            given = dict.fromkeys("ABCDEF") | given
         elif self.A is not None:
             given["transfer_function"] = None
-            if base.A is None or base.A.size != self.A.size:
-                given.setdefault("states", None)
+        resized = self.A is not None and (base.A is None or base.A.size != self.A.size)
+        if resized or self.transfer_function is not None:
+            given = {"states": None} | given
+            point |= {"x": None, "y": base_output}
         if self.time not in (None, base.time):
-            given = dict.fromkeys([*"ABE", "dt"]) | given  # they mean something else there
+            given = dict.fromkeys([*"ABE", "transfer_function", "dt"]) | given  # in other terms
+        point |= {key: value for key, value in self.operating_point if value is not None}
+        given["operating_point"] = base.operating_point.model_copy(update=point)
         return base.model_copy(update=given)
 
 

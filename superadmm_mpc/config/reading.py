@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from superadmm_mpc.config import limits
-from superadmm_mpc.config.document import parse_document
+from superadmm_mpc.config.document import TOO_DEEP, parse_document
 from superadmm_mpc.config.matrix_files import MatrixFiles
 from superadmm_mpc.config.source import Place, Report, Source
 from superadmm_mpc.config.systems import is_system
@@ -61,7 +61,7 @@ def snapshot(value: object) -> Any:
     def copied(item: Any, depth: int) -> object:
         nonlocal size
         if depth > limits.NESTING:
-            raise ConfigError(f"the nesting is too deep: the limit is {limits.NESTING} levels")
+            raise ConfigError(TOO_DEEP)
         if isinstance(item, Mapping | list | tuple):
             size += len(item)
             if size > 4 * limits.VALUES:

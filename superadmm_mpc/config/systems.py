@@ -37,8 +37,7 @@ def system_keys(system: Any) -> dict[str, object]:
         raise ValueError(f"must be a StateSpace or a TransferFunction, but is {shown(system)}")
     if system.dt is not None:
         keys["time"] = "discrete" if system.dt else "continuous"
-    if system.dt and system.dt is not True:
-        keys["dt"] = system.dt
+    keys["dt"] = None if system.dt is True else system.dt or None
     for key, letter in (("state", "x"), ("input", "u"), ("output", "y")):
         labels = getattr(system, f"{key}_labels", None) or []
         if labels != [f"{letter}[{index}]" for index in range(len(labels))]:

@@ -15,7 +15,7 @@ _DECIMAL_COMMA = re.compile(r"[+\-\u2212]?\d+,\d+(?:[eE][+-]?\d+)?")
 _PLACEHOLDER = re.compile(r"[^\w\ufffd]*|n/?a|null|none|#.*", re.IGNORECASE)
 
 
-def parse_table(text: str) -> list[list[float]]:
+def parse_table(text: str, often_a_column: bool = False) -> list[list[float]]:
     """Rows of equal length. Raises ValueError, with words that follow the file's name."""
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if _has_data(line)]
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0][1].strip(" ")) if lines else None
@@ -27,9 +27,11 @@ def parse_table(text: str) -> list[list[float]]:
         raise ValueError(f"has more entries than the limit of {limits.VALUES:,}")
     header, rows = _without_labels([(n, _split(n, line, delimiter)) for n, line in lines])
     if delimiter == "," and not declared and len(header) != 2:
-        _refuse_split_decimals(rows)
+        rows = _rejoin_decimals(rows, dict(lines), len(header) == 1, often_a_column)
     _check_decimal_marks(rows)
     first, width = rows[0][0], len(rows[0][1])
+    if not width:
+        raise ValueError(f"holds no numbers on line {first}")
     for number, cells in rows:
         if len(cells) != width:
             found = counted(len(cells), "entries")
@@ -44,8 +46,9 @@ def _has_data(line: str) -> bool:
 
 
 def _delimiter(lines: list[str]) -> str:
-    """Judged on the last line, which is never a header."""
-    last = re.sub(r'"[^"]*"', "0", lines[-1]).strip(" ")
+    """Judged on the last line with several cells, since the first may be a title."""
+    several = (line for line in reversed(lines) if re.search(r"[;,\s]", line.strip()))
+    last = re.sub(r'"[^"]*"', "0", next(several, "")).strip(" ")
     if ";" in last.rstrip(";"):
         return ";"
     if "\t" in last.strip() and not re.search(r",\s", last):
@@ -99,8 +102,6 @@ def _without_labels(lines: list[Line]) -> tuple[list[str], list[Line]]:
     while all(cells and not cells[0] for _, cells in rows):
         rows = [(number, cells[1:]) for number, cells in rows]
     header = [cell for cell in header if cell]
-    if len(header) == 1 and all(len(cells) == 2 for _, cells in rows):
-        return header, rows
     if not header and len(rows) > 1 and len(rows[0][1]) > 2:
         _refuse_numbered_header(rows)
     return header, rows
@@ -117,17 +118,23 @@ def _refuse_numbered_header(rows: list[Line]) -> None:
         )
 
 
-def _refuse_split_decimals(rows: list[Line]) -> None:
-    """One column with decimal commas looks like two columns of whole numbers."""
-    joined = [(number, ",".join(cells)) for number, cells in rows]
-    if not all(_DECIMAL_COMMA.fullmatch(line) or line.lstrip("-").isdigit() for _, line in joined):
-        return
-    for number, line in joined:
-        if re.search(r",0\d|^-0,", line):
-            raise ValueError(
-                f"is ambiguous: {shown(line)} on line {number} may be one number or two. "
-                "Write decimal points, or end each line with a semicolon"
-            )
+def _rejoin_decimals(
+    rows: list[Line], lines: dict[int, str], one_heading: bool, often_a_column: bool
+) -> list[Line]:
+    """One column with decimal commas has no semicolon, and looks like two of whole numbers."""
+    cells = [lines[number].strip() for number, _ in rows]
+    split = [cell for cell in cells if "," in cell]
+    if "." in "".join(cells) or not split or not all(map(_DECIMAL_COMMA.fullmatch, split)):
+        return rows
+    # No whole number is written 05 or -0, and a table's rows are equally long.
+    if len(split) < len(cells) or any(re.search(r",0\d|^-0,|[eE]", cell) for cell in split):
+        return [(number, [cell]) for (number, _), cell in zip(rows, cells, strict=True)]
+    if (one_heading or often_a_column) and not any(cell.endswith("0") for cell in split):
+        raise ValueError(
+            f"is ambiguous: {shown(split[0])} on line {rows[0][0]} may be one number or two. "
+            "Write a decimal point, or a space after a comma that separates"
+        )
+    return rows
 
 
 def _check_decimal_marks(rows: list[Line]) -> None:

@@ -92,6 +92,8 @@ def _path(
         report.add(f"{key}.num", f"{degrees}: the transfer function must be proper")
     elif entry.delay > limits.DELAY_PERIODS * dt and report.trusts("dt"):
         report.add(f"{key}.delay", too_long(entry.delay, dt))
+    elif np.abs([*num, *den]).max() > limits.MAGNITUDE * abs(den[0]):
+        report.add(f"{key}.den", f"starts with {den[0]:g}, which is too small beside the rest")
     elif len(num):
         num = np.concatenate([np.zeros(len(den) - len(num)), num])
         return [_Path(row, column, num / den[0], den / den[0], entry.delay)]

@@ -161,7 +161,7 @@ def _true_model(config: Config, model: DiscreteModel, report: Report) -> Discret
     key, section = "simulation.model", config.simulation.model
     if section is None or not report.trusts("model"):
         return model
-    _, true = build_model(section.over(config.model), config.dt, report, key)
+    _, true = build_model(section.over(config.model, model.y_op), config.dt, report, key)
     if true is None:
         return model
     # Behind an estimator, the plant may have states that the controller knows nothing of.

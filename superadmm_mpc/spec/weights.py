@@ -36,13 +36,14 @@ def _full_weight(report: Report, key: str, value: Array, axis: Axis) -> Array:
     if axis.differs(value.shape[0]) or axis.differs(value.shape[1]):
         report.add(key, f"is {shaped(value.shape)}, but {axis}")
         return np.zeros((axis.size or 1,) * 2)
-    if not value.any():
-        return value
-    # Each entry is judged beside its own diagonal, so units do not matter. The floor allows for
-    # the rounding error of a computed weight, such as Cᵀ C or a Riccati solution.
-    noise = 1e-15 * np.abs(value).max()
     diagonal = np.diag(value)
-    size = np.sqrt(np.abs(diagonal) + noise / _NEGATIVITY * (np.abs(diagonal) <= noise))
+    if np.count_nonzero(value) == np.count_nonzero(diagonal):
+        return fit_weight(report, key, diagonal, axis)
+    # Each entry is judged beside its own diagonal, so units do not matter. Only a row that is all
+    # rounding error, as a computed weight such as a Riccati solution may have, is let off.
+    largest = np.abs(value).max()
+    negligible = np.abs(value).max(axis=1) <= 1e-15 * largest
+    size = np.sqrt(np.where(negligible | (diagonal == 0), largest, np.abs(diagonal)))
     scaled = value / np.outer(size, size)
     skew = np.abs(scaled - scaled.T)
     symmetric = (value + value.T) / 2
@@ -50,9 +51,9 @@ def _full_weight(report: Report, key: str, value: Array, axis: Axis) -> Array:
         i, j = np.unravel_index(skew.argmax(), skew.shape)
         pair = f"[{i}][{j}] is {value[i, j]:g} and [{j}][{i}] is {value[j, i]:g}"
         report.add(key, f"must be symmetric, but {pair}")
-    elif np.linalg.eigvalsh((scaled + scaled.T) / 2)[0] < -_NEGATIVITY:
+    elif ((diagonal <= 0) & ~negligible).any() or np.linalg.eigvalsh(scaled)[0] < -_NEGATIVITY:
         least = min(np.linalg.eigvalsh(symmetric)[0], diagonal.min())
-        found = f"is indefinite, with the eigenvalue {least:.3g}"
+        found = f"is indefinite, with the eigenvalue {least:.3g}" if least < 0 else "is indefinite"
         report.add(key, f"must be positive semidefinite, but {found}")
     rounded = diagonal <= 0
     symmetric[rounded], symmetric[:, rounded] = 0.0, 0.0
