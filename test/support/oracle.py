@@ -178,8 +178,8 @@ class Oracle:
             errors = np.vstack([view @ np.r_[x, K, previous] @ power for power in powers])
             rows = sparse.vstack([at_target] * len(powers))
             rows += sparse.csr_matrix(errors) @ self._final_error()
-            applies = np.full(len(view), "soft" not in section)
-            yield bounded(rows, section, len(powers), applies, True)
+            hard = section | {"soft": None}
+            yield bounded(rows, hard, len(powers), np.ones(len(view), dtype=bool), True)
 
     def _reduce(self, equalities):
         """Write t = basis v + particular·given, with v free and the Hessian in v the identity."""
@@ -200,7 +200,10 @@ class Oracle:
         """x_ref, y_ref and u_ref for one step: as given, or else from the steady state."""
         key = tuple((name, value.tobytes()) for name, value in reference.items()), d.tobytes()
         if key not in self._targets:
-            x, u = self.model.steady_state(reference, d, self.input_limits)
+            # An input reference that has no weight yields to the other references.
+            first = {name: value for name, value in reference.items() if name != "u"}
+            levels = [reference] if self.weights[2].any() else [first, reference]
+            x, u = self.model.steady_state(levels, d, self.input_limits)
             self._targets[key] = {"x": x, "y": self.model.output(x, u, d), "u": u} | reference
         return self._targets[key]
 

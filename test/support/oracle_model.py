@@ -61,8 +61,8 @@ class Model:
     def output(self, x, u, d=None):
         return self.C @ x + self.D @ u + self.F @ (self.d_op if d is None else d) + self.e
 
-    def steady_state(self, given, d, input_limits):
-        """The equilibrium (x, u) nearest to what is given, then with the least input and state."""
+    def steady_state(self, levels, d, input_limits):
+        """The equilibrium (x, u) nearest to each mapping of references in turn, then to rest."""
         nx, nu = self.nx, self.nu
         balance = np.c_[np.eye(nx) - self.A, -self.B]
         point = np.linalg.lstsq(balance, self.E @ d + self.c, rcond=None)[0]
@@ -70,13 +70,11 @@ class Model:
         pick_x, pick_u = np.split(np.eye(nx + nu), [nx])
         views = {"x": pick_x, "u": pick_u, "y": np.c_[self.C, self.D]}
         offsets = {"x": 0, "u": 0, "y": self.F @ d + self.e}
-        wishes = [(pick_u, self.u_op), (pick_x, self.x_op)]
-        if given:
-            fitted = np.concatenate([value - offsets[key] for key, value in given.items()])
-            wishes.insert(0, (np.vstack([views[key] for key in given]), fitted))
-        for view, wish in wishes:
+        for level in filter(None, [*levels, {"u": self.u_op}, {"x": self.x_op}]):
             if freedom.shape[1] == 0:
                 break
+            view = np.vstack([views[key] for key in level])
+            wish = np.concatenate([value - offsets[key] for key, value in level.items()])
             effect, u = view @ freedom, pick_u @ point
             move, _, flag, _ = daqp.solve(
                 effect.T @ effect,
