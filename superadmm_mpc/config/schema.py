@@ -185,7 +185,8 @@ class EstimatorSection(Section):
     disturbance_noise: Weight | None = Field(
         None,
         description="The covariance of those disturbances' change in a step; larger removes an "
-        "offset sooner. The default learns them in about half a horizon.",
+        "offset sooner, and passes more noise to the input. The default follows them with a time "
+        "constant near a quarter of the horizon, kept between 4 and 12 steps.",
     )
 
 

@@ -13,6 +13,9 @@ from superadmm_mpc.model.dynamics import Axes
 from superadmm_mpc.spec.spec import Estimator
 from superadmm_mpc.spec.weights import fit_weight, flat_channels
 
+# Limits on the time constant: a shorter one amplifies noise and model error, a longer one drags.
+_FOLLOWING_STEPS = (4, 12)
+
 
 def build_estimator(
     section: EstimatorSection, axes: Axes, model: DiscreteModel | None, horizon: int, report: Report
@@ -46,7 +49,7 @@ def build_estimator(
     if not report.trusts("estimator"):
         return None
     if section.disturbance_noise is None and count.size:
-        noise = _default_noise(model, process, measurement, into_state, into_output, horizon)
+        noise = _default_noise(model, process, measurement, columns, horizon)
     return Estimator(process, measurement, noise, into_state, into_output)
 
 
@@ -107,27 +110,25 @@ def _distinguishable(model: DiscreteModel, columns: Array) -> list[int]:
 
 
 def _default_noise(
-    model: DiscreteModel,
-    process: Array,
-    measurement: Array,
-    into_state: Array,
-    into_output: Array,
-    horizon: int,
+    model: DiscreteModel, process: Array, measurement: Array, columns: Array, horizon: int
 ) -> Array:
-    """Variances with which a disturbance drifts by twice what a horizon of outputs can resolve.
+    """The covariance with which the filter follows the disturbances in a quarter of the horizon.
 
-    The filter then follows it in about half a horizon, in any units.
+    A Kalman filter follows a random walk up to the frequency ω at which the walk's spectrum at the
+    outputs, G Qw Gᴴ / ω², sinks below that of the noise, S = V + H W Hᴴ. So Qw = ω² (Gᴴ S⁻¹ G)⁻¹,
+    in any units and in every direction. Three frequencies keep a notch from deciding it.
     """
-    window = min(max(horizon, 10), 100)
-    information, steps = np.zeros((2, into_state.shape[1]))
-    view, trace, variance = model.C, into_output, np.diag(measurement)
-    for _ in range(window + model.nx):  # dead time may hide a disturbance for up to nx steps
-        gained = (trace**2 / variance[:, None]).sum(axis=0) * (steps < window)
-        information += gained
-        steps += information > 0
-        if (steps >= window).all() or np.abs(view).max() > 1e40 * np.abs(model.C).max():
-            break
-        trace = trace + view @ into_state
-        variance = variance + ((view @ process) * view).sum(axis=1)
-        view = view @ model.A
-    return np.diag(4 / (window * information))
+    steps = np.clip(horizon / 4, *_FOLLOWING_STEPS)
+    whiten = np.linalg.inv(np.linalg.cholesky(measurement))
+    information = np.zeros((columns.shape[1],) * 2)
+    for frequency in np.array([0.7, 1.0, 1.4]) / steps:
+        z = np.exp((1e-3 + 1j) * frequency)  # just off the unit circle, where a pole may lie
+        H = whiten @ np.linalg.solve(z * np.eye(model.nx) - model.A.T, model.C.T).T
+        G = H @ columns[: model.nx] + whiten @ columns[model.nx :]
+        powers, directions = np.linalg.eigh(H @ process @ H.conj().T)
+        seen = directions.conj().T @ G / np.sqrt(1 + np.maximum(powers, 0))[:, None] / frequency
+        information += (seen.conj().T @ seen).real / 3
+    units = np.outer(*[np.sqrt(np.diag(information))] * 2)
+    noise = np.linalg.inv(information / units + 1e-10 * np.eye(len(units))) / units
+    symmetric: Array = (noise + noise.T) / 2
+    return symmetric

@@ -3,11 +3,11 @@
 import re
 
 import pytest
-from support.controller_files import load_text
 
 from superadmm_mpc import Controller
 from superadmm_mpc.cli.main import main
 from superadmm_mpc.spec.load import load_spec
+from support.controller_files import load_text
 
 
 @pytest.fixture(autouse=True)

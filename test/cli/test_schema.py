@@ -7,10 +7,10 @@ import json
 import jsonschema
 import pytest
 import yaml
-from support.controller_files import CART, edited
 
 from superadmm_mpc.cli.main import main
 from superadmm_mpc.config.examples import example_names, find_example
+from support.controller_files import edited
 
 
 @pytest.fixture(scope="module")

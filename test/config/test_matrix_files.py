@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse
-from support.controller_files import CART, assert_is_cart, edited, load_text, mistakes_in
 
 from superadmm_mpc.config.tables import parse_table
 from superadmm_mpc.spec.load import load_spec, revise
+from support.controller_files import CART, assert_is_cart, edited, load_text, mistakes_in
 
 A, B = np.array([[1, 0.1], [0, 1]]), np.array([0, 0.1])
 

@@ -4,6 +4,7 @@ import codecs
 import math
 
 import pytest
+
 from support.controller_files import CART, assert_is_cart, edited, load_text, mistakes_in
 
 A = "[[1, 0.1], [0, 1]]"

@@ -4,9 +4,9 @@ import control
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support.controller_files import refusal, with_model
 
 from superadmm_mpc.spec.load import revise, spec_from_dict
+from support.controller_files import refusal, with_model
 
 PLANT = {"time": "discrete", "A": [[0.5, 0.1], [0, 0.9]], "B": [0, 1]}
 SYSTEM = ([[0, 1], [-2, -3]], [[0], [1]], [[1, 0]], [[0]])

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.signal import cont2discrete
-from support.controller_files import refusal, with_model
 
 from superadmm_mpc.spec.load import spec_from_dict
+from support.controller_files import refusal, with_model
 
 MASS = {"time": "continuous", "A": [[0, 1], [0, 0]], "B": [0, 1], "E": [1, 0]}
 

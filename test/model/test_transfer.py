@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import signal
-from support.controller_files import refusal, with_model
 
 from superadmm_mpc.spec.load import spec_from_dict
+from support.controller_files import refusal, with_model
 
 
 def entry(num, den, delay=0.0):

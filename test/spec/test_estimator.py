@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support.controller_files import refusal, with_model
 
+from superadmm_mpc import Controller
 from superadmm_mpc.spec.load import spec_from_dict
+from support.controller_files import refusal, with_model
 
 MASS = {"time": "continuous", "A": [[0, 1], [0, 0]], "B": [0, 1], "states": ["place", "speed"]}
 LAGS = {"time": "discrete", "A": [[0.9, 0.1], [0, 0.8]], "B": np.eye(2)}
@@ -16,7 +17,8 @@ def test_an_undetectable_mode_is_named_only_where_there_is_an_estimator():
     model = {**MASS, "C": [0, 1]}
     assert spec_from_dict(with_model(model)).estimator is None
     assert refusal(with_model(model, estimator={})).startswith(
-        "model.C does not show the marginal mode s = 0 (z = 1) in place: the model is not detectable"
+        "model.C does not show the marginal mode s = 0 (z = 1) in place: "
+        "the model is not detectable"
     )
 
 
@@ -67,4 +69,49 @@ def test_the_disturbance_model_and_its_noise_follow_the_units():
     plain = estimator_in(np.ones(2), 1.0, np.ones(2))
     scaled = estimator_in(np.array([1e5, 1e-3]), 1e-4, np.array([1e-6, 1e7]))
     assert scaled.into_output.tolist() == plain.into_output.tolist() == [[0, 0], [0, 1]]
-    assert_allclose(scaled.disturbance_noise, plain.disturbance_noise * [1e-8, 1e14], rtol=1e-9)
+    units = np.outer([1e-4, 1e7], [1e-4, 1e7])
+    assert_allclose(scaled.disturbance_noise, plain.disturbance_noise * units, rtol=1e-7)
+
+
+def lag(gain, seconds, delay=0):
+    return {"num": gain, "den": [seconds, 1], "delay": delay}
+
+
+# The model, dt, the horizon and the cost.
+PLANTS = {
+    "mass": ({**MASS, "C": [1, 0]}, 0.1, 30, {"Qy": 10, "Q": [0, 1], "R": 0.1}),
+    "unstable": ({"A": [[0, 1], [9, 0]], "B": [0, 1], "C": [1, 0]}, 0.02, 30, {"Qy": 1e4, "R": 1}),
+    "undamped": ({"A": [[0, 1], [-1, 0]], "B": [0, 1], "C": [1, 0]}, 0.25, 16, {"Qy": 1, "R": 1}),
+    "long horizon": ({"A": -1, "B": 1}, 0.1, 100, {"Qy": 1, "R": 0.1}),
+    "slow lags": ({"transfer_function": {"num": 4, "den": [900, 75, 1]}}, 5, 30, None),
+    "inverse response": ({"transfer_function": {"num": [-2, 1], "den": [3, 4, 1]}}, 0.3, 30, None),
+    "dead times": (
+        {"transfer_function": [[lag(13, 17), lag(-19, 21, 2)], [lag(7, 11, 6), lag(-19, 14, 2)]]},
+        *(1, 40, None),
+    ),
+    "ill-conditioned": (
+        {"A": -np.eye(2) / 75, "B": np.array([[88, -86], [108, -110]]) / 75},
+        *(2, 30, None),
+    ),
+}
+
+
+@pytest.mark.parametrize("measurement_noise", [None, 1e-5])
+@pytest.mark.parametrize("gain", [0.8, 1.2])
+@pytest.mark.parametrize("plant", PLANTS)
+def test_the_default_noise_removes_an_offset_in_good_time(plant, gain, measurement_noise):
+    model, dt, horizon, cost = PLANTS[plant]
+    spec = spec_from_dict(
+        {
+            "dt": dt,
+            "horizon": horizon,
+            "model": {"time": "continuous", **model},
+            "cost": cost or {"Qy": 1, "Rdu": 1},
+            "estimator": {"offset_free": True, "measurement_noise": measurement_noise},
+        }
+    )
+    mpc, true, x, errors = Controller(spec), spec.model, np.zeros(spec.model.nx), []
+    for _ in range(250):
+        errors.append(np.abs(true.C @ x).max())
+        x = true.A @ x + true.B @ (gain * mpc.step(true.C @ x).u + 1)
+    assert max(errors[200:]) < 0.01 * max(errors)

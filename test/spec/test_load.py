@@ -7,6 +7,9 @@ import types
 import numpy as np
 import pytest
 import scipy.sparse
+
+from superadmm_mpc.errors import ConfigError
+from superadmm_mpc.spec.load import parse_value, revise, spec_from_dict
 from support.controller_files import (
     CART,
     assert_is_cart,
@@ -17,9 +20,6 @@ from support.controller_files import (
     values_of,
     with_model,
 )
-
-from superadmm_mpc.errors import ConfigError
-from superadmm_mpc.spec.load import parse_value, revise, spec_from_dict
 
 A = [[1, 0.1], [0, 1]]
 INF = math.inf

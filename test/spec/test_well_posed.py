@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from support.controller_files import refusal, with_model
 
 from superadmm_mpc import Controller
 from superadmm_mpc.spec.load import spec_from_dict
+from support.controller_files import refusal, with_model
 
 MASS = {"time": "continuous", "A": [[0, 1], [0, 0]], "B": [0, 1], "C": [1, 0]}
 
