@@ -15,6 +15,12 @@ ARGUMENTS = [
 ]
 
 
+def end_launch(event, context):
+    if event.returncode and not context.is_shutdown:  # only an exception sets launch's exit code
+        raise RuntimeError(f"the MPC node ended with code {event.returncode}")
+    return Shutdown()
+
+
 def generate_launch_description():
     shared = {
         "package": "superadmm_mpc",
@@ -35,11 +41,12 @@ def generate_launch_description():
                 DeclareLaunchArgument(name, default_value=default, description=description)
                 for name, default, description in ARGUMENTS
             ),
-            Node(executable="mpc_node", on_exit=Shutdown(), **shared),
+            # First: launch leaves a node running if a later action refuses its argument.
             Node(
                 executable="plant_node",
                 condition=IfCondition(LaunchConfiguration("plant")),
                 **shared,
             ),
+            Node(executable="mpc_node", on_exit=end_launch, **shared),
         ]
     )

@@ -12,7 +12,7 @@ from geometry_msgs.msg import TwistStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import JointState
 
-from support.wire import Wire, array
+from support.wire import array
 
 
 def seconds(message):
@@ -36,12 +36,6 @@ def start(wire, example, heard, lockstep=True):
     robot = wire.start(module, example, {"lockstep": lockstep}, program=("-m",))
     wire.next(heard)
     return robot, wire.start("node", example, {"ros.lockstep": lockstep})
-
-
-@pytest.fixture
-def wire(tmp_path):
-    with Wire(tmp_path) as wire:
-        yield wire
 
 
 def test_mujocos_cartpole_balances_and_moves_a_metre_within_its_limits(wire):

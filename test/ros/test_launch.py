@@ -12,14 +12,6 @@ import pytest
 pytestmark = pytest.mark.skipif(not shutil.which("ros2"), reason="`ros2` is not on the PATH")
 
 
-@pytest.fixture
-def wire(tmp_path):
-    from support.wire import Wire
-
-    with Wire(tmp_path) as wire:
-        yield wire
-
-
 @contextmanager
 def launched(wire, *arguments):
     """The launch's process, and a function that gives its output so far."""
@@ -50,7 +42,7 @@ def test_without_arguments_the_aircraft_reaches_its_reference_and_ctrl_c_ends_it
     states = wire.listen("/state")
     with launched(wire) as (process, output):
         wire.next(states, lambda message: abs(message.data[3] - 10) < 0.1)
-        process.send_signal(signal.SIGINT)
+        os.killpg(process.pid, signal.SIGINT)
         assert process.wait(60) == 0
         assert output().count("process has finished cleanly") == 2
 
@@ -67,6 +59,15 @@ def test_the_arguments_reach_the_node(wire):
 def test_a_bad_file_is_explained_and_ends_the_launch(wire):
     (wire.folder / "my cart.yaml").write_text("horizont: 10\n")
     with launched(wire, "config:=my cart.yaml") as (process, output):
-        process.wait(120)
+        assert process.wait(120) == 1
         assert "my cart.yaml:1" in output()
         assert "Traceback" not in output()
+
+
+@pytest.mark.parametrize("argument", ["plant:=maybe", "use_sim_time:=maybe"])
+def test_a_bad_argument_leaves_no_node_running(wire, argument):
+    with launched(wire, argument) as (process, output):
+        assert process.wait(120) == 1
+        assert "maybe" in output()
+        with pytest.raises(ProcessLookupError):
+            os.killpg(process.pid, 0)
