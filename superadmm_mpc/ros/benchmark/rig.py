@@ -14,7 +14,7 @@ from typing import Any
 import rclpy
 from rclpy.signals import SignalHandlerOptions
 
-from superadmm_mpc.ros.demo import _process as node_process
+from superadmm_mpc.ros.children import node_process
 from superadmm_mpc.ros.isolation import loopback_environment
 from superadmm_mpc.ros.pump import Pump
 
