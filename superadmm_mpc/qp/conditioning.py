@@ -7,7 +7,8 @@ import scipy.sparse as sparse
 
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.qp.kkt import factor_symmetric
-from superadmm_mpc.qp.program import Matrix, Program, largest
+from superadmm_mpc.qp.program import Answer, Matrix, Program, largest
+from superadmm_mpc.qp.settings import Settings
 
 _SWEEPS = 10
 _WELL_SCALED = 100.0  # rows and columns within this factor of 1 are left as they are
@@ -16,12 +17,26 @@ _ROUNDED_DATA = 1e-4  # a negative eigenvalue this small, at unit diagonal, is r
 
 @dataclass(frozen=True)
 class Equilibrated:
-    """A program in the variables x / `variable` and y / `multiplier`."""
+    """The `given` program in the variables x / `variable` and y / `multiplier`.
 
+    It judges iterates of the scaled program, and answers in the units of the given one.
+    """
+
+    given: Program
     program: Program
     variable: Array
     multiplier: Array
     shrink: float = 1.0  # the least ratio of a scaled residual to the true one, if below 1
+
+    def judge(self, x: Array, y: Array, settings: Settings) -> Answer:
+        return self.given.judge(x * self.variable, y * self.multiplier, settings)
+
+    def refute(self, x: Array, y: Array) -> Answer | None:
+        answer = self.program.refute(x, y)
+        return answer and self.unscale(answer)
+
+    def unscale(self, answer: Answer) -> Answer:
+        return answer._replace(x=answer.x * self.variable, y=answer.y * self.multiplier)
 
 
 def equilibrate(program: Program) -> Equilibrated:
@@ -34,7 +49,7 @@ def equilibrate(program: Program) -> Equilibrated:
     cost = _cost_size(P, program.q)
     peaks = np.concatenate([*_peaks(P, A), [cost]])
     if (np.abs(np.log(peaks)) <= np.log(_WELL_SCALED)).all():
-        return Equilibrated(program, columns, rows)
+        return Equilibrated(program, program, columns, rows)
 
     for _ in range(_SWEEPS):
         by_column, by_row = _peaks(_scaled(P, columns / cost, columns), _scaled(A, rows, columns))
@@ -49,7 +64,7 @@ def equilibrate(program: Program) -> Equilibrated:
         program.upper * rows,
     )
     shrink = float(np.concatenate([rows, columns / cost]).min(initial=1.0))
-    return Equilibrated(scaled, columns, rows * cost, shrink)
+    return Equilibrated(program, scaled, columns, rows * cost, shrink)
 
 
 def is_convex(P: Matrix) -> bool:

@@ -15,17 +15,17 @@ import numpy as np
 
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.qp.kkt import DenseSystem, SparseSystem
-from superadmm_mpc.qp.program import Answer, Penalties, Program, QPStatus, largest
-from superadmm_mpc.qp.settings import Budget
-
-Judge = Callable[[Array, Array], Answer]
+from superadmm_mpc.qp.program import Answer, Judge, Penalties, Program, QPStatus, better, largest
+from superadmm_mpc.qp.settings import Budget, Settings
 
 _STEPS = 150
 _PATIENCE = 15  # steps with no better answer, once only rounding error is left to remove
 _SIGMA = 1e-13  # the proximal weight on x
 
 
-def interior_point(program: Program, best: Answer, judge: Judge, budget: Budget) -> Answer:
+def interior_point(
+    program: Program, best: Answer, judge: Judge, settings: Settings, budget: Budget
+) -> Answer:
     """A solution or a certificate; otherwise the better of `best` and what the steps reached."""
     record, waited = np.inf, 0
     try:
@@ -36,12 +36,12 @@ def interior_point(program: Program, best: Answer, judge: Judge, budget: Budget)
             budget.iterations += 1
             dx, dy = path.step()
             x, y = path.point.x, path.multipliers(path.point)
-            answer = judge(x, y)
+            answer = judge.judge(x, y, settings)
             if answer.status is QPStatus.SOLVED:
                 return answer
-            if (refutation := program.refute(dx, dy) or program.refute(x, y)) is not None:
+            if (refutation := judge.refute(dx, dy) or judge.refute(x, y)) is not None:
                 return refutation
-            best = answer if answer.excess < best.excess else best
+            best = better(best, answer)
             waited = waited + 1 if answer.excess >= record and path.remaining < 1e-12 else 0
             record = min(record, answer.excess)
     except np.linalg.LinAlgError:

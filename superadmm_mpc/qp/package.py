@@ -15,6 +15,7 @@ from superadmm_mpc.qp.slacks import Slacks
 _ITERATION_LIMIT, _NO_SOLUTION = 0, -2  # the package's exit flags
 _WORTH_SHARING = 0.05  # seconds; a retry could do little with less
 _OVERFLOWING = 1e150
+_REFINING_ITERATIONS = 20  # with the right rows held, a handful are enough
 _DENSE_SLACKS = 100  # with more, the matrices are mostly zeros
 
 
@@ -64,20 +65,59 @@ class Package:
         share: float = 1.0,
     ) -> Run:
         """From (x, y), for at most `iterations` and a `share` of the time left. No NaN allowed."""
+        run = self._call(self._vectors(program, x, y), settings, budget, iterations, share)
+        return Run(run.x[: len(x)], run.y[: len(y)], run.diverged)
+
+    def refine(
+        self, program: Program, x: Array, y: Array, settings: Settings, budget: Budget
+    ) -> Run:
+        """Solve for the error that is left in (x, y), with its active rows held at their bounds.
+
+        The package stalls where its factorisation's rounding error exceeds the residuals. That
+        error is in proportion to x and y, so it is negligible in a run for their change alone.
+        """
         n, m = len(x), len(y)
-        q, lower, upper, eps_rel = program.q, program.lower, program.upper, settings.eps_rel
+        q, lower, upper, x, y = self._vectors(program, x, y)
+        values = self._A @ x
+        below, above = lower - values, upper - values
+        at_lower, at_upper = (y < below) | (lower == upper), y > above
+        y = np.where(at_lower | at_upper, y, 0.0)
+        change = (
+            self._P @ x + q + y @ self._A,
+            np.where(at_upper, above, below),
+            np.where(at_lower, below, above),
+            np.zeros_like(x),
+            np.zeros_like(y),
+        )
+        run = self._call(change, settings, budget, _REFINING_ITERATIONS, share=0.25)
+        if not run.diverged:  # which would only show that the wrong rows were held
+            x, y = x + run.x, y + run.y
+        return Run(x[:n], y[:m], False)
+
+    def _vectors(self, program: Program, x: Array, y: Array) -> tuple[Array, ...]:
+        """q, lower, upper, x and y, to fit the matrices."""
         if self._slacks:
-            q, lower, upper, x, y = self._slacks.vectors(program, x, y)
-            eps_rel *= 1e-3  # or the slacks' steep cost would loosen the test of every variable
-        elif not m:
-            lower, upper, y = np.array([-np.inf]), np.array([np.inf]), np.zeros(1)
+            return self._slacks.vectors(program, x, y)
+        if not len(y):
+            return program.q, np.array([-np.inf]), np.array([np.inf]), x, np.zeros(1)
+        return program.q, program.lower, program.upper, x, y
+
+    def _call(
+        self,
+        vectors: tuple[Array, ...],
+        settings: Settings,
+        budget: Budget,
+        iterations: int,
+        share: float,
+    ) -> Run:
         seconds = budget.deadline - perf_counter()
         if seconds > _WORTH_SHARING:
             seconds = max(seconds * share, _WORTH_SHARING)
         options = {
             **self._fixed,
             "eps_abs": settings.eps_abs,
-            "eps_rel": eps_rel,
+            # The slacks' steep cost would loosen the relative test of every variable.
+            "eps_rel": settings.eps_rel * (1e-3 if self._slacks else 1.0),
             "maxIter": max(1, min(iterations, budget.max_iter - budget.iterations)),
             "timeLimit": 0.0 if seconds == math.inf else max(seconds, 1e-9),  # 0 is no limit
             "alpha": settings.alpha,
@@ -86,14 +126,12 @@ class Package:
             "rho_0": settings.rho_0,
             "RBound": settings.bound,
         }
-        packed = np.ascontiguousarray  # the package ignores strides
-        x, y, flag, info = self._module.superADMM(
-            self._P, packed(q), self._A, packed(lower), packed(upper), packed(x), packed(y), options
-        )
+        q, *rest = map(np.ascontiguousarray, vectors)  # the package ignores strides
+        x, y, flag, info = self._module.superADMM(self._P, q, self._A, *rest, options)
         budget.iterations += info["nIter"] + (flag != _ITERATION_LIMIT)  # else counted from zero
         if not info["prim_res"] + info["dual_res"] + abs(info["objVal"]) < _OVERFLOWING:
-            return Run(np.zeros(n), np.zeros(m), False)
-        return Run(x[:n], y[:m], flag == _NO_SOLUTION)
+            return Run(np.zeros_like(x), np.zeros_like(y), False)
+        return Run(x, y, flag == _NO_SOLUTION)
 
 
 def canonical(matrix: Matrix) -> Matrix:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from enum import Enum
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -36,6 +36,19 @@ class Answer(NamedTuple):
     primal: float = np.inf
     dual: float = np.inf
     excess: float = np.inf  # the larger of the residuals, each over its tolerance
+
+
+class Judge(Protocol):
+    """Reads iterates as an answer to the program that counts."""
+
+    def judge(self, x: Array, y: Array, settings: Settings) -> Answer: ...
+
+    def refute(self, x: Array, y: Array) -> Answer | None: ...
+
+
+def better(failed: Answer, other: Answer) -> Answer:
+    """The other answer, if it is conclusive or comes closer to the tolerances."""
+    return other if other.status is not QPStatus.FAILED or other.excess < failed.excess else failed
 
 
 class Penalties(NamedTuple):

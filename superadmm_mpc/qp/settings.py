@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, fields
+from enum import IntEnum
 from numbers import Real
 from time import perf_counter
 from typing import Any
@@ -46,6 +47,15 @@ class Settings:
                 raise ValueError(f"{field.name} is {value!r}, but must be {expected}")
 
 
+class Method(IntEnum):
+    """What a solve may need, in the order in which it is tried."""
+
+    SUPERADMM = 0  # one run of the package
+    REFINED = 1  # more of them, from where the first one stopped
+    RETRY = 2  # another, cold and with a smaller α and σ
+    INTERIOR_POINT = 3  # our own safeguard
+
+
 class Budget:
     """One solve's clock and iteration count, shared by all its attempts."""
 
@@ -56,7 +66,7 @@ class Budget:
         self.deadline = self.started + settings.time_limit
         self.max_iter = int(settings.max_iter)
         self.iterations = 0
-        self.method = "superadmm"  # the attempt that is running
+        self.method = Method.SUPERADMM  # the furthest that any attempt has gone
 
     @property
     def elapsed(self) -> float:

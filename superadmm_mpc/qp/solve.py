@@ -8,13 +8,13 @@ import scipy.sparse as sparse
 
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.qp.arguments import read_program, read_vector
-from superadmm_mpc.qp.conditioning import equilibrate, is_convex
+from superadmm_mpc.qp.attempts import Attempts
+from superadmm_mpc.qp.conditioning import Equilibrated, equilibrate, is_convex
 from superadmm_mpc.qp.package import Package
-from superadmm_mpc.qp.program import Answer, Matrix, Program, QPStatus, largest
-from superadmm_mpc.qp.retries import retry
-from superadmm_mpc.qp.settings import Budget, Settings
+from superadmm_mpc.qp.program import Answer, Matrix, Program, QPStatus, better, largest
+from superadmm_mpc.qp.settings import Budget, Method, Settings
 
-_FIRST_ITERATIONS, _COLD_ITERATIONS = 300, 200
+_ITERATIONS, _COLD_ITERATIONS = 300, 200
 _USABLE = Settings(eps_abs=1e-3, eps_rel=0.0)
 
 
@@ -31,7 +31,7 @@ class QPSolution:
     iterations: int  # over all attempts
     solve_time: float  # seconds, for the whole call
     certificate: Array | None  # of infeasibility (one value a row) or unboundedness (a variable)
-    method: str  # the last attempt that ran: "superadmm", "retry", "interior_point", "unscaled"
+    method: str  # the furthest that was needed of "superadmm", "refined", "retry", "interior_point"
 
 
 def solve_qp(
@@ -79,80 +79,69 @@ def solve_qp(
     with np.errstate(all="ignore"):  # whatever overflows fails the check of the residuals
         if not is_convex(program.P):
             return _report(program, Answer(QPStatus.NON_CONVEX, x, y), budget)
-        answer = _solve(program, x, y, settings, budget)
-        if answer.status is QPStatus.FAILED:
-            answer = _seek_ray(program, settings, budget) or answer
+        scaled = equilibrate(program)
+        answer = _solve(scaled, x, y, settings, budget)
+        if answer.status is QPStatus.FAILED and not budget.spent:
+            answer = _seek_ray(scaled, settings, budget) or answer
         if answer.status is QPStatus.UNBOUNDED:
-            answer = _confirm_unbounded(program, answer, settings, budget)
-        if answer.status is QPStatus.FAILED and _is_usable(program, answer):
+            answer = _confirm_unbounded(scaled, answer, settings, budget)
+        if answer.status is QPStatus.FAILED and _is_usable(scaled, answer):
             answer = answer._replace(status=QPStatus.INACCURATE)
         return _report(program, answer, budget)
 
 
-def _solve(program: Program, x: Array, y: Array, settings: Settings, budget: Budget) -> Answer:
+def _solve(scaled: Equilibrated, x: Array, y: Array, settings: Settings, budget: Budget) -> Answer:
     """Iterate on the equilibrated program, but judge every answer on the given one."""
-    scaled = equilibrate(program)
-
-    def judge(x: Array, y: Array) -> Answer:
-        return program.judge(x * scaled.variable, y * scaled.multiplier, settings)._replace(
-            x=x, y=y
-        )
-
     package = Package(scaled.program)
-    x, y = x / scaled.variable, y / scaled.multiplier
-    tight = replace(
-        settings, eps_abs=settings.eps_abs * scaled.shrink, eps_rel=settings.eps_rel * scaled.shrink
-    )
-    run = package.run(scaled.program, x, y, tight, budget, _FIRST_ITERATIONS, share=0.25)
-    answer = retry(scaled.program, package, run, tight, budget, _COLD_ITERATIONS, judge)
-    answer = answer._replace(x=answer.x * scaled.variable, y=answer.y * scaled.multiplier)
-    if answer.status is not QPStatus.FAILED or budget.spent:
-        return answer
-    # What is left is mostly rounding error, in the caller's units or from oversized multipliers.
-    budget.method = "unscaled"
-    run = Package(program).run(
-        program, answer.x, np.zeros_like(y), settings, budget, _FIRST_ITERATIONS
-    )
-    last = program.judge(run.x, run.y, settings)
-    return last if last.excess < answer.excess else answer
+    attempts = Attempts(package, scaled.program, scaled, settings, budget, scaled.shrink)
+
+    def finish_unscaled(best: Answer, y: Array) -> Answer:
+        """In the caller's units, where the tolerances apply. Certificates need the scaled ones."""
+        if not attempts.needs(best, Method.REFINED):
+            return best
+        given = scaled.given
+        last = Attempts(Package(given), given, given, settings, budget).run(best.x, y, _ITERATIONS)
+        return better(best, last) if last.status in (QPStatus.SOLVED, QPStatus.FAILED) else best
+
+    best = attempts.run(x / scaled.variable, y / scaled.multiplier, _ITERATIONS)
+    if scaled.program is not scaled.given:
+        best = finish_unscaled(best, best.y)
+    best = attempts.safeguard(attempts.cold(best, _COLD_ITERATIONS))
+    return finish_unscaled(best, np.zeros_like(y))  # the safeguard's multipliers can be oversized
 
 
-def _is_usable(program: Program, answer: Answer) -> bool:
-    scaled = equilibrate(program)
+def _is_usable(scaled: Equilibrated, answer: Answer) -> bool:
     x, y = answer.x / scaled.variable, answer.y / scaled.multiplier
     return scaled.program.judge(x, y, _USABLE).status is QPStatus.SOLVED
 
 
-def _seek_ray(program: Program, settings: Settings, budget: Budget) -> Answer | None:
+def _seek_ray(scaled: Equilibrated, settings: Settings, budget: Budget) -> Answer | None:
     """Project −q onto the directions that no row blocks and P does not bend."""
-    if budget.spent:
-        return None
-    scaled = equilibrate(program)
-    P, q, A = scaled.program.P, scaled.program.q, scaled.program.A
+    program = scaled.program
+    P, q, A = program.P, program.q, program.A
     rows = np.vstack([A, P]) if isinstance(P, np.ndarray) else sparse.vstack([A, P], format="csc")
     lower, upper = (
         np.append(np.where(np.isinf(side), side, 0.0), np.zeros(len(q)))
         for side in (program.lower, program.upper)
     )
-    cone = Program(_identity_like(P), q, rows, lower, upper)
+    cone = equilibrate(Program(_identity_like(P), q, rows, lower, upper))
     exact = replace(settings, eps_abs=1e-14, eps_rel=0.0)
     direction = _solve(cone, np.zeros(len(q)), np.zeros(len(lower)), exact, budget).x
-    ray = scaled.program.refute(direction, np.zeros_like(program.lower))
-    return ray and ray._replace(x=ray.x * scaled.variable)
+    return scaled.refute(direction, np.zeros_like(program.lower))
 
 
-def _confirm_unbounded(program: Program, ray: Answer, settings: Settings, budget: Budget) -> Answer:
+def _confirm_unbounded(
+    scaled: Equilibrated, ray: Answer, settings: Settings, budget: Budget
+) -> Answer:
     """A descent ray proves the cost unbounded only if some point is feasible."""
-    scaled = equilibrate(program)
     x, y = np.zeros_like(ray.x), np.zeros_like(ray.y)
-    nearest = replace(scaled.program, P=_identity_like(program.P), q=x)
-    point = _solve(nearest, x, y, settings, budget)
+    nearest = replace(scaled.program, P=_identity_like(scaled.program.P), q=x)
+    point = _solve(equilibrate(nearest), x, y, settings, budget)
     if point.status is QPStatus.INFEASIBLE:
-        return point._replace(y=point.y * scaled.multiplier)
+        return scaled.unscale(point)
     if point.status is QPStatus.SOLVED:
         return ray
-    unknown = program.judge(point.x * scaled.variable, y, settings)
-    return unknown._replace(status=QPStatus.FAILED)
+    return scaled.judge(point.x, y, settings)._replace(status=QPStatus.FAILED)
 
 
 def _identity_like(P: Matrix) -> Matrix:
@@ -182,5 +171,5 @@ def _report(program: Program, answer: Answer, budget: Budget) -> QPSolution:
         budget.iterations,
         budget.elapsed,
         certificate,
-        budget.method,
+        budget.method.name.lower(),
     )

@@ -7,9 +7,9 @@ matter at once, so the package gets a working set that grows until the answer ke
 import numpy as np
 
 from superadmm_mpc.arrays import Array, Indices
+from superadmm_mpc.qp.attempts import retry
 from superadmm_mpc.qp.package import Package
 from superadmm_mpc.qp.program import Answer, Penalties, Program, QPStatus
-from superadmm_mpc.qp.retries import retry
 from superadmm_mpc.qp.settings import Budget, Settings
 from superadmm_mpc.solvers.closed_loop import ClosedLoop
 from superadmm_mpc.solvers.package_solver import (
@@ -81,7 +81,7 @@ class CondensedFormulation:
         run = package.run(program, -y.dot(A), y, settings, budget, RUN_ITERATIONS)
         answer = program.judge(run.x, run.y, settings)
         if answer.status is not QPStatus.SOLVED:
-            answer = retry(program, package, run, settings, budget, RUN_ITERATIONS)
+            answer = retry(package, program, run, settings, budget, RUN_ITERATIONS)
         e = np.zeros(self._loop.freedoms)
         e[:n] = answer.x[:size] if basis is None else basis.dot(answer.x[:size])
         return answer, e

@@ -4,9 +4,9 @@ import numpy as np
 import scipy.sparse as sparse
 
 from superadmm_mpc.arrays import Array
+from superadmm_mpc.qp.attempts import retry
 from superadmm_mpc.qp.package import Package
 from superadmm_mpc.qp.program import Penalties, Program, QPStatus
-from superadmm_mpc.qp.retries import retry
 from superadmm_mpc.qp.settings import Budget, Settings
 from superadmm_mpc.solvers.closed_loop import ClosedLoop
 from superadmm_mpc.solvers.package_solver import RUN_ITERATIONS, Correction, PackageSolver
@@ -56,7 +56,7 @@ class SparseFormulation:
         Px = products[:n]
         answer = program.judge_products(run.x, run.y, Px, products[n:-n], products[-n:], settings)
         if answer.status is not QPStatus.SOLVED:
-            answer = retry(program, self._package, run, settings, budget, RUN_ITERATIONS)
+            answer = retry(self._package, program, run, settings, budget, RUN_ITERATIONS)
             Px = program.P @ answer.x
 
         count = len(self._places)

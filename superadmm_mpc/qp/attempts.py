@@ -1,0 +1,84 @@
+"""What is tried when a run of the package does not pass the check."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from superadmm_mpc.arrays import Array
+from superadmm_mpc.qp.interior import interior_point
+from superadmm_mpc.qp.package import Package, Run
+from superadmm_mpc.qp.program import Answer, Judge, Program, QPStatus, better
+from superadmm_mpc.qp.settings import Budget, Method, Settings
+
+_GENTLE_ALPHA = 10.0  # weights that change slowly cycle less
+_LIGHT_SIGMA = 1e-3  # as a share of σ, which holds x back where the cost is nearly flat
+
+
+@dataclass
+class Attempts:
+    """Given the best answer so far, an attempt keeps it unless it failed and can be bettered."""
+
+    package: Package
+    program: Program
+    judge: Judge  # the program itself, unless that is a scaled copy of the one that counts
+    settings: Settings
+    budget: Budget
+    shrink: float = 1.0  # how much tighter the package's tolerances must be, for that copy
+
+    def run(self, x: Array, y: Array, iterations: int) -> Answer:
+        """The package from (x, y), checked."""
+        return self.check(self._run(x, y, self._tight(), iterations))
+
+    def check(self, run: Run) -> Answer:
+        """The run's certificate or point, refined if it falls short."""
+        if run.diverged:
+            return self.judge.refute(run.x, run.y) or self.judge.judge(run.x, run.y, self.settings)
+        answer = self.judge.judge(run.x, run.y, self.settings)
+        if not self.needs(answer, Method.REFINED):
+            return answer
+        settings = self._tight(sigma=_LIGHT_SIGMA * self.settings.sigma)
+        x, y, _ = self.package.refine(self.program, run.x, run.y, settings, self.budget)
+        return better(answer, self.judge.judge(x, y, self.settings))
+
+    def cold(self, best: Answer, iterations: int) -> Answer:
+        """The package from zero, with gentler settings."""
+        if not self.needs(best, Method.RETRY):
+            return best
+        alpha, sigma = min(self.settings.alpha, _GENTLE_ALPHA), _LIGHT_SIGMA * self.settings.sigma
+        gentle = self._tight(alpha=alpha, sigma=sigma, rho_0=1.0)
+        x, y = np.zeros_like(best.x), np.zeros_like(best.y)
+        return better(best, self.check(self._run(x, y, gentle, iterations)))
+
+    def safeguard(self, best: Answer) -> Answer:
+        if not self.needs(best, Method.INTERIOR_POINT):
+            return best
+        return interior_point(self.program, best, self.judge, self.settings, self.budget)
+
+    def needs(self, answer: Answer, method: Method) -> bool:
+        """Whether to go on with this method, which then counts as used."""
+        if answer.status is not QPStatus.FAILED or self.budget.spent:
+            return False
+        self.budget.method = max(self.budget.method, method)
+        return True
+
+    def _run(self, x: Array, y: Array, settings: Settings, iterations: int) -> Run:
+        return self.package.run(self.program, x, y, settings, self.budget, iterations, share=0.25)
+
+    def _tight(self, **changes: Any) -> Settings:
+        eps_abs, eps_rel = self.shrink * self.settings.eps_abs, self.shrink * self.settings.eps_rel
+        return replace(self.settings, eps_abs=eps_abs, eps_rel=eps_rel, **changes)
+
+
+def retry(
+    package: Package,
+    program: Program,
+    run: Run,
+    settings: Settings,
+    budget: Budget,
+    iterations: int,
+) -> Answer:
+    """Every attempt in turn, for a program that is well scaled already."""
+    attempts = Attempts(package, program, program, settings, budget)
+    with np.errstate(all="ignore"):  # an iterate that overflows simply fails the check
+        return attempts.safeguard(attempts.cold(attempts.check(run), iterations))
