@@ -1,59 +1,49 @@
 """What `Controller.update` is given, and the warm start that outlives it."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from superadmm_mpc.arrays import Array
-from superadmm_mpc.control.signals import LARGEST, as_floats, is_sane
-from superadmm_mpc.errors import ConfigError
+from superadmm_mpc.control.motion import Schedule
+from superadmm_mpc.control.signals import as_floats, as_sane
 from superadmm_mpc.problem.lowering import Lowering
 from superadmm_mpc.solvers.protocol import WarmStart
 from superadmm_mpc.spec.spec import Spec
 
 
-class Schedule(NamedTuple):
-    """x⁺ = A_k x + B_k u + c_k at stage k, in deviations from the operating point."""
-
-    A: Array
-    B: Array
-    c: Array
-
-
 def reschedule(
     spec: Spec, old: Schedule | None, A: ArrayLike | None, B: ArrayLike | None, c: ArrayLike | None
 ) -> Schedule:
-    """A part that is left out stays as it was. Raises ConfigError for one that does not fit."""
-    nx, m = spec.model.B.shape
-    current = old or (spec.model.A, spec.model.B, np.zeros(nx))
-    return Schedule(
-        _per_stage("A", A, current[0], (spec.horizon, nx, nx)),
-        _per_stage("B", B, current[1], (spec.horizon, nx, m)),
-        _per_stage("c", c, current[2], (spec.horizon, nx)),
+    """A part that is left out stays as it was. Raises ValueError for one that does not fit."""
+    N, (nx, m) = spec.horizon, spec.model.B.shape
+    if old is None:
+        old = (
+            np.tile(spec.model.A, (N, 1, 1)),
+            np.tile(spec.model.B, (N, 1, 1)),
+            np.zeros((N, nx)),
+        )
+    return (
+        old[0] if A is None else _per_stage("A", A, (N, nx, nx)),
+        old[1] if B is None else _per_stage("B", B, (N, nx, m)),
+        old[2] if c is None else _per_stage("c", c, (N, nx)),
     )
 
 
-def _per_stage(name: str, value: ArrayLike | None, current: Array, shape: tuple[int, ...]) -> Array:
-    array = current
-    if value is not None:
-        try:
-            array = as_floats(value, name)
-        except ValueError as error:
-            raise ConfigError(str(error)) from None
-        if not is_sane(array):
-            raise ConfigError(f"{name} has a value that is not finite, or beyond {LARGEST:g}")
+def _per_stage(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Array:
+    array = as_sane(as_floats(value, name), name)
     if array.shape == shape:
         return array
-    if shape[2:] == (1,) and array.shape == shape[1:2]:  # a flat list for a single column
-        array = array[:, None]
-    if array.shape != shape[1:]:
-        raise ConfigError(
-            f"{name} has shape {array.shape}, but needs {shape[1:]}, or {shape} for one per stage"
-        )
-    stages = np.empty(shape)
-    stages[:] = array
-    return stages
+    # A single column may come flat or upright.
+    found, wanted = (
+        tuple(size for size in sizes if size != 1) for sizes in (array.shape, shape[1:])
+    )
+    if found == wanted:
+        return np.repeat(array.reshape(1, *shape[1:]), shape[0], axis=0)
+    if array.shape[:1] == shape[:1] and found[1:] == wanted:
+        return array.reshape(shape)
+    raise ValueError(
+        f"{name} has shape {array.shape}, but needs {shape[1:]}, or {shape} for one per stage"
+    )
 
 
 def translate(start: WarmStart, old: Lowering, new: Lowering) -> WarmStart:

@@ -9,12 +9,14 @@ from numpy.typing import ArrayLike
 
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.control.assembly import build_solver
-from superadmm_mpc.control.changes import Schedule, reschedule, translate
+from superadmm_mpc.control.changes import reschedule, translate
 from superadmm_mpc.control.course import Course, Target
 from superadmm_mpc.control.fallback import substitute
+from superadmm_mpc.control.motion import Schedule
 from superadmm_mpc.control.observer import Observer
 from superadmm_mpc.control.result import Context, Status, StepResult
-from superadmm_mpc.control.signals import LARGEST, as_rows, as_vector, is_sane
+from superadmm_mpc.control.signals import as_rows, as_sane, as_vector
+from superadmm_mpc.errors import ConfigError
 from superadmm_mpc.problem.lowering import lower
 from superadmm_mpc.problem.stages import StageProblem
 from superadmm_mpc.solvers.protocol import HEADER
@@ -29,13 +31,14 @@ class Controller:
     """A linear model predictive controller. Use it from one thread at a time."""
 
     def __init__(self, spec: Spec) -> None:
+        if not isinstance(spec, Spec):
+            raise TypeError("build a Controller with Controller.from_yaml or Controller.from_dict")
         self.spec = spec
         self._lowering = lowering = lower(spec)
         self.formulation, self.solver = build_solver(spec, lowering.problem)
         self._observer = Observer(spec, lowering.structure.plant)
         self._course = Course(lowering)
         self._reference: Reference | None = None  # None while it is the file's
-        self._schedule: Schedule | None = None
         self._plan: StepResult | None = None  # the last good one
         self._missed = 0  # periods since then
 
@@ -95,9 +98,9 @@ class Controller:
         model = self.spec.model
         self._follow(
             Reference(
-                None if x is None else _reference_rows(x, "the reference x", model.states),
-                None if y is None else _reference_rows(y, "the reference y", model.outputs),
-                None if u is None else _reference_rows(u, "the reference u", model.inputs),
+                _reference_rows(x, "the reference x", model.states),
+                _reference_rows(y, "the reference y", model.outputs),
+                _reference_rows(u, "the reference u", model.inputs),
             )
         )
 
@@ -124,10 +127,12 @@ class Controller:
             changes = {key: value for key, value in sections.items() if value is not None}
             successor = Controller(revise(self.spec, changes))
             successor.carry_over(self)
-            if model is None and self._schedule is not None:
-                successor._set_dynamics(self._schedule)
-        if not (A is None and B is None and c is None):
-            successor._set_dynamics(reschedule(successor.spec, successor._schedule, A, B, c))
+        schedule = self._observer.motion.schedule if model is None else None
+        if not (A is None and B is None and c is None and schedule is None):
+            try:
+                successor._set_dynamics(reschedule(successor.spec, schedule, A, B, c))
+            except ValueError as error:
+                raise ConfigError(str(error)) from None
         if successor is not self:
             vars(self).update(vars(successor))
 
@@ -156,9 +161,7 @@ class Controller:
 
     def note_input(self, u: ArrayLike) -> None:
         """A period passed in which `u` was sent without a step, so the plan no longer holds."""
-        sent = as_vector(u, "u", self.spec.model.inputs)
-        if not is_sane(sent):
-            raise ValueError("u has a value that is not finite")
+        sent = as_sane(as_vector(u, "u", self.spec.model.inputs), "u")
         if self._observer.estimator:
             self._observer.estimator.coast(self._commands)
         self._commands.appendleft(sent)
@@ -184,7 +187,7 @@ class Controller:
 
     def _observe(self, x: Any, u_prev: Any, d: Any, age: float) -> Array | None:
         """The state to plan from, with the solver's vectors brought up to date; None if unknown."""
-        observed = self._observer.observe(x, u_prev, d, age or 0.0, self._course.angles)
+        observed = self._observer.observe(x, u_prev, d, float(age or 0.0), self._course.angles)
         lowering, vectors, _ = self._context
         if observed is not None and self._course.varies:
             changed = self._course.changed_vectors(*observed)
@@ -219,12 +222,8 @@ class Controller:
 
     def _set_dynamics(self, schedule: Schedule) -> None:
         self.solver.set_dynamics(*schedule)
-        self._schedule = schedule
-        self._observer.motion.schedule(schedule.A[0], schedule.B[0], schedule.c[0])
+        self._observer.motion.follow(schedule)
 
 
-def _reference_rows(value: ArrayLike, name: str, channels: tuple[str, ...]) -> Array:
-    rows = as_rows(value, name, channels)
-    if not is_sane(rows):
-        raise ValueError(f"{name} has a value that is not finite, or beyond {LARGEST:g}")
-    return rows
+def _reference_rows(value: ArrayLike | None, name: str, channels: tuple[str, ...]) -> Array | None:
+    return None if value is None else as_sane(as_rows(value, name, channels), name)

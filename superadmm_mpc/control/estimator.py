@@ -104,7 +104,7 @@ class StateEstimator:
     def _take_usual_step(self, y: Array, commands: deque[Array], d: Array) -> bool:
         """The steady filter as one product. False, with nothing changed, where that will not do."""
         z, lag = self.estimate, self._lag
-        if z is None or self._doubt or self._motion.scheduled:
+        if z is None or self._doubt or self._motion.schedule:
             return False
         if self._covariance is not None or self._unseen is not None:
             return False

@@ -14,7 +14,11 @@ import numpy as np
 
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.model.discrete import DiscreteModel
+from superadmm_mpc.model.sampling import periods as split_periods
 from superadmm_mpc.problem.plant import DisturbedPlant
+
+# A, B and c for each stage: x⁺ = A_k x + B_k u + E e + c_k, in deviations from the operating point.
+Schedule = tuple[Array, Array, Array]
 
 ONE = np.ones(1)
 _KEPT_SPANS = 8
@@ -23,9 +27,8 @@ _ROUNDING = 1e-9  # periods
 
 def in_periods(seconds: float, dt: float) -> float:
     """0.3 / 0.1 is three whole periods, whatever rounding says."""
-    periods = seconds / dt
-    whole = round(periods)
-    return float(whole) if abs(periods - whole) < _ROUNDING else periods
+    whole, rest = split_periods(seconds, dt)
+    return whole + rest / dt
 
 
 def acting(commands: deque[Array], lag: float) -> Array:
@@ -37,7 +40,7 @@ class Motion:
     def __init__(self, model: DiscreteModel, plant: DisturbedPlant) -> None:
         self._model, self._plant = model, plant
         self.delay = in_periods(model.delay, model.dt)
-        self.scheduled: tuple[Array, Array, Array] | None = None
+        self.schedule: Schedule | None = None
         self._spans: dict[float, Array] = {}
         self._over_delay: tuple[Array, Array] | None = None
         # An estimated disturbance is split into a part that acts as an input does, and the rest.
@@ -54,9 +57,9 @@ class Motion:
         if self.delay:
             self._over_delay = self._compose_delay()
 
-    def schedule(self, A: Array, B: Array, c: Array) -> None:
-        """Use x⁺ = A x + B u + E e + c, in deviations, in place of the model."""
-        self.scheduled, self._spans, self._over_delay = (A, B, c), {}, None
+    def follow(self, schedule: Schedule) -> None:
+        """Use the first stage's dynamics in place of the model."""
+        self.schedule, self._spans, self._over_delay = schedule, {}, None
 
     def advance(
         self, x: Array, e: Array, commands: deque[Array], start: float, end: float
@@ -98,10 +101,10 @@ class Motion:
             if len(self._spans) >= _KEPT_SPANS:  # each age gives a new one
                 self._spans = {1.0: self._span(1.0)} if periods != 1 else {}
             model = self._model
-            if self.scheduled is None:
+            if self.schedule is None:
                 parts, c = model.transition(periods * model.dt), model.x_op
             else:
-                A, B, c = self.scheduled
+                A, B, c = (stages[0] for stages in self.schedule)
                 A = periods * A + (1 - periods) * np.eye(len(A))
                 parts, c = (A, periods * B, periods * model.E), periods * c + model.x_op
             span = np.concatenate(parts, axis=1).dot(self._widen) + periods * self._drift

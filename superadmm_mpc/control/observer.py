@@ -97,8 +97,8 @@ class Observer:
                 return None
             nx = len(model.states)
             state, e = estimator.estimate[:nx], np.concatenate((e, estimator.estimate[nx:]))
-        # Scheduled dynamics were linearised around the angle as the caller has it.
-        if angles is not None and motion.scheduled is None:
+        # An affine term comes from linearising around the angle in the turn that the caller has.
+        if angles is not None and (motion.schedule is None or not motion.schedule[2].any()):
             state = angles.wrap_state(state)
         if lag:
             state = motion.advance(state, e, self.commands, lag, motion.delay)

@@ -7,15 +7,21 @@ from numpy.typing import ArrayLike
 
 from superadmm_mpc.arrays import Array
 
-LARGEST = 1e30  # beyond this a value is a fault, such as a driver's FLT_MAX, and no measurement
+_LARGEST = 1e30  # beyond this a value is a fault, such as a driver's FLT_MAX, and no measurement
 _FLOAT = np.dtype(np.float64)
 
 
 def is_sane(values: Array) -> bool:
     """False for NaN, infinity and absurd sizes. Both ways overflow without a warning."""
     if values.size < 16:
-        return math.hypot(*values.ravel().tolist()) < LARGEST
-    return float(np.vdot(values, values)) < LARGEST * LARGEST
+        return math.hypot(*values.ravel().tolist()) < _LARGEST
+    return float(np.vdot(values, values)) < _LARGEST * _LARGEST
+
+
+def as_sane(values: Array, name: str) -> Array:
+    if not is_sane(values):
+        raise ValueError(f"{name} has a value that is not finite, or beyond {_LARGEST:g}")
+    return values
 
 
 def as_floats(value: ArrayLike | None, name: str) -> Array:

@@ -60,6 +60,7 @@ def test_a_rejected_update_leaves_the_old_controller_running(formulation):
         ({"A": 2 * CART_A, "c": [0, np.nan]}, "c has a value that is not finite"),
         ({"cost": {"R": 9}, "B": [[1e300], [0]]}, "B has a value that is not finite"),
         ({"B": "fast"}, "B must be an array"),
+        ({"c": np.zeros((2, 12))}, r"c has shape \(2, 12\)"),
     ]:
         with pytest.raises(ConfigError, match=cause):
             mpc.update(**changes)
@@ -128,6 +129,34 @@ def test_each_stage_can_have_its_own_dynamics(formulation, features):
     check(mapping, A, B, c)
     mpc.update(model={"A": CART_A})  # a new model ends the schedule
     check(mapping, [CART_A] * 12, [CART_B] * 12, 0 * c)
+
+
+def test_a_single_column_may_come_flat_or_upright_and_is_copied(formulation):
+    mpc, rng = build(cart(), formulation), np.random.default_rng(3)
+    B, c = CART_B + rng.normal(0, 0.02, (12, 2, 1)), rng.normal(0, 0.02, (12, 2))
+    expected = Oracle(cart(), ([CART_A] * 12, B, c)).solve([0.1, 0], [0])
+    mpc.update(B=B[:, :, 0], c=c[:, :, None])
+    B[:], c[:] = 7, 7
+    mpc.update(A=CART_A.tolist())
+    assert_allclose(mpc.step([0.1, 0]).u_plan, expected.u_plan, atol=1e-4)
+
+
+def test_dynamics_that_leave_no_unique_optimum_are_refused(formulation):
+    mpc = build(cart(cost={"R": 0, "terminal": "stage"}), formulation)
+    expected = mpc.step([0.001, 0]).u
+    with pytest.raises(ConfigError, match="cost"):
+        mpc.update(B=[0, 0])
+    assert_allclose(mpc.step([0.001, 0]).u, expected, atol=1e-6)
+
+
+def test_a_scheduled_pendulum_still_wraps_unless_it_has_an_affine_term(formulation):
+    mpc = build(cart(model={"A": [[1.05, 0.1], [1, 1.05]], "angles": ["position"]}), formulation)
+    mpc.set_reference(x=[0, 0], u=[0])
+    mpc.update(B=1.5 * CART_B)
+    assert mpc.step([2 * np.pi + 0.01, 0]).x_plan[0, 0] == pytest.approx(0.01)
+    mpc.update(c=[-0.1 * np.pi, -2 * np.pi])  # the same pendulum, linearised one turn further on
+    result = mpc.step([2 * np.pi + 0.01, 0])
+    assert_allclose(result.x_plan[:, 0], 2 * np.pi, atol=0.02)
 
 
 def test_the_predictor_and_the_filter_use_the_scheduled_dynamics(formulation):

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import daqp
 import numpy as np
+import piqp
 from scipy import linalg, sparse
 from scipy.optimize import linprog
 
@@ -249,6 +250,34 @@ class Oracle:
         assert answer.success, answer.message
         return answer.fun
 
+    def judge(self, u_plan, x0, u_prev, d=None, reference=None):
+        """Of a relaxed plan: its states, its largest violations, and the share that is avoidable.
+
+        The violations are of the rows that may give way and of those that may not. The share is by
+        HiGHS, with no row violated more than it is by the plan.
+        """
+        t = self._unconstrained(x0, u_prev, d, reference)
+        inputs = self.layout.pick("u", 1, self.horizon + 1)
+        t += self._basis @ linalg.lstsq(inputs @ self._basis, u_plan.ravel() - inputs @ t)[0]
+        values = self._rows @ t
+        room = np.r_[self._upper - values, values - self._lower]
+        excess, may_relax = np.maximum(-room, 0), np.tile(self._may_relax, 2)
+        used = np.isfinite(room)
+        broken = (may_relax & np.tile(np.isinf(self._linear), 2) & (excess > 0))[used]
+        # The variables are the change of plan, and how much less each broken row is violated.
+        gained = sparse.identity(len(broken), format="csc")[:, np.flatnonzero(broken)]
+        rows = sparse.hstack([np.r_[self._effect, -self._effect][used], gained])
+        free, gains = [(None, None)] * self._effect.shape[1], excess[used][broken]
+        answer = linprog(
+            np.r_[np.zeros(len(free)), -np.ones(len(gains))],
+            rows,
+            np.maximum(room[used], 0),
+            bounds=[*free, *((0, gain) for gain in gains)],
+        )
+        assert answer.success, answer.message
+        largest = (excess[rows].max(initial=0) for rows in (may_relax, ~may_relax))
+        return self.layout.read(t, "x"), *largest, -answer.fun / max(gains.sum(), 1)
+
 
 def bounded(rows, section, steps, applies, may_relax):
     """Rows, bounds, penalties and whether they may be relaxed, for the rows that have a bound."""
@@ -283,16 +312,23 @@ def nearest_point(A, lower, upper, linear, quadratic):
         return None
     if not moved.any():
         return np.zeros(size)
+    cost = np.diag(np.r_[np.ones(size), 2 * quadratic[soft]]), np.r_[np.zeros(size), linear[soft]]
+    rows, lower, upper = ((part[moved].T / norms[moved]).T for part in (rows, lower, upper))
+    proximal = {"eps_prox": 0.0 if quadratic[soft].all() else -1e-2, "eta_prox": 1e-11}
     v, _, flag, _ = daqp.solve(
-        np.diag(np.r_[np.ones(size), 2 * quadratic[soft]]),
-        np.r_[np.zeros(size), linear[soft]],
-        rows[moved] / norms[moved, None],
-        upper[moved] / norms[moved],
-        lower[moved] / norms[moved],
-        primal_tol=1e-10,
-        eps_prox=0.0 if quadratic[soft].all() else -1e-2,
-        eta_prox=1e-11,
-        iter_limit=100_000,
+        *cost, np.ascontiguousarray(rows), upper, lower, primal_tol=1e-10, **proximal
     )
-    assert flag in (1, -1), f"DAQP ended with flag {flag}"
-    return v[:size] if flag == 1 else None
+    if flag == -1:
+        return None
+    # An active set can cycle under purely linear penalties.
+    return (v if flag == 1 else by_interior_point(*cost, rows, lower, upper))[:size]
+
+
+def by_interior_point(hessian, gradient, rows, lower, upper):
+    solver = piqp.DenseSolver()
+    solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-9
+    solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 1e-12
+    solver.setup(hessian, gradient, G=np.asfortranarray(rows), h_l=lower, h_u=upper)
+    status = solver.solve()
+    assert status == piqp.PIQP_SOLVED, status
+    return solver.result.x.copy()

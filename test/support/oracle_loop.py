@@ -10,12 +10,19 @@ from support.oracle import Oracle, previewed
 from support.oracle_model import Model, limits
 from support.random_controllers import random_controller, random_reference, random_weight
 
+# How often each of the loop's own features is drawn.
+SHARES = {
+    "invariant": 0.15, "estimator": 0.25, "angle": 0.15, "preview": 0.3,
+    "u_prev": 0.3, "update": 0.25, "dynamics": 0.15, "dropout": 0.2,
+}  # fmt: skip
+
 
 @dataclass(frozen=True)
 class Step:
     result: object
     oracle: Oracle
     question: tuple  # the oracle's x0, u_prev, d and reference
+    lost: bool  # whether the measurement was NaN
 
 
 class OracleLoop:
@@ -24,31 +31,30 @@ class OracleLoop:
     def __init__(self, seed, formulation, steps=10):
         self.rng = rng = np.random.default_rng(seed)
         self.steps, self.formulation = steps, formulation
-        self.mapping = mapping = random_controller(rng)
+        self.features = features = {name for name, share in SHARES.items() if rng.random() < share}
+        if "dynamics" in features:
+            features -= {"invariant", "estimator", "angle", "preview"}
+        # A large invariant set is slow to find, and is the maximal one for the first target only.
+        self.mapping = mapping = random_controller(rng, 3 if "invariant" in features else 6)
+        if "dynamics" in features:
+            mapping["model"].pop("delay", None)
         self.plant = plant = Model(mapping)
-        shares = {
-            "invariant": 0.15, "estimator": 0.25, "angle": 0.15, "preview": 0.3,
-            "u_prev": 0.3, "update": 0.25, "dynamics": 0.2,
-        }  # fmt: skip
-        self.features = features = {name for name, share in shares.items() if rng.random() < share}
         if "invariant" in features:
             mapping["constraints"] |= {"terminal": "invariant"}
             mapping["constraints"]["x"] = {"min": plant.x_op - 2, "max": plant.x_op + 2.5}
             mapping["reference"] = {"y": plant.output(plant.x_op, plant.u_op)}
         if "estimator" in features:
             features.discard("angle")
-            kinds = [False, "output", "input"][: 2 + (plant.nu <= plant.ny)]
+            integrates = np.isclose(np.linalg.eigvals(plant.A), 1).any()
+            kinds = [False] + ["output"] * (not integrates) + ["input"] * (plant.nu <= plant.ny)
             mapping["estimator"] = {"offset_free": kinds[rng.integers(len(kinds))]}
         if "angle" in features:
             mapping["model"] |= {"states": list("abcdef"[: plant.nx]), "angles": ["a"]}
-        if plant.delay or features & {"invariant", "estimator"}:
-            features.discard("dynamics")
         if "dynamics" in features:
             # Nothing is left to derive from the model, which is about to change.
             x, u = plant.x_op + 0.3 * rng.normal(size=plant.nx), plant.u_op
             mapping["reference"] = {"x": x, "y": plant.output(x, u), "u": u}
             mapping["cost"]["terminal"] = random_weight(rng, plant.nx)
-            features.discard("preview")
 
     def __iter__(self):
         rng, plant, features = self.rng, self.plant, self.features
@@ -84,7 +90,8 @@ class OracleLoop:
                 sent[-1] = given["u_prev"] = np.clip(
                     sent[-1] + rng.normal(0, 0.1, plant.nu), low, high
                 )
-            result = mpc.step(self._measure(x, sent[-1 - whole], d[0]), **given)
+            lost = "dropout" in features and step in (3, 4)
+            result = mpc.step(self._measure(x, sent[-1 - whole], d[0]) + [0, np.nan][lost], **given)
 
             start, predictor = x, oracle.model
             if "estimator" in features:
@@ -95,7 +102,7 @@ class OracleLoop:
                 start = predictor.advance(start, sent[-1 - whole], d[0], fraction * plant.dt)
             for j in range(whole):
                 start = predictor.advance(start, sent[j - whole], d[j])
-            yield Step(result, oracle, (start, sent[-1], d[whole:], reference))
+            yield Step(result, oracle, (start, sent[-1], d[whole:], reference), lost)
 
             sent.append(result.u)
             x = plant.advance(x, sent[-1 - whole], d[0, : plant.nd])
@@ -156,15 +163,41 @@ def faults(step, accuracy):
     low, high = oracle.input_limits
     if not ((low <= result.u) & (result.u <= high)).all():
         yield f"the input {result.u} is out of bounds"
+    low, high = limits(oracle.constraints.get("du"), len(low))
+    change = result.u - question[1]
+    if result.status != "safe" and not ((low - 1e-14 <= change) & (change <= high + 1e-14)).all():
+        yield f"the input changes by {change}"
+    if step.lost:
+        if result.status not in ("fallback", "safe"):
+            yield f"the status is {result.status} without a measurement"
+        return
     answer = oracle.solve(*question)
     expected = "relaxed" if answer is None else "solved"
     if result.status != expected:
-        if abs(oracle.least_violation(*question)) > 1e-6:
+        if result.status in ("fallback", "safe") or abs(oracle.least_violation(*question)) > 1e-6:
             yield f"the status is {result.status}, not {expected}"
-    elif answer is not None:
+    elif answer is None:
+        yield from _faults_of_relaxation(step, accuracy)
+    else:
         # The plan and the cost are further from the residuals than the first input is.
         for name, slack in (("u", 1), ("u_plan", 100), ("x_plan", 100), ("cost", 100)):
             found, exact = getattr(result, name), getattr(answer, name)
             error = np.abs(found - exact).max() / max(1, np.abs(exact).max())
             if not error <= slack * accuracy:
                 yield f"{name} is off by {error:.1e}"
+
+
+def _faults_of_relaxation(step, accuracy):
+    result = step.result
+    states, violation, of_inputs, avoidable = step.oracle.judge(result.u_plan, *step.question)
+    if not np.allclose(result.x_plan, states, rtol=100 * accuracy, atol=100 * accuracy):
+        yield "x_plan does not follow from u_plan"
+    if of_inputs > 100 * accuracy:
+        yield f"the plan breaks its input or rate bounds by {of_inputs:.1e}"
+    # The oracle's invariant set has redundant rows too, which may be violated more.
+    if step.oracle.constraints.get("terminal") != "invariant":
+        reported = max(result.violations.values(), default=0)
+        if not np.isclose(reported, violation, rtol=100 * accuracy, atol=100 * accuracy):
+            yield f"the largest violation is {violation}, but {result.violations} are reported"
+    if avoidable > 1e-3:
+        yield f"a share of {avoidable:.1e} of the violation is avoidable"

@@ -5,9 +5,9 @@ import numpy as np
 from support.oracle_model import Model
 
 
-def random_controller(rng):
-    model = random_model(rng)
-    mapping = {"dt": 0.2, "horizon": int(rng.integers(3, 16)), "model": model}
+def random_controller(rng, most_states=6):
+    model = random_model(rng, most_states)
+    mapping = {"dt": 0.2, "horizon": int(rng.integers(1, 16)), "model": model}
     plant = Model(mapping)
     mapping["cost"] = random_cost(rng, plant)
     mapping["constraints"] = random_constraints(rng, plant)
@@ -21,8 +21,8 @@ def random_controller(rng):
     return mapping
 
 
-def random_model(rng):
-    nx = int(rng.integers(2, 7))
+def random_model(rng, most_states):
+    nx = int(rng.integers(1, most_states + 1))
     nu, ny, nd = (int(rng.integers(1, min(nx, 3) + 1)) for _ in range(3))
     A = rng.normal(size=(nx, nx))
     if rng.random() < 0.5:
@@ -31,6 +31,8 @@ def random_model(rng):
     else:
         A *= rng.uniform(0.6, 1.1) / np.abs(np.linalg.eigvals(A)).max()
         model = {"time": "discrete", "A": A, "B": rng.normal(size=(nx, nu))}
+    if rng.random() < 0.2:  # the first state is an integrator
+        A[:, 0] = np.eye(nx)[0] * (model["time"] == "discrete")
     model["C"] = rng.normal(size=(ny, nx))
     point = {"x": 3 * rng.normal(size=nx), "u": 3 * rng.normal(size=nu)}
     if rng.random() < 0.3:
