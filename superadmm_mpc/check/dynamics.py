@@ -4,9 +4,11 @@ import cmath
 import math
 
 import numpy as np
+from scipy.linalg import eig, matrix_balance
 
 from superadmm_mpc.arrays import Array
-from superadmm_mpc.check.findings import Findings
+from superadmm_mpc.check.findings import Findings, merged
+from superadmm_mpc.check.horizon import coverage
 from superadmm_mpc.config.wording import listed
 from superadmm_mpc.control.controller import Controller
 from superadmm_mpc.model.analysis import Mode, uncontrollable_modes, unobservable_modes
@@ -19,9 +21,6 @@ from superadmm_mpc.spec.spec import Spec
 MOST_POLES = 8
 ON_CIRCLE = 1e-6
 LONGEST_SETTLING = 1_000_000  # periods
-# The share of the settling time below which a horizon is called short. `dare` accounts for the
-# cost beyond the horizon, so then only the constraints out there go unseen.
-SHORT_HORIZON, SHORT_HORIZON_WITH_DARE = 0.25, 0.1
 
 
 def open_loop(spec: Spec) -> Findings:
@@ -54,28 +53,7 @@ def closed_loop(mpc: Controller) -> Findings:
             "cost.terminal: dare or a longer horizon, and give the unstable states a weight."
         )
         return found
-
-    steps = _settling_steps(spec, loop, gain)
-    seconds = f"{text.number(steps * spec.model.dt)} s"
-    share = spec.horizon / max(steps, 1)
-    has_dare = isinstance(spec.cost.terminal, str) and spec.cost.terminal == "dare"
-    if math.isinf(steps):
-        found.facts["Settling time"] = "none: an error that the cost weights never dies away"
-    elif share >= 1:
-        found.facts["Settling time"] = f"{seconds}; the horizon covers it"
-    else:
-        rest = ", and the terminal cost accounts for the rest" if has_dare else ""
-        found.facts["Settling time"] = f"{seconds}; the horizon covers only {share:.0%} of it{rest}"
-    if math.isinf(steps):
-        found.warnings.append("The closed loop does not settle. Check the weights and the horizon.")
-    elif share < (SHORT_HORIZON_WITH_DARE if has_dare else SHORT_HORIZON):
-        cure = "" if has_dare else ", or use cost.terminal: dare"
-        found.warnings.append(
-            f"The horizon of {text.counted(spec.horizon, 'step')} is short beside the settling "
-            f"time of {steps:,.0f} steps, so limits may be seen too late. Lengthen horizon or "
-            f"dt{cure}."
-        )
-    return found
+    return merged([found, coverage(spec, _settling_steps(spec, loop, gain))])
 
 
 def _settling_steps(spec: Spec, loop: Array, gain: Array) -> float:
@@ -105,9 +83,14 @@ def _settling_steps(spec: Spec, loop: Array, gain: Array) -> float:
 
 def _poles(A: Array) -> list[complex]:
     """The largest first. Rounding scatters a repeated pole, but leaves the mean where it was."""
-    values = np.linalg.eigvals(A).astype(complex)
-    reach = 2e-5 * min(1.0, np.abs(values - 1).max()) + 1e-7
-    means = (complex(values[np.abs(values - value) <= reach].mean()) for value in values)
+    balanced = matrix_balance(A, permute=False)[0]
+    values, left, right = eig(balanced, left=True)
+    # How far rounding may have moved each pole: ε ‖A‖ times its condition number.
+    overlap = np.maximum(np.abs(np.sum(left.conj() * right, axis=0)), 1e-300)
+    reach = np.minimum(1e-14 * np.linalg.norm(balanced) / overlap, 1e-3) + 1e-10
+    gaps = np.abs(values[:, None] - values)
+    reach[np.sum(gaps == 0, axis=1) > 1] = 1e-10  # a triangular A gives them exactly
+    means = (values[together].mean() for together in gaps <= np.minimum.outer(reach, reach))
     rounded = (complex(round(z.real, 12), round(z.imag, 12)) for z in means)
     return sorted(rounded, key=lambda z: -abs(z))
 

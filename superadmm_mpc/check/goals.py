@@ -11,12 +11,14 @@ from superadmm_mpc.control.controller import Controller
 from superadmm_mpc.problem.plant import DisturbedPlant, disturbed_plant
 from superadmm_mpc.problem.targets import Targets
 from superadmm_mpc.simulation import text
-from superadmm_mpc.simulation.loop import closed_loop
+from superadmm_mpc.simulation.goals import weighted
+from superadmm_mpc.simulation.loop import closed_loop, record_loop
 from superadmm_mpc.simulation.plant import Plant, wrap
 from superadmm_mpc.spec.load import revise
 from superadmm_mpc.spec.spec import Bounds, Spec
 
 TOLERANCE = 1e-6  # of the size of the values compared
+OFFSET = 0.01  # of the set point: less is not worth a warning
 MOST_REFERENCES = 20
 
 
@@ -25,14 +27,14 @@ def references(spec: Spec) -> Findings:
     for key, given in list(_set_points(spec))[:MOST_REFERENCES]:
         # An input reference beside a set point is a preference, so it is judged apart.
         set_point = {kind: values for kind, values in given.items() if kind != "u"} or given
-        faults, u = _faults(spec, plant, set_point)
+        faults, x, u = _faults(spec, plant, set_point)
         steady = _values(spec.model.inputs, u) if u.any() else "an input of zero"
         if faults:
             found.warnings.append(f"{key} is not reachable: {'; '.join(faults)}.")
-        elif set_point.keys() != given.keys() and _faults(spec, plant, given)[0]:
+        elif offsets := _offsets(spec, given, x, u):
             found.warnings.append(
-                f"{key} has a u that does not hold its set point, as {steady} would: cost.R pulls "
-                "towards that u, which can leave an offset."
+                f"{key} has a u that does not hold its set point, as {steady} would. That leaves "
+                f"an offset of {offsets}: remove the u."
             )
         holding = f"reachable, and held by {steady}"
         found.facts.setdefault("Reference", "not reachable" if faults else holding)
@@ -72,8 +74,10 @@ def _set_points(spec: Spec) -> Iterator[tuple[str, dict[str, Array]]]:
             yield f"simulation.events[{index}].reference", given
 
 
-def _faults(spec: Spec, plant: DisturbedPlant, given: dict[str, Array]) -> tuple[list[str], Array]:
-    """Why the plant cannot rest at this reference, and the input of the nearest steady state."""
+def _faults(
+    spec: Spec, plant: DisturbedPlant, given: dict[str, Array]
+) -> tuple[list[str], Array, Array]:
+    """Why the plant cannot rest at this reference, and x and u of the nearest steady state."""
     model, constraints = spec.model, spec.constraints
     origins = {"x": model.x_op, "y": model.y_op, "u": model.u_op}
     names = {"x": model.states, "y": model.outputs, "u": model.inputs}
@@ -99,7 +103,7 @@ def _faults(spec: Spec, plant: DisturbedPlant, given: dict[str, Array]) -> tuple
         angles = {"x": model.state_angles, "y": model.output_angles}.get(kind, False)
         error = np.where(angles, wrap(error), error)
         missed = np.abs(error) > TOLERANCE * np.abs(values - origins[kind]) + 1e-9 * sizes[kind]
-        for index in np.flatnonzero(missed & _matters(spec, kind)):
+        for index in np.flatnonzero(missed & weighted(spec)[kind]):  # the rest are placeholders
             found, wanted = text.number(steady[kind][index]), text.number(values[index])
             misses.append(f"{names[kind][index]} = {found} in place of {wanted}")
     if misses:
@@ -111,25 +115,27 @@ def _faults(spec: Spec, plant: DisturbedPlant, given: dict[str, Array]) -> tuple
         values = polytope.x @ steady["x"] + polytope.u @ steady["u"]
         if _outside([""] * len(values), values, polytope.bounds, np.abs(values)):
             faults.append(f"its steady state is outside {polytope.name}")
-    return faults, np.where(np.abs(steady["u"]) > 1e-9 * sizes["u"], steady["u"], 0.0)
+    return faults, steady["x"], np.where(np.abs(steady["u"]) > 1e-9 * sizes["u"], steady["u"], 0.0)
 
 
-def _matters(spec: Spec, kind: str) -> Array:
-    """The channels that the cost weights: the others' references are mere placeholders."""
-    cost, C = spec.cost, spec.model.C
-    on_states, on_outputs = np.diag(cost.Q) > 0, np.diag(cost.Qy) > 0
-    weighted = {
-        "x": on_states | C[on_outputs].any(axis=0),
-        "y": on_outputs | C[:, on_states].any(axis=1),
-        "u": np.diag(cost.R) > 0,
-    }
-    return np.array(weighted[kind])
+def _offsets(spec: Spec, given: dict[str, Array], x: Array, u: Array) -> str:
+    """How far the nominal loop drifts from x and u, which hold the set point, if that is far."""
+    if "u" not in given or len(given) == 1 or np.allclose(given["u"], u, TOLERANCE, 0):
+        return ""
+    bare = revise(spec, dict.fromkeys(["reference", "estimator", "solver", "simulation", "ros"]))
+    bare = revise(bare, {"reference": given, "simulation.x0": x, "safety.initial_input": u})
+    run, model = record_loop(Controller(bare), Plant(bare)), spec.model
+    y = model.y_op + model.C @ (x - model.x_op) + model.D @ (u - model.u_op)
+    drift = np.where(weighted(spec)["y"], run.y[-1] - y, 0.0)
+    far = np.abs(drift) > OFFSET * np.abs((y - model.y_op)[weighted(spec)["y"]]).max(initial=0.0)
+    amounts = (f"{text.number(drift[i])} in {model.outputs[i]}" for i in np.flatnonzero(far))
+    return listed(amounts, "and", 4)
 
 
 def _outside(names: Sequence[str], values: Array, bounds: Bounds, sizes: Array) -> str:
     slack = TOLERANCE * np.abs(values) + 1e-9 * sizes
     outside = np.flatnonzero((values < bounds.lower - slack) | (values > bounds.upper + slack))
-    return _values([names[index] for index in outside], values[outside])
+    return _values([names[index] for index in outside.tolist()], values[outside])
 
 
 def _values(names: Sequence[str], values: Array) -> str:

@@ -1,57 +1,81 @@
 """Run every part of the check, and lay out what they found."""
 
+import os
 import textwrap
-from dataclasses import dataclass
+from collections.abc import Mapping
 
 import numpy as np
 
 from superadmm_mpc.check import dynamics, goals
-from superadmm_mpc.check.findings import Findings
-from superadmm_mpc.check.slips import slips
+from superadmm_mpc.check.findings import Findings, merged
+from superadmm_mpc.check.slips import model_slips, slips
 from superadmm_mpc.check.speed import step_times
+from superadmm_mpc.config.changes import apply_changes
+from superadmm_mpc.config.examples import find_config
+from superadmm_mpc.config.reading import read_file
+from superadmm_mpc.config.validation import validate
 from superadmm_mpc.config.wording import listed
 from superadmm_mpc.control.controller import Controller
+from superadmm_mpc.errors import ConfigError
+from superadmm_mpc.model.build import build_model
 from superadmm_mpc.simulation import text
+from superadmm_mpc.spec.load import load_spec
 from superadmm_mpc.spec.spec import Spec
 
-WIDTH = 100
 INDENT = 18
 
 
-@dataclass(frozen=True)
-class Check(Findings):
-    title: str = ""
-
-    def __str__(self) -> str:
-        facts = [_wrapped(f"{topic:<{INDENT}}", fact) for topic, fact in self.facts.items()]
-        warnings = [_wrapped("warning: ", warning) for warning in self.warnings]
-        verdict = "\n".join(warnings) or "No warnings."
-        return "\n\n".join([self.title, "\n".join(facts), *self.tables, verdict])
+def build(file: str | os.PathLike[str], overrides: Mapping[str, object]) -> Controller:
+    """Raises ConfigError, followed by any slip in the model that may be its real cause."""
+    try:
+        return Controller(load_spec(file, overrides))
+    except ConfigError as error:
+        warnings = [_wrapped("warning: ", each) for each in _slips_in_model(file, overrides)]
+        raise ConfigError("\n".join([str(error), *warnings])) from None
 
 
-def check(spec: Spec) -> Check:
-    """Raises ConfigError where no controller can be built."""
-    mpc = Controller(spec)
-    parts = [
-        _sizes(mpc),
-        slips(spec),
-        dynamics.open_loop(spec),
-        dynamics.closed_loop(mpc),
-        goals.references(spec),
-        goals.start(spec),
-        step_times(mpc),
-    ]
-    return Check(
-        facts={topic: fact for part in parts for topic, fact in part.facts.items()},
-        tables=[table for part in parts for table in part.tables],
-        warnings=[warning for part in parts for warning in part.warnings],
-        title=text.printable(spec.name + (f" ({spec.source.path})" if spec.source.path else "")),
+def _slips_in_model(file: str | os.PathLike[str], overrides: Mapping[str, object]) -> list[str]:
+    """For a file that does not load as a whole."""
+    try:
+        mistakes = read_file(find_config(file))
+        mistakes.source = apply_changes(mistakes.source, overrides)
+        config = validate(mistakes)
+    except ConfigError:
+        return []
+    _, model = build_model(config.model, config.dt, mistakes)
+    return [] if model is None or mistakes else model_slips(model, config.model)
+
+
+def check(mpc: Controller) -> Findings:
+    spec = mpc.spec
+    return merged(
+        [
+            _sizes(mpc),
+            slips(spec),
+            dynamics.open_loop(spec),
+            dynamics.closed_loop(mpc),
+            goals.references(spec),
+            goals.start(spec),
+            step_times(mpc),
+        ]
     )
+
+
+def report(spec: Spec, found: Findings) -> str:
+    title = text.printable(spec.name + (f" ({spec.source.path})" if spec.source.path else ""))
+    facts = [_wrapped(f"{topic:<{INDENT}}", fact) for topic, fact in found.facts.items()]
+    notes = [_wrapped("note: ", note) for note in found.notes]
+    warnings = [_wrapped("warning: ", warning) for warning in found.warnings] or ["No warnings."]
+    return "\n\n".join([title, "\n".join(facts), *found.tables, "\n".join(notes + warnings)])
 
 
 def _wrapped(head: str, line: str) -> str:
     return textwrap.fill(
-        line, WIDTH, initial_indent=head, subsequent_indent=" " * len(head), break_on_hyphens=False
+        text.printable(line),
+        text.WIDTH,
+        initial_indent=head,
+        subsequent_indent=" " * len(head),
+        break_on_hyphens=False,
     )
 
 
@@ -65,7 +89,7 @@ def _sizes(mpc: Controller) -> Findings:
         period += f"; a delay of {text.number(model.delay)} s ({periods} periods) is compensated"
     terminal = spec.cost.terminal if isinstance(spec.cost.terminal, str) else "a weight"
     bounded = np.isfinite(problem.vectors.lower) | np.isfinite(problem.vectors.upper)
-    soft = int(np.sum(bounded & problem.spread(np.isfinite(problem.linear))))
+    soft = int(np.sum(bounded & np.isfinite(problem.spread(problem.linear))))
     moves = len(spec.move_blocks) * model.nu
     feedback = "the measured state"
     if spec.estimator is not None:

@@ -5,25 +5,31 @@ from collections.abc import Iterator
 import numpy as np
 
 from superadmm_mpc.check.findings import Findings
+from superadmm_mpc.config.model_schema import ModelSection
 from superadmm_mpc.config.wording import listed
+from superadmm_mpc.model.discrete import DiscreteModel
 from superadmm_mpc.simulation import text
+from superadmm_mpc.simulation.goals import weighted
 from superadmm_mpc.spec.spec import Spec
 
 
 def slips(spec: Spec) -> Findings:
-    kinds = (_time_domain, _period, _degrees, _inputs, _weights, _timing)
-    return Findings(warnings=[warning for kind in kinds for warning in kind(spec)])
+    others = [*_degrees(spec), *_inputs(spec), *_weights(spec), *_timing(spec)]
+    return Findings(warnings=model_slips(spec.model, spec.config.model) + others)
 
 
-def _time_domain(spec: Spec) -> Iterator[str]:
+def model_slips(model: DiscreteModel, section: ModelSection) -> list[str]:
+    return [*_time_domain(model, section), *_period(model)]
+
+
+def _time_domain(model: DiscreteModel, section: ModelSection) -> Iterator[str]:
     """A sampled plant has its poles towards +1; a physical continuous one has a trace ≤ 0."""
-    model, section = spec.model, spec.config.model
     if section.time == "discrete":
         # Transfer functions in z often have all their poles at 0.
         if np.trace(model.A) < 0 or (np.trace(model.A) == 0 and section.A is not None):
             yield (
                 "model.time is discrete, but the matrices look continuous: a sampled plant's A is "
-                f"near the identity, and this one's diagonal adds up to "
+                "near the identity, and this one's diagonal adds up to "
                 f"{text.number(np.trace(model.A))}. Did you mean time: continuous?"
             )
     elif model.generator is not None:
@@ -35,15 +41,14 @@ def _time_domain(spec: Spec) -> Iterator[str]:
             )
 
 
-def _period(spec: Spec) -> Iterator[str]:
-    model = spec.model
+def _period(model: DiscreteModel) -> Iterator[str]:
     radius = float(np.abs(np.linalg.eigvals(model.A)).max())
     if radius > 2:
         yield (
             f"An unstable mode grows {text.number(radius)} times over in one period, which leaves "
             "little room for delay or error. Is dt in seconds, and short enough?"
         )
-    if spec.config.model.time == "discrete" or model.generator is None:
+    if model.generator is None:
         return
     poles = np.linalg.eigvals(model.generator[:, : model.nx])
     ringing = np.abs(poles.imag[poles.real * model.dt > -3]).max(initial=0.0)
@@ -93,8 +98,8 @@ def _weights(spec: Spec) -> Iterator[str]:
     if not on_states.any() and not cost.Qy.any():
         yield "Neither cost.Q nor cost.Qy weights anything, so nothing is tracked."
     elif spec.reference.y is not None:
-        weighted = (np.diag(cost.Qy) > 0) | model.C[:, on_states].any(axis=1)
-        ignored = ~weighted & (spec.reference.y != model.y_op).any(axis=0)
+        counts = weighted(spec)["y"] | model.C[:, on_states].any(axis=1)
+        ignored = ~counts & (spec.reference.y != model.y_op).any(axis=0)
         if ignored.any():
             names = listed(np.compress(ignored, model.outputs), "and")
             yield f"reference.y asks for a value of {names}, but the cost gives it no weight."

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from itertools import islice
 from time import perf_counter
 
 import numpy as np
@@ -14,6 +15,7 @@ from superadmm_mpc.errors import ConfigError
 from superadmm_mpc.simulation import text
 from superadmm_mpc.simulation.loop import closed_loop
 from superadmm_mpc.simulation.plant import Plant
+from superadmm_mpc.simulation.record import grows_exponentially
 from superadmm_mpc.solvers import kernel_is_built
 from superadmm_mpc.spec.load import revise
 from superadmm_mpc.spec.spec import Spec
@@ -21,6 +23,7 @@ from superadmm_mpc.spec.spec import Spec
 FORMULATIONS = ("riccati", "sparse", "condensed")
 MOST_STEPS = 200
 MOST_SECONDS = 2.0  # for each formulation
+REPEATS = 3
 MOST_ENTRIES = 4_000_000  # in the QP of a formulation that is timed only for comparison
 BUSY = 0.5  # the share of the period beyond which little is left for messages and jitter
 
@@ -28,7 +31,7 @@ BUSY = 0.5  # the share of the period beyond which little is left for messages a
 @dataclass(frozen=True)
 class Trial:
     times: Array  # of the whole `Controller.step`
-    statuses: Counter[str]
+    statuses: Counter[str]  # without the steps in which a sensor was silent
     diverged: bool
 
 
@@ -68,25 +71,29 @@ def _other_trial(spec: Spec, formulation: str) -> Trial | str:
 
 
 def _trial(mpc: Controller) -> Trial:
-    plant, times, statuses = Plant(mpc.spec), [], Counter[str]()
+    """Each step's time is the least of its repeats, which leaves out the system's interruptions."""
+    plant, times, states, statuses = Plant(mpc.spec), [], [], Counter[str]()
+    deadline = perf_counter() + MOST_SECONDS
     with threadpool_limits(1):  # as in the node
-        # The very first call loads code and fills caches, which a running loop never waits for.
-        next(closed_loop(mpc, Plant(mpc.spec)))
-        mpc.reset()
-        deadline = perf_counter() + MOST_SECONDS
-        for result, seconds in closed_loop(mpc, plant):
+        for result, seconds in islice(closed_loop(mpc, plant), MOST_STEPS):
             times.append(seconds)
-            statuses[str(result.status)] += 1
-            if len(times) == MOST_STEPS or perf_counter() > deadline:
+            states.append(plant.state)
+            if not np.isnan(plant.measure()).any():
+                statuses[str(result.status)] += 1
+            if perf_counter() > deadline:
                 break
-    return Trial(np.array(times), statuses, plant.diverged)
+        for _ in range(REPEATS - 1):
+            if perf_counter() + sum(times) > deadline:
+                break
+            again = closed_loop(Controller(mpc.spec), Plant(mpc.spec))
+            for index, (_, seconds) in enumerate(islice(again, len(times))):
+                times[index] = min(times[index], seconds)
+    return Trial(np.array(times), statuses, plant.diverged or grows_exponentially(np.array(states)))
 
 
 def _warnings(trial: Trial, formulation: str, dt: float) -> list[str]:
     warnings = []
-    # Not the maximum: one step that the system interrupted says nothing about the controller.
-    slow = float(np.percentile(trial.times, 95, method="lower"))
-    if slow > BUSY * dt:
+    if np.percentile(trial.times, 95, method="lower") > BUSY * dt or trial.times.max() > dt:
         warnings.append(
             f"Steps on {formulation} take up to {text.seconds(trial.times.max())} on this machine, "
             f"and the period is {text.seconds(dt)}. Shorten the horizon or lengthen dt."
@@ -97,5 +104,7 @@ def _warnings(trial: Trial, formulation: str, dt: float) -> list[str]:
             f"Of the first {len(trial.times)} simulated steps, some are not solved: {counts}."
         )
     if trial.diverged:
-        warnings.append(f"The simulation diverges within {len(trial.times)} steps.")
+        warnings.append(
+            f"The simulation diverges within {len(trial.times)} steps: see where with `simulate`."
+        )
     return warnings

@@ -21,8 +21,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from superadmm_mpc.check.report import check
-    from superadmm_mpc.spec.load import load_spec
+    from superadmm_mpc.check.report import build, check, report
 
     values = overrides.values_by_key(args.set)
     for key, each in values.items():
@@ -30,6 +29,7 @@ def run(args: argparse.Namespace) -> int:
             raise ConfigError(
                 f"{key} is set to {len(each)} values, but check takes one (a list is [1, 2])"
             )
-    result = check(load_spec(args.file, {key: each[0] for key, each in values.items()}))
-    print(result)
-    return 1 if args.strict and result.warnings else 0
+    mpc = build(args.file, {key: each[0] for key, each in values.items()})
+    found = check(mpc)
+    print(report(mpc.spec, found))
+    return 1 if args.strict and found.warnings else 0

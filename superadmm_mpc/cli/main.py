@@ -4,7 +4,7 @@ import argparse
 import os
 import sys
 from collections.abc import Sequence
-from importlib import import_module, metadata, util
+from importlib import import_module, metadata
 
 from superadmm_mpc.errors import ConfigError
 
@@ -31,8 +31,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.set_defaults(run=None, passthrough=False)
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
     for name in COMMAND_MODULES:
-        if util.find_spec(f"superadmm_mpc.cli.{name}"):
-            import_module(f"superadmm_mpc.cli.{name}").add_parser(subparsers)
+        import_module(f"superadmm_mpc.cli.{name}").add_parser(subparsers)
     return parser
 
 

@@ -3,6 +3,8 @@
 import argparse
 from collections.abc import Iterable
 
+from superadmm_mpc.errors import ConfigError
+
 
 def add_option(parser: argparse.ArgumentParser, description: str) -> None:
     parser.add_argument(
@@ -21,7 +23,10 @@ def values_by_key(assignments: Iterable[tuple[str, str]]) -> dict[str, list[obje
 
     values: dict[str, list[object]] = {}
     for key, text in assignments:
-        values.setdefault(key, []).extend(map(parse_value, _alternatives(text)))
+        try:
+            values.setdefault(key, []).extend(map(parse_value, _alternatives(text)))
+        except ConfigError as error:
+            raise ConfigError(f"--set {key}: {error}") from None
     return values
 
 

@@ -3,6 +3,8 @@
 import argparse
 import shlex
 import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -56,9 +58,7 @@ def run(args: argparse.Namespace) -> int:
     stem = f"{Path(args.files[0]).stem}_simulation"
     csv = None if args.no_csv else args.csv or Path(f"{stem}.csv")
     plot = None if args.no_plot else args.plot or Path(f"{stem}.png")
-    # A request to terminate unwinds as Ctrl-C does, which removes a file that is half written.
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
+    with _signals_as_interrupts():
         simulation = simulate(
             *args.files,
             overrides={key: each[0] for key, each in values.items() if len(each) == 1},
@@ -67,14 +67,26 @@ def run(args: argparse.Namespace) -> int:
             csv=csv,
             plot=plot,
         )
-    finally:
-        signal.signal(signal.SIGTERM, previous)
     print(simulation)
     if len(simulation.runs) == args.runs > 1:
         print(f"\nReplay the worst run with:\n  {_replay(args, simulation)}")
     if csv or plot:
         print(f"\nWrote {' and '.join(str(path) for path in (csv, plot) if path)}")
     return 0
+
+
+@contextmanager
+def _signals_as_interrupts() -> Iterator[None]:
+    """`kill` and a closed terminal unwind as Ctrl-C does, which removes a half-written file."""
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    fatal = [each for each in numbers if signal.getsignal(each) == signal.SIG_DFL]  # not with nohup
+    for number in fatal:
+        signal.signal(number, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        for number in fatal:
+            signal.signal(number, signal.SIG_DFL)
 
 
 def _replay(args: argparse.Namespace, simulation: "Simulation") -> str:

@@ -49,12 +49,20 @@ Deviation = Annotated[PerChannel, AfterValidator(_not_negative)]
 Spread = Annotated[Matrix, AfterValidator(_not_negative), AfterValidator(_below_one)]
 
 
-class Noise(Section):
+class _Sizes(Section):
+    @property
+    def is_zero(self) -> bool:
+        return all(size is None or not size.any() for _, size in self)
+
+
+class Noise(_Sizes):
     """Standard deviations of Gaussian noise, drawn anew in each period."""
 
-    process: Deviation | None = Field(None, description="Added to each state. Default: none.")
+    process: Deviation | None = Field(
+        default=None, description="Added to each state. Default: none."
+    )
     measurement: Deviation | None = Field(
-        None,
+        default=None,
         description="Added to each measured state or, with an estimator, output. Default: none.",
     )
 
@@ -68,13 +76,13 @@ class Noise(Section):
         )
 
 
-class ModelError(Section):
+class ModelError(_Sizes):
     """A run multiplies each entry by a uniform draw from 1 ± this. One number sets both."""
 
     A: Spread | None = Field(
-        None, description="A number, or one for each entry. For a discrete model, of A − I."
+        default=None, description="A number, or one for each entry. For a discrete model, of A − I."
     )
-    B: Spread | None = Field(None, description="A number, or one for each entry.")
+    B: Spread | None = Field(default=None, description="A number, or one for each entry.")
 
     @model_validator(mode="before")
     @classmethod
@@ -85,8 +93,8 @@ class ModelError(Section):
 class Saturation(Section):
     """What the actuators can deliver, whatever is commanded."""
 
-    min: Lower | None = Field(None, description="The lowest input. Default: no limit.")
-    max: Upper | None = Field(None, description="The highest input. Default: no limit.")
+    min: Lower | None = Field(default=None, description="The lowest input. Default: no limit.")
+    max: Upper | None = Field(default=None, description="The highest input. Default: no limit.")
 
     def limits(self) -> tuple[Array, Array]:
         return (
@@ -98,32 +106,34 @@ class Saturation(Section):
 class SetPoint(Section):
     """A new reference, in place of the whole previous one."""
 
-    x: PerChannel | None = Field(None, description="The state to reach.")
-    y: PerChannel | None = Field(None, description="The output to reach.")
-    u: PerChannel | None = Field(None, description="The input that R pulls towards.")
+    x: PerChannel | None = Field(default=None, description="The state to reach.")
+    y: PerChannel | None = Field(default=None, description="The output to reach.")
+    u: PerChannel | None = Field(default=None, description="The input that R pulls towards.")
 
 
 class Event(Section):
     """Something that happens in the first period that starts at or after `time`."""
 
     time: NonNegative = Field(description="Seconds from the start.")
-    reference: SetPoint | None = Field(None, description="The reference from now on.")
+    reference: SetPoint | None = Field(default=None, description="The reference from now on.")
     disturbance: PerChannel | None = Field(
-        None, description="The measured disturbances d from now on. The controller is told."
+        default=None, description="The measured disturbances d from now on. The controller is told."
     )
     input_disturbance: PerChannel | None = Field(
-        None, description="Added to the inputs from now on. The controller is not told."
+        default=None, description="Added to the inputs from now on. The controller is not told."
     )
     output_disturbance: PerChannel | None = Field(
-        None, description="Added to the outputs from now on. The controller is not told."
+        default=None, description="Added to the outputs from now on. The controller is not told."
     )
     ramp: NonNegative = Field(
         0.0, description="Seconds over which the reference and disturbances reach their new values."
     )
-    push: PerChannel | None = Field(None, description="Added to the state, once.")
-    dropout: Positive | None = Field(None, description="Seconds for which the sensors are silent.")
+    push: PerChannel | None = Field(default=None, description="Added to the state, once.")
+    dropout: Positive | None = Field(
+        default=None, description="Seconds for which the sensors are silent."
+    )
     channels: Names | None = Field(
-        None, description="The measured signals that drop out. Default: all."
+        default=None, description="The measured signals that drop out. Default: all."
     )
 
     @model_validator(mode="after")
@@ -144,23 +154,24 @@ class SimulationSection(Section):
     """The simulated plant, and what happens to it."""
 
     x0: PerChannel | None = Field(
-        None, description="The initial state. Default: the operating point."
+        default=None, description="The initial state. Default: the operating point."
     )
     duration: Positive | None = Field(
-        None,
+        default=None,
         description="Seconds. Default: four horizons, and at least 100 periods, after the last "
         "event.",
     )
     seed: Count = Field(0, description="Seeds the noise and the model error.")
     noise: Noise = Field(Noise(), description="Process and measurement noise.")
     model: ModelSection | None = Field(
-        None,
+        default=None,
         description="The true plant: any keys of `model`, in place of the controller's. With an "
         "estimator, it may have other states.",
     )
     model_error: ModelError = Field(ModelError(), description="Random error in the true plant.")
     input_gain: PerChannel | None = Field(
-        None, description="Multiplies each input's distance from the operating point. Default: 1."
+        default=None,
+        description="Multiplies each input's distance from the operating point. Default: 1.",
     )
     saturation: Saturation = Field(Saturation(), description="The actuators' real limits.")
     events: Annotated[
@@ -170,12 +181,6 @@ class SimulationSection(Section):
         False,
         description="Shows the controller the coming references and measured disturbances.",
     )
-
-    @property
-    def is_random(self) -> bool:
-        """Whether the seed makes any difference."""
-        sizes = (self.noise.process, self.noise.measurement, self.model_error.A, self.model_error.B)
-        return any(size is not None and size.any() for size in sizes)
 
     def problems(
         self, model: "DiscreteModel", true_model: "DiscreteModel", estimator: bool

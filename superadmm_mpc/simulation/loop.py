@@ -15,12 +15,14 @@ def closed_loop(mpc: Controller, plant: Plant) -> Iterator[tuple[StepResult, flo
 
     Between two items, the plant has just received the command.
     """
-    for _ in range(steps(mpc.spec)):
+    reports_input = mpc.spec.config.ros.applied_input is not None  # as the plant node does
+    for period in range(steps(mpc.spec)):
         if reference := plant.schedule.reference(plant.time):
             mpc.set_reference(**reference)
         measured, d = plant.measure(), plant.schedule.disturbance(plant.time)
+        u_prev = plant.accepted if reports_input and period else None
         started = perf_counter()
-        result = mpc.step(measured, d=d)
+        result = mpc.step(measured, u_prev=u_prev, d=d)
         seconds = perf_counter() - started
         plant.command(result.u)
         yield result, seconds
@@ -29,17 +31,21 @@ def closed_loop(mpc: Controller, plant: Plant) -> Iterator[tuple[StepResult, flo
             return
 
 
-def record_loop(mpc: Controller, plant: Plant, label: str, after_step: Callable[[], object]) -> Run:
+def record_loop(
+    mpc: Controller,
+    plant: Plant,
+    label: str | None = None,
+    after_step: Callable[[], object] = lambda: None,
+) -> Run:
     recorder = Recorder(mpc.spec, label, mpc.formulation)
     for result, _ in closed_loop(mpc, plant):
-        target = mpc.target
         recorder.add(
             plant,
             result.u,
             status=result.status,
             iterations=result.iterations,
             solve_time=result.solve_time,
-            target=(target.x, target.y, target.u),
+            target=mpc.target,
         )
         after_step()
     return recorder.finish()

@@ -24,7 +24,6 @@ class Tracking:
     overshoot: float | None  # a fraction of the step
     steady_error: float
     rms_error: float
-    peak_error: float
     reference: float  # at the end
 
 
@@ -93,38 +92,44 @@ def _tracking(run: Run, error: Array, reference: Array) -> Tracking:
         overshoot=overshoot,
         steady_error=float(error[-max(1, round(STEADY_SHARE * len(error))) :].mean()),
         rms_error=float(np.sqrt(np.mean(error**2))),
-        peak_error=float(np.abs(error).max()),
         reference=float(reference[-1]),
     )
 
 
-def _step_response(
-    run: Run, time: Array, error: Array, reference: Array
-) -> tuple[float, float] | tuple[None, None]:
-    """The last change of this reference, or else the start, followed up to the next event."""
-    slack = run.spec.model.dt * 1e-6
-    events = sorted(run.spec.config.simulation.events, key=lambda event: event.time)
+def _last_step(run: Run, time: Array, error: Array, reference: Array) -> tuple[slice, float]:
+    """The last change of this reference, or else the start: its periods, and its size."""
+    section, model = run.spec.config.simulation, run.spec.model
+    slack = model.dt * 1e-6
+    events = sorted(section.events, key=lambda event: event.time)
     start, ramp_end, step = 0, time[0], -error[0]
     for event in events:
         first, last = np.searchsorted(time, [event.time - slack, event.time + event.ramp - slack])
         if event.reference is not None and first < len(time):
-            last = min(last + 1, len(time) - 1)
-            change = reference[last] - reference[max(first - 1, 0)]
+            change = reference[min(last, len(time) - 1)] - reference[max(first - 1, 0)]
             if change:
-                # The error says how far an angle really has to turn; a ramp starts with none.
-                previewed = event.ramp or run.spec.config.simulation.preview
+                # The error says how far an angle really has to turn, but a ramp starts with none,
+                # and a previewed step with less.
                 start, ramp_end = int(first), event.time + event.ramp
-                step = change if previewed else -error[first]
+                step = change if event.ramp or section.preview else -error[first]
+    # The response ends where the next event, or the controller's anticipation of it, begins.
     later = [e.time for e in events if e.time > max(time[start], ramp_end) and e.dropout is None]
     until = min(later, default=np.inf)
-    if run.spec.config.simulation.preview:  # the controller acts once it sees the event coming
-        warning = run.spec.horizon * run.spec.model.dt + run.spec.model.delay
-        until = max(until - warning, (ramp_end + until) / 2)
-    end = max(start + 1, int(np.searchsorted(time, until - slack)))
-    response = error[start:end]
-    size = max(np.abs(response).max(), 1e-9 * np.nanmax(np.abs(run.y)))
-    if abs(step) <= SETTLING_BAND * size:
+    if section.preview:
+        until = max(until - run.spec.horizon * model.dt - model.delay, (ramp_end + until) / 2)
+    return slice(start, max(start + 1, int(np.searchsorted(time, until - slack)))), float(step)
+
+
+def _step_response(
+    run: Run, time: Array, error: Array, reference: Array
+) -> tuple[float | None, float | None]:
+    """The settling time and the overshoot."""
+    periods, step = _last_step(run, time, error, reference)
+    start, response = periods.start, error[periods]
+    peak = np.abs(response).max()
+    if abs(step) <= 1e-9 * np.nanmax(np.abs([run.y[start], run.y_ref[start]])):
         return None, None
+    if abs(step) <= SETTLING_BAND * peak:  # lost in a larger motion, which may never come back
+        return np.inf if run.diverged else None, None
     overshoot = max(0.0, float((response / step).max()))
     outside = np.flatnonzero(np.abs(response) > SETTLING_BAND * abs(step))
     settled = outside[-1] + 1 if outside.size else 0

@@ -43,8 +43,8 @@ def traces(run: Run) -> dict[Key, Trace]:
     found.update(_group("input", model.inputs, run.u, constraints.u))
     changes = _group("input change", model.inputs, run.du, constraints.du)
     found.update((key, trace) for key, trace in changes if trace.bounds != FREE)
-    for names, values, limits in run.polytopes:
-        found.update(_group("constraint", names, values, limits))
+    for rows, values, limits in run.polytopes:
+        found.update(_group("constraint", rows, values, limits))
     found.update(_group("disturbance", model.disturbances, run.d))
     for kind, names, angles in (
         ("output", model.outputs, model.output_angles),
@@ -53,7 +53,10 @@ def traces(run: Run) -> dict[Key, Trace]:
         for key in {(kind, names[index]) for index in np.flatnonzero(angles)} & found.keys():
             found[key] = _with_nearest_turn(found[key])
     found["solver", "iterations"] = Trace(run.iterations)
-    found["solver", "solve time (ms)"] = Trace(1e3 * run.solve_time)
+    # A step with no measurement solves nothing, and a logarithmic axis has no place for zero.
+    found["solver", "solve time (ms)"] = Trace(
+        1e3 * np.where(run.solve_time > 0, run.solve_time, np.nan)
+    )
     return {key: trace for key, trace in found.items() if np.isfinite(trace.values).any()}
 
 

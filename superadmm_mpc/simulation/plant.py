@@ -42,7 +42,8 @@ class Plant:
 
         self._period, self._seconds = 0, 0.0  # the time is period · dt + seconds
         self._pending: deque[tuple[int, float, Array]] = deque()
-        self.applied = self._saturate(spec.safety.initial_input)
+        # The last command once saturated, and the one that has come through the delay.
+        self.accepted = self.applied = self._saturate(spec.safety.initial_input)
         x0 = model.x_op if section.x0 is None else np.broadcast_to(section.x0, model.x_op.shape)
         self._begin_period(np.array(x0, dtype=np.float64))
 
@@ -76,7 +77,8 @@ class Plant:
         if not np.isfinite(u).all():
             raise ValueError(f"the command {u} is not finite")
         periods, seconds = split(self._seconds + self.model.delay, self.model.dt)
-        self._pending.append((self._period + periods, seconds, self._saturate(u)))
+        self.accepted = self._saturate(u)
+        self._pending.append((self._period + periods, seconds, self.accepted))
         self._take_due_commands()
 
     def advance(self, seconds: float | None = None) -> None:

@@ -132,7 +132,7 @@ def _draw_panel(axes: Axes, key: Key, variants: Sequence[_Variant], legend: dict
     style: dict[str, Any] = {"drawstyle": "steps-post" if kind in HELD else "default"}
     width = 1.1 if kind == "solver" else 1.6
     present = [variant for variant in variants if key in variant.traces[variant.worst]]
-    for variant in present:
+    for index, variant in enumerate(present):
         prefix = f"{variant.label}: " if len(variants) > 1 else ""
         line = {**style, "color": variant.colour, "ls": variant.dashes}
         run, trace = variant.runs[variant.worst], variant.traces[variant.worst][key]
@@ -144,7 +144,9 @@ def _draw_panel(axes: Axes, key: Key, variants: Sequence[_Variant], legend: dict
             )[0]
         else:
             marker = "." if len(run.time) == 1 else ""
-            (curve,) = axes.plot(run.time, trace.values, lw=width, marker=marker, **line)
+            # Each curve is thinner than the one below it, so both show where they coincide.
+            taper = 1.0 if len(present) == 1 else 1.6 - 0.9 * index / (len(present) - 1)
+            (curve,) = axes.plot(run.time, trace.values, lw=width * taper, marker=marker, **line)
             if prefix:
                 legend.setdefault(variant.label, curve)
         run, trace = variant.runs[variant.longest], variant.traces[variant.longest][key]
@@ -168,9 +170,9 @@ def _draw_bands(
 ) -> None:
     time = variant.runs[variant.longest].time
     # A run that diverged counts as staying where it was last seen, far outside the others.
-    values = [each[key].values for each in variant.traces]
+    values = [each[key].values for each in variant.traces if key in each]
     padded = np.array([np.pad(each, (0, len(time) - len(each)), "edge") for each in values])
-    ranks: Array = np.percentile(padded, [5, 25, 50, 75, 95], axis=0)
+    ranks: Array = np.percentile(padded, [5, 25, 50, 75, 95], axis=0, method="nearest")
     band: dict[str, Any] = {"color": variant.colour, "lw": 0}
     band["step"] = "post" if key[0] in HELD else None
     (legend[f"{prefix}median"],) = axes.plot(time, ranks[2], lw=1.6, zorder=2.5, **line)
@@ -270,7 +272,7 @@ def _shade_trouble(axes: Axes, run: Run, legend: dict[str, Any]) -> None:
             spans.append((run.time[first], run.time[last] - run.time[first] + run.spec.model.dt))
         first = last + 1
     if spans:
-        legend[" or ".join(troubled)] = axes.broken_barh(
+        legend[", ".join(troubled)] = axes.broken_barh(
             spans, (0, 1), transform=axes.get_xaxis_transform(), color=TROUBLE, alpha=0.5, lw=0
         )
 

@@ -1,19 +1,25 @@
 """The record of one closed-loop run, offline or heard on the wire."""
 
-from dataclasses import dataclass, field
+from array import array
+from collections import defaultdict
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from superadmm_mpc.arrays import Array, Mask
+from superadmm_mpc.arrays import Array
+from superadmm_mpc.simulation.goals import references
 from superadmm_mpc.simulation.plant import Plant
 from superadmm_mpc.simulation.schedule import Schedule
 from superadmm_mpc.spec.spec import Bounds, Spec
 
 if TYPE_CHECKING:
     from superadmm_mpc.simulation.metrics import Metrics
+
+# A run has diverged if its state grows this much over each of the last five eighths of it.
+GROWTH = 3
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -40,7 +46,7 @@ class Run:
     status: tuple[str, ...]
     iterations: Array
     solve_time: Array
-    diverged: bool  # the run ended early, because the state ran away
+    diverged: bool  # the state ran away, which may have ended the run early
 
     @cached_property
     def metrics(self) -> "Metrics":
@@ -71,13 +77,14 @@ class Run:
         return f"<Run {self.label!r}, seed {self.seed}, {len(self.time)} steps>"
 
 
-@dataclass
 class Recorder:
-    spec: Spec
-    label: str | None = None
-    formulation: str = ""
-    _rows: list[dict[str, Any]] = field(default_factory=list)
-    _plant: Plant | None = None
+    def __init__(self, spec: Spec, label: str | None = None, formulation: str = "") -> None:
+        self._spec, self._formulation = spec, formulation
+        self._label = spec.name if label is None else label
+        # Packed, since an object for each period would take ten times the memory.
+        self._columns: dict[str, array[float]] = defaultdict(lambda: array("d"))
+        self._statuses: list[str] = []
+        self._plant: Plant | None = None
 
     def add(self, plant: Plant, u: ArrayLike, **solver: Any) -> None:
         """Record a period after `plant.command(u)`. The keywords are those of `add_row`."""
@@ -98,62 +105,45 @@ class Recorder:
         target: tuple[Array, Array, Array] | None = None,
     ) -> None:
         """`target` is the controller's x, y and u, which stand in where no reference is given."""
-        vectors = {"x": x, "y": y, "u": u, "applied": u if applied is None else applied}
-        row: dict[str, Any] = {name: np.array(v, dtype=np.float64) for name, v in vectors.items()}
-        row.update(time=time, status=str(status), iterations=iterations, solve_time=solve_time)
-        self._rows.append({**row, "target": target})
+        model = self._spec.model
+        aims = np.concatenate(target) if target else [np.nan] * (model.nx + model.ny + model.nu)
+        row = {"x": x, "y": y, "u": u, "applied": u if applied is None else applied, "aims": aims}
+        for name, values in {**row, "numbers": (time, iterations, solve_time)}.items():
+            self._columns[name].frombytes(np.asarray(values, np.float64).tobytes())
+        self._statuses.append(str(status))
 
     def finish(self) -> Run:
-        if not self._rows:
+        if not self._statuses:
             raise ValueError("no period was recorded")
-        spec, plant = self.spec, self._plant
-        names = ("time", "x", "y", "u", "applied", "iterations", "solve_time")
-        columns = {name: np.array([row[name] for row in self._rows], np.float64) for name in names}
+        spec, plant, periods = self._spec, self._plant, len(self._statuses)
+        columns = {name: np.array(v).reshape(periods, -1) for name, v in self._columns.items()}
+        time, iterations, solve_time = columns.pop("numbers").T
         schedule = plant.schedule if plant else Schedule(spec)
-        d = schedule.disturbances(columns["time"])
-        x_ref, y_ref, u_ref = self._references(schedule, columns["time"], d)
+        x_ref, y_ref, u_ref = references(spec, schedule, time, columns.pop("aims"))
         states = spec.model.states
         if columns["x"].shape[1] != len(states):
-            states = (plant or Plant(spec)).model.states
-            x_ref = np.full_like(columns["x"], np.nan)
+            states, x_ref = spec.true_model.states, np.full_like(columns["x"], np.nan)
         return Run(
             spec=spec,
-            label=spec.name if self.label is None else self.label,
+            label=self._label,
             seed=plant.seed if plant else spec.config.simulation.seed,
-            formulation=self.formulation,
+            formulation=self._formulation,
             states=states,
-            d=d,
+            time=time,
+            d=schedule.disturbances(time),
             x_ref=x_ref,
             y_ref=y_ref,
             u_ref=u_ref,
-            status=tuple(row["status"] for row in self._rows),
-            diverged=bool(plant and plant.diverged),
+            status=tuple(self._statuses),
+            iterations=iterations,
+            solve_time=solve_time,
+            diverged=bool(plant and plant.diverged) or grows_exponentially(columns["x"]),
             **columns,
         )
 
-    def _references(self, schedule: Schedule, times: Array, d: Array) -> tuple[Array, Array, Array]:
-        model = self.spec.model
-        given = schedule.set_points(times)
-        unknown = tuple(np.full_like(given[kind][0], np.nan) for kind in "xyu")
-        targets = [row["target"] or unknown for row in self._rows]
-        x, y, u = (np.array([target[index] for target in targets]) for index in range(3))
-        u = _filled(given["u"], u)
-        # The output follows from a state reference exactly; a target moves with the estimate.
-        input_part = np.nan_to_num(u - model.u_op) @ model.D.T + (d - model.d_op) @ model.F.T
-        implied = model.y_op + np.nan_to_num(given["x"] - model.x_op) @ model.C.T + input_part
-        implied[np.isnan(given["x"]) @ (model.C.T != 0)] = np.nan
-        x, y = _filled(given["x"], x), _filled(given["y"], _filled(implied, y))
-        weighted_states, weighted_outputs = _weighted(self.spec)
-        x[:, ~weighted_states] = y[:, ~weighted_outputs] = np.nan
-        return x, y, u
 
-
-def _filled(values: Array, stand_in: Array) -> Array:
-    return np.where(np.isnan(values), stand_in, values)
-
-
-def _weighted(spec: Spec) -> tuple[Mask, Mask]:
-    """The states and outputs that the cost cares about."""
-    states = np.diag(spec.cost.Q) > 0
-    outputs = (np.diag(spec.cost.Qy) > 0) | ((spec.model.C != 0) @ states)
-    return states, outputs if outputs.any() else np.ones_like(outputs)
+def grows_exponentially(x: Array) -> bool:
+    """No start, step or drift does: even the fourth power of time grows more slowly."""
+    distance = np.abs(x - x[0]).max(axis=1)
+    peaks = np.array([part.max(initial=0.0) for part in np.array_split(distance, 8)[2:]])
+    return bool(peaks[0] > 0 and (peaks[1:] > GROWTH * peaks[:-1]).all())

@@ -29,6 +29,7 @@ Source = str | os.PathLike[str] | Mapping[str, Any]
 DEFAULT_MODEL_ERROR = 0.05  # for repeated runs of a file that has nothing random in it
 MOST_VALUES = 200_000_000  # recorded over all runs: 1.6 GB
 MOST_STEPS = 2_000_000  # in one run
+BAR_DELAY = 1.0  # seconds: a quicker study shows no progress bar
 
 
 @dataclass(frozen=True, repr=False)
@@ -107,7 +108,7 @@ def simulate(
     done = []
     total = runs * sum(map(steps, variants.values()))
     hidden = None if progress else True  # None: only on a terminal
-    bar = tqdm(total=total, unit="step", delay=1, leave=False, disable=hidden)
+    bar = tqdm(total=total, unit="step", delay=BAR_DELAY, leave=False, disable=hidden)
     with bar, threadpool_limits(1):  # as in the node
         for label, mpc in controllers.items():
             for index in range(runs):
@@ -169,11 +170,19 @@ def _shown(value: object) -> str:
 
 def _add_model_error(variants: dict[str, Spec], nonlinear: Nonlinear) -> list[str]:
     """Give repeated runs something to differ by, and say so."""
-    fixed = [label for label, spec in variants.items() if not spec.config.simulation.is_random]
+    sections = {label: spec.config.simulation for label, spec in variants.items()}
+    if nonlinear.derivative or nonlinear.next_state:
+        if any(section.noise.is_zero for section in sections.values()):
+            raise ValueError(
+                "every run would be the same, since a nonlinear plant takes no model_error: "
+                "set simulation.noise"
+            )
+        return []
+    fixed = [
+        label for label, each in sections.items() if each.noise.is_zero and each.model_error.is_zero
+    ]
     if not fixed:
         return []
-    if nonlinear.derivative or nonlinear.next_state:
-        raise ValueError("every run would be the same: set simulation.noise")
     for label in fixed:
         variants[label] = revise(variants[label], {"simulation.model_error": DEFAULT_MODEL_ERROR})
     which = "" if len(fixed) == len(variants) else f" for {'; '.join(fixed)}"
@@ -201,8 +210,8 @@ def _check_destinations(
 def _check_size(specs: Sequence[Spec], runs: int) -> None:
     values = 0
     for spec in specs:
-        (nx, nu), ny = spec.model.B.shape, len(spec.model.outputs)
-        values += runs * steps(spec) * (2 * nx + 2 * ny + 3 * nu + 4)
+        model = spec.model
+        values += runs * steps(spec) * (2 * model.nx + 2 * model.ny + 3 * model.nu + model.nd + 4)
         if steps(spec) > MOST_STEPS or values > MOST_VALUES:
             raise spec.source.error(
                 "simulation.duration",

@@ -25,8 +25,8 @@ def by_label(runs: Iterable[Run]) -> dict[str, list[Run]]:
 
 
 def worst_of(runs: Iterable[Run]) -> Run:
-    """The run with the highest cost; of those that diverged, the one that did so first."""
-    return max(runs, key=lambda run: (run.metrics.cost, -len(run.time)))
+    """The run with the highest cost; of those that diverged, the one that did so fastest."""
+    return max(runs, key=lambda run: (run.metrics.cost, -len(run.time), np.abs(run.x).max()))
 
 
 def report(runs: Sequence[Run]) -> str:
@@ -153,8 +153,12 @@ def _divergence(runs: Sequence[Run]) -> list[str]:
     if not diverged:
         return []
     run = worst_of(diverged)
-    which = f"{len(diverged)} of {len(runs)} runs DIVERGED, the first" if runs[1:] else "DIVERGED"
-    return [f"{text.printable(run.label)}: {which} after {text.number(run.time[-1])} s."]
+    which = f"{len(diverged)} of {len(runs)} runs DIVERGED" if runs[1:] else "DIVERGED"
+    state = int(np.abs(run.x[-1]).argmax())
+    reached = f"{run.states[state]} is {text.number(run.x[-1, state])}"
+    seed = f", with seed {run.seed}" if runs[1:] else ""
+    line = f"{run.label}: {which}. After {text.number(run.time[-1])} s, {reached}{seed}."
+    return [text.printable(line)]
 
 
 def _figures(run: Run, outputs: Sequence[str]) -> dict[str, Figure]:
@@ -190,7 +194,12 @@ def _side_by_side(runs: Sequence[Run]) -> str:
     for name, rank in (("p50", 50), ("p99", 99), ("max", 100)):
         times = (float(np.percentile(run.solve_time, rank)) for run in runs)
         rows.append([f"solve time, {name}", *map(text.seconds, times)])
-    comparison = text.table(["Comparison", *(run.label for run in runs)], rows)
+    labels = [text.printable(run.label) for run in runs]
+    comparison = text.table(["Comparison", *labels], rows)
+    if comparison.index("\n") > text.WIDTH:
+        numbers = [f"({index + 1})" for index in range(len(runs))]
+        key = "\n".join(f"{number} {label}" for number, label in zip(numbers, labels, strict=True))
+        comparison = f"{key}\n\n{text.table(['Comparison', *numbers], rows)}"
     return "\n\n".join([comparison, *(line for run in runs for line in _divergence([run]))])
 
 

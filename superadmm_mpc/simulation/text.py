@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 
 NOTHING = "-"
+WIDTH = 100  # columns
 
 
 def number(value: float | None) -> str:

@@ -6,27 +6,24 @@ import numpy as np
 
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.model.discrete import DiscreteModel
+from superadmm_mpc.model.sampling import Hold
 from superadmm_mpc.spec.spec import Spec
 
 
 def true_model(spec: Spec, random: np.random.Generator) -> DiscreteModel:
     """Zeros stay zero, so the plant keeps its structure, and its integrators."""
-    from scipy.linalg import expm
-
     section, model = spec.config.simulation, spec.true_model
     if section.model_error.A is None and section.model_error.B is None:
         return model
     nx, nu = model.B.shape
     factor_A = _factors(section.model_error.A, (nx, nx), random)
     factor_B = _factors(section.model_error.B, (nx, nu), random)
-    written = section.model.over(spec.config.model) if section.model else spec.config.model
-    if written.time == "discrete" or model.generator is None:
+    if model.generator is None:
         # A − I is what moves the state: an error in A's own diagonal would swamp a fast period.
         A = np.eye(nx) + (model.A - np.eye(nx)) * factor_A
         return replace(model, A=A, B=model.B * factor_B, generator=None)
     generator = model.generator * np.hstack([factor_A, factor_B, np.ones_like(model.E)])
-    held = np.vstack([generator, np.zeros((generator.shape[1] - nx, generator.shape[1]))])
-    A, B, E = np.split(expm(model.dt * held)[:nx], [nx, nx + nu], axis=1)
+    A, B, E = np.hsplit(Hold(generator).over(model.dt), [nx, nx + nu])
     return replace(model, A=A, B=B, E=E, generator=generator)
 
 

@@ -14,8 +14,12 @@ from superadmm_mpc import Controller
 from superadmm_mpc.cli.main import build_parser, main
 
 ROOT = Path(__file__).parents[2]
-RUN = ["README.md", *(f"docs/{name}.md" for name in ("tutorial", "python", "simulation", "tuning"))]
-ALL = ["README.md", *sorted(f"docs/{path.name}" for path in ROOT.glob("docs/*.md"))]
+PAGES = [
+    path.relative_to(ROOT).as_posix() for path in (*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"))
+]
+# These run for minutes or for ever, and have tests of their own. Here they are only parsed.
+ENDLESS = ("bench", "node", "plant")
+WITH_DEMOS = ("README.md", "docs/tutorial.md")
 FENCE = re.compile(r"^(<!-- not run:[^\n]*-->\n+)?```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 SHELLS = ("sh", "bash", "shell", "console")
 
@@ -46,59 +50,68 @@ def commands(block, program):
                 yield words[1:]
 
 
-def save_if_file(block):
-    name = re.match(r"# (\w+\.yaml)\n", block.code)
-    if block.language == "yaml" and name:
-        Path(name[1]).write_text(block.code, encoding="utf-8")
-        Controller.from_yaml(name[1])
-    return bool(name)
+def file_name(block):
+    """A YAML block that starts with `# NAME.yaml` is a whole controller file."""
+    match = re.match(r"# (\w+\.yaml)\n", block.code)
+    return match[1] if match and block.language == "yaml" else None
 
 
-@pytest.mark.parametrize("page", RUN)
-def test_commands_and_code_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    namespace, done = {"__name__": "__main__"}, 0
-    for block in filter(lambda block: block.runs, blocks(page)):
-        done += save_if_file(block)
-        if block.language == "python":
-            # The blank lines make a traceback point at the page's own line.
-            exec(compile("\n" * block.line + block.code, ROOT / page, "exec"), namespace)
-            done += 1
-        for arguments in commands(block, "superadmm-mpc"):
-            if arguments[0] != "demo":
-                assert main(arguments) == 0, arguments
-                done += 1
-    assert done, f"nothing on {page} was run"
+def save(block):
+    Path(file_name(block)).write_text(block.code, encoding="utf-8")
+    Controller.from_yaml(file_name(block))
 
 
-DEMOS = [
-    (page, arguments)
-    for page in RUN
-    for block in blocks(page)
-    for arguments in commands(block, "superadmm-mpc")
-    if block.runs and arguments[0] == "demo"
-]
-
-
-@pytest.mark.skipif(not find_spec("rclpy"), reason="demo needs rclpy")
-@pytest.mark.parametrize(("page", "arguments"), DEMOS, ids=[page for page, _ in DEMOS])
-def test_demos_run(page, arguments, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    for block in blocks(page):
-        if block.runs:
-            save_if_file(block)
-    # The demo puts itself on loopback, in a domain of its own.
+def run_demo(arguments):
+    """The demo puts itself on loopback, in a domain of its own."""
     command = [sys.executable, "-m", "superadmm_mpc", *arguments]
     finished = subprocess.run(command, capture_output=True, text=True, timeout=300)
     assert finished.returncode == 0, finished.stderr
     assert "solved" in finished.stdout
-    assert list(tmp_path.glob("*.png"))
+
+
+def actions(page):
+    """What a reader would do, as pairs of a block and the arguments of a command or None."""
+    skipped = ENDLESS + (() if page in WITH_DEMOS and find_spec("rclpy") else ("demo",))
+    for block in filter(lambda block: block.runs, blocks(page)):
+        if block.language == "python" or file_name(block):
+            yield block, None
+        for arguments in commands(block, "superadmm-mpc"):
+            if arguments[0] not in skipped:
+                yield block, arguments
+
+
+def exit_code(arguments):
+    try:
+        return main(arguments)
+    except SystemExit as stop:  # after --help
+        return stop.code
+
+
+@pytest.mark.parametrize("page", sorted(page for page in PAGES if any(actions(page))))
+def test_commands_and_code_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "__main__"}
+    for block, arguments in actions(page):
+        if block.language == "yaml":
+            save(block)
+        elif block.language == "python":
+            # The blank lines make a traceback point at the page's own line.
+            exec(compile("\n" * block.line + block.code, ROOT / page, "exec"), namespace)
+        elif arguments[0] == "demo":
+            run_demo(arguments)
+        else:
+            assert exit_code(arguments) == 0, f"{page}:{block.line}: {arguments}"
+
+
+@pytest.mark.parametrize("page", WITH_DEMOS)
+def test_the_first_pages_have_something_to_run(page):
+    assert len(list(actions(page))) >= 2
 
 
 def test_the_tutorial_quotes_what_check_prints(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     page = blocks("docs/tutorial.md")
-    assert sum(map(save_if_file, page)) == 1
+    save(*filter(file_name, page))
     main(["check", "crane.yaml"])
     printed = capsys.readouterr().out.splitlines()
     (quoted,) = (block.code for block in page if block.code.startswith("Open loop"))
@@ -107,7 +120,7 @@ def test_the_tutorial_quotes_what_check_prints(tmp_path, monkeypatch, capsys):
 
 def test_commands_that_are_not_run_exist():
     targets = re.findall(r"^([\w-]+):", (ROOT / "Makefile").read_text(), re.MULTILINE)
-    for page in ALL:
+    for page in PAGES:
         for block in blocks(page):
             for arguments in commands(block, "make"):
                 assert {word for word in arguments if "=" not in word} <= set(targets), page
@@ -117,7 +130,7 @@ def test_commands_that_are_not_run_exist():
                     assert args.passthrough or not rest, (page, arguments)
 
 
-@pytest.mark.parametrize("page", ALL)
+@pytest.mark.parametrize("page", sorted(PAGES))
 def test_links_lead_somewhere(page):
     prose = re.sub(r"`[^`\n]*`", "", FENCE.sub("", (ROOT / page).read_text(encoding="utf-8")))
     links = re.findall(r"\]\((?!\w+:|#)([^)#\s]+)", prose)

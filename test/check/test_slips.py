@@ -1,0 +1,58 @@
+"""Each slip earns its warning, and sound files earn none."""
+
+from pathlib import Path
+
+import pytest
+
+import superadmm_mpc
+from superadmm_mpc import Controller
+from superadmm_mpc.check import dynamics, goals
+from superadmm_mpc.check.slips import slips
+from superadmm_mpc.config.examples import example_names
+from superadmm_mpc.spec.load import load_spec, revise, spec_from_dict
+from support.scenarios import lag, mass
+
+PUBLISHED = sorted((Path(superadmm_mpc.__file__).parent / "bench" / "plants").glob("*.yaml"))
+SOUND = [*example_names(), *PUBLISHED]
+
+
+def name_of(file):
+    return f"published {file.stem}" if isinstance(file, Path) else file
+
+
+@pytest.mark.parametrize("file", SOUND, ids=name_of)
+def test_a_sound_file_earns_no_warning(file):
+    mpc = Controller.from_yaml(file)
+    parts = [part(mpc.spec) for part in (slips, dynamics.open_loop, goals.references, goals.start)]
+    assert [w for part in (*parts, dynamics.closed_loop(mpc)) for w in part.warnings] == []
+
+
+@pytest.mark.parametrize("file", PUBLISHED, ids=name_of)
+def test_the_wrong_time_domain_is_seen_either_way(file):
+    spec = load_spec(file)
+    sampled = {"model.A": spec.model.A, "model.B": spec.model.B, "model.time": "continuous"}
+    assert "look discrete" in slips(revise(spec, sampled)).warnings[0]
+    if spec.config.model.time == "continuous":
+        assert "look continuous" in slips(revise(spec, {"model.time": "discrete"})).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("mapping", "warning"),
+    [
+        (mass(model={"time": "discrete"}), "Did you mean time: continuous?"),
+        (lag(model={"A": [[20]]}), "grows 7.389 times over in one period"),
+        (lag(dt=50), "Is dt in seconds?"),
+        (mass(model={"A": [[0, 1], [-1600, 0]]}), "rings at 40 rad/s, above the Nyquist"),
+        (mass(model={"angles": ["position"]}, reference={"y": [90]}), "are in radians"),
+        (lag(model={"B": [[2, 0]]}), "The input u1 has no effect"),
+        (mass(constraints={"du": {"min": -5, "max": 5}}), "It is a change per step"),
+        (lag(cost={"Q": 0}), "nothing is tracked"),
+        (mass(cost={"Qy": 0, "Q": [0, 1]}), "position, but the cost gives it no weight"),
+        (mass(safety={"state_timeout": 0.05}), "state_timeout is no longer than dt"),
+        (mass(solver={"time_limit": 1}), "time_limit is longer than dt"),
+        (mass(simulation={"events": [{"time": 6, "push": 1}]}), "before simulation.events[0]"),
+    ],
+)
+def test_a_slip_earns_its_warning_and_no_other(mapping, warning):
+    (found,) = slips(spec_from_dict(mapping)).warnings
+    assert warning in found
