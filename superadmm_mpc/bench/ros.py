@@ -66,27 +66,31 @@ def _rate(text: str) -> int:
     return rate
 
 
-def _states(controller: Controller) -> Array:
-    """A noisy loop that starts again every 25 steps, so that its constraints stay in play."""
-    states = []
+def _record_loop(controller: Controller) -> tuple[Array, Array]:
+    """States and inputs of a noisy loop that restarts every 25 steps, and so meets its bounds."""
+    states, inputs = [], []
     for seed in range(8):
         plant = Plant(controller.spec, seed)
         for _ in range(25):
             states.append(plant.measure())
-            plant.command(controller.step(states[-1]).u)
+            inputs.append(controller.step(states[-1]).u)
+            plant.command(inputs[-1])
             plant.advance()
-    return np.array(states)
+    return np.array(states), np.array(inputs)
 
 
 def _timing(controller: Controller, rate: int, seconds: int) -> dict[str, Any]:
     from superadmm_mpc.ros.benchmark.trials import Samples, Trial
 
     rounds = min(_ROUNDS, seconds)
-    shared = _states(controller), 1 / rate, math.ceil(seconds * rate / rounds)
+    pace = 1 / rate, math.ceil(seconds * rate / rounds)
+    states, inputs = _record_loop(controller)
+    nu = inputs.shape[1]
+    # Without the long timeout, a pause of the probe would bring safe inputs.
+    settings = {"config": _FILE, "safety.state_timeout": 3600.0}
     trials = {
-        "echo": Trial("benchmark.echo", {"inputs": len(controller.spec.model.inputs)}, *shared),
-        # Otherwise a pause of the probe would bring safe inputs, which are no answer to a state.
-        "mpc": Trial("mpc_node", {"config": _FILE, "safety.state_timeout": 3600.0}, *shared),
+        "echo": Trial("benchmark.echo", {"inputs": nu}, states, states[:, :nu], *pace),
+        "mpc": Trial("mpc_node", settings, states, inputs, *pace),
     }
     latency, jitter = ({name: Samples() for name in trials} for _ in range(2))
     for _ in progress(range(rounds), "timing"):
@@ -127,7 +131,7 @@ def _memory(rate: int, periods: int) -> dict[str, Any]:
 def _print_timing(timing: dict[str, Any], formulation: str, rate: int) -> None:
     print(f"The quadcopter on {formulation}, at {rate} Hz")
     titles = {
-        "latency": "Latency from state to command (trigger: state)",
+        "latency": "Latency from state to command (trigger: state; a wrong command is missed)",
         "jitter": "Jitter: the error of each interval between commands (trigger: timer)",
     }
     header = ["node", "p50 µs", "p99 µs", "max µs", "periods", "missed", "CPU % of a core"]

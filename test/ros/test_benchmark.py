@@ -24,6 +24,21 @@ def test_a_skipped_period_is_missed_and_a_late_one_is_only_jitter():
     assert samples.times == pytest.approx([0.0, 0.7, 0.7, 2.0])
 
 
+def test_a_quick_but_wrong_command_is_missed():
+    program = """
+import numpy as np
+from superadmm_mpc.ros.benchmark.rig import private_ros
+from superadmm_mpc.ros.benchmark.trials import Samples, Trial
+
+states, answers, samples = np.array([[1.0], [2.0]]), np.array([[1.0], [5.0]]), Samples()
+with private_ros():
+    Trial("benchmark.echo", {}, states, answers, period=0.002, periods=20).latency(samples)
+print(samples.periods, samples.missed, len(samples.times))
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.stdout.split() == ["20", "10", "20"], done.stderr
+
+
 def test_a_short_run_measures_both_nodes(tmp_path):
     done = bench("--seconds", 1, "--periods", 100, "--output", tmp_path)
     assert done.returncode == 0, done.stderr

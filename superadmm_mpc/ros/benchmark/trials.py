@@ -1,5 +1,6 @@
 """The three measurements. The MPC node and the echo go through the same code."""
 
+import math
 import time
 from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import contextmanager
@@ -21,6 +22,7 @@ from superadmm_mpc.ros.readers import read_stamp
 _WARM_UP = 100  # periods
 _LOST = 1.0  # seconds after which a state counts as unanswered
 _QUEUE = 1000
+_SAME_INPUT = 1e-3  # above every formulation's tolerance, and far below the noise's effect
 
 
 @dataclass
@@ -53,39 +55,46 @@ class Trial:
     module: str
     parameters: Mapping[str, object]
     states: Array  # (steps, nx), sent in a cycle
+    answers: Array  # (steps, nu), the command that each state should bring
     period: float
     periods: int
 
     def latency(self, samples: Samples) -> None:
-        """One state a period, each timed from its publication to its command's arrival here."""
-        arrivals: list[float] = []
+        """One state a period, each timed from its publication to its command's arrival here.
+
+        A command that is not the state's answer counts as missed, however quickly it came.
+        """
+        arrivals: list[tuple[float, Any]] = []
+
+        def note(message: Any) -> None:
+            arrivals.append((time.perf_counter(), message.data))
+
         with new_rig() as rig:
-            rig.node.create_subscription(
-                Float64MultiArray, "command", lambda _: arrivals.append(time.perf_counter()), _QUEUE
-            )
+            rig.node.create_subscription(Float64MultiArray, "command", note, _QUEUE)
             child, send = self._start(rig, "state")
 
-            def exchange(patience: float) -> float | None:
+            def exchange(patience: float, times: list[float]) -> bool:
                 _drain(rig, arrivals)
                 started = time.perf_counter()
-                send()
+                answer = send()
                 while not arrivals and (left := started + patience - time.perf_counter()) > 0:
                     rig.pump.spin_once(int(left * 1e9))
-                return arrivals[0] - started if arrivals else None
+                if not arrivals:
+                    child.check()
+                    return False
+                arrived, command = arrivals[0]
+                times.append(arrived - started)
+                return math.dist(command, answer) < _SAME_INPUT
 
-            rig.retry(lambda: exchange(0.05))
+            rig.retry(lambda: exchange(0.05, []))
             # During discovery, answers queue up. Each would be taken for a later state's.
             time.sleep(0.3)
             for _ in _paced(self.period, _WARM_UP):
-                exchange(_LOST)
+                exchange(_LOST, [])
             with samples.watching(child):
                 for _ in _paced(self.period, self.periods):
                     samples.periods += 1
-                    if (seconds := exchange(_LOST)) is None:
-                        child.check()
-                        samples.missed += 1
-                    else:
-                        samples.times.append(seconds)
+                    samples.missed += not exchange(_LOST, samples.times)
 
     def loop(self, samples: Samples) -> None:
         """The node on its own timer. The sender's stamps keep this process's delays out of it."""
@@ -111,12 +120,20 @@ class Trial:
             samples.periods += self.periods
             samples.missed += self.periods
 
-    def _start(self, rig: Rig, trigger: str) -> tuple[Child, Callable[[], None]]:
+    def _start(self, rig: Rig, trigger: str) -> tuple[Child, Callable[[], Array]]:
+        """The node, and a function that sends it the next state and gives that state's answer."""
         parameters = {**self.parameters, "dt": self.period, "ros.trigger": trigger}
         child = rig.start(self.module, parameters)
         publisher = rig.node.create_publisher(Float64MultiArray, "state", 1)
-        messages = cycle([Float64MultiArray(data=state.tolist()) for state in self.states])
-        return child, lambda: publisher.publish(next(messages))
+        messages = [Float64MultiArray(data=state.tolist()) for state in self.states]
+        steps = cycle(zip(messages, self.answers, strict=True))
+
+        def send() -> Array:
+            message, answer = next(steps)
+            publisher.publish(message)
+            return answer
+
+        return child, send
 
 
 def watch_memory(
@@ -156,7 +173,7 @@ def _paced(period: float, count: int) -> Iterator[None]:
         time.sleep(due - now)
 
 
-def _drain(rig: Rig, arrivals: list[float]) -> None:
+def _drain(rig: Rig, arrivals: list[Any]) -> None:
     while True:
         arrivals.clear()
         rig.pump.spin_once(0)
