@@ -57,18 +57,20 @@ class KalmanGains:
         """The z that gives this measurement and is nearest to rest. All are deviations."""
         model, noise, plant = self._model, self._noise, self._plant
         nx, nw = noise.into_state.shape
-        per_unit = 1 / plant.state_unit[:, None]
-        effect = np.linalg.norm(noise.into_state * per_unit, axis=0)
+        effect = np.linalg.norm(noise.into_state / plant.state_unit[:, None], axis=0)
         unit = np.concatenate([plant.state_unit, np.ones(nw)])
         sensed = np.linalg.norm(plant.C * plant.state_unit, axis=1)
         effect += np.linalg.norm(noise.into_output / np.where(sensed, sensed, 1.0)[:, None], axis=0)
         unit[nx:] /= np.where(effect > 0, effect, 1.0)
 
         outputs = np.hstack([plant.C, noise.into_output]) * unit
-        rest = np.hstack([np.eye(nx) - plant.A, -noise.into_state]) * unit * per_unit
+        # Where it cannot be at rest, each state's drift counts against its process noise.
+        per_noise = 1 / self._unit[:nx, None]
+        rest = np.hstack([np.eye(nx) - plant.A, -noise.into_state]) * unit * per_noise
+        driven = (plant.B @ u + model.E @ d)[:, None] * per_noise
         levels = [
             Level(outputs[present], (y - plant.D @ u - model.F @ d)[present, None]),
-            Level(rest, (plant.B @ u + model.E @ d)[:, None] * per_unit, least_norm=1e-4),
+            Level(rest, driven, least_norm=1e-4 * plant.state_unit * per_noise[:, 0]),
             Level(np.diag(unit)[nx:], np.zeros((nw, 1))),
             Level(np.diag(unit)[:nx], np.zeros((nx, 1))),
         ]

@@ -18,7 +18,7 @@ class Level:
     wanted: Array
     # Rank is judged with each row divided by its norm or by this, whichever is larger. It keeps a
     # row that is only rounding error from counting as an equation.
-    least_norm: float = 1e-300
+    least_norm: float | Array = 1e-300
 
 
 def fit_in_order(levels: Sequence[Level]) -> tuple[Array, Array]:

@@ -169,6 +169,20 @@ def test_the_estimate_passes_through_180_degrees(formulation):
     assert np.degrees(np.ptp(states[:, 0])) < 2.1
 
 
+def test_a_first_estimate_away_from_rest_does_not_depend_on_units():
+    def estimate(unit):
+        model = {"A": TANKS_A * unit[:, None] / unit, "B": TANKS_B * unit[:, None]}
+        mapping = tanks(
+            model=model | {"C": [[0, 1] / unit]}, estimator={"process_noise": [1, 4] * unit**2}
+        )
+        return build(mapping).step([1]).x_estimate / unit
+
+    # With the second level at 1, the drifts are 0.2 x and 0.15 (1 − x), of variances 1 and 4.
+    first = 0.15**2 / 4 / (0.2**2 + 0.15**2 / 4)
+    for unit in ([1, 1], [3e4, 7e-3]):
+        assert_allclose(estimate(np.array(unit)), [first, 1], atol=1e-9)
+
+
 def test_the_filter_does_not_depend_on_units():
     def loop(x_unit, u_unit):
         B = TANKS_B * x_unit / u_unit
