@@ -19,7 +19,7 @@ constraints:
   u: {min: 0, max: 10}
   du: {min: -2, max: 2}
 reference: {y: [50]}
-estimator: {measurement_noise: 1e-3, offset_free: input, disturbance_noise: 3e-3}
+estimator: {measurement_noise: 1e-3, offset_free: input}
 solver: {formulation: condensed} # the superadmm package, with only the inputs as variables
 simulation:
   duration: 600

@@ -91,7 +91,9 @@ def _poles(A: Array) -> list[complex]:
     gaps = np.abs(values[:, None] - values)
     reach[np.sum(gaps == 0, axis=1) > 1] = 1e-10  # a triangular A gives them exactly
     means = (values[together].mean() for together in gaps <= np.minimum.outer(reach, reach))
-    rounded = (complex(round(z.real, 12), round(z.imag, 12)) for z in means)
+    rounded = (
+        complex(round(z.real, 12), round(z.imag, 12)) if abs(z) > 1e-8 else 0j for z in means
+    )
     return sorted(rounded, key=lambda z: -abs(z))
 
 
@@ -119,7 +121,7 @@ def _pole_table(title: str, poles: list[complex], dt: float) -> str:
     for z in distinct[:MOST_POLES]:
         repeats = f" (×{poles.count(z)})" if poles.count(z) > 1 else ""
         row = [_spelled(z) + repeats, f"{abs(z):.4f}"]
-        if abs(z) < 1e-8:
+        if z == 0:
             rows.append([*row, text.NOTHING, text.NOTHING, "gone at once"])
             continue
         s = cmath.log(z) / dt

@@ -86,7 +86,7 @@ def _sizes(mpc: Controller) -> Findings:
     period = f"{text.number(model.dt)} s ({text.number(1 / model.dt)} Hz)"
     if model.delay:
         periods = text.number(model.delay / model.dt)
-        period += f"; a delay of {text.number(model.delay)} s ({periods} periods) is compensated"
+        period += f"; a delay of {text.number(model.delay)} s ({periods} × dt) is compensated"
     terminal = spec.cost.terminal if isinstance(spec.cost.terminal, str) else "a weight"
     bounded = np.isfinite(problem.vectors.lower) | np.isfinite(problem.vectors.upper)
     soft = int(np.sum(bounded & np.isfinite(problem.spread(problem.linear))))

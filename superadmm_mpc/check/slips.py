@@ -25,12 +25,17 @@ def model_slips(model: DiscreteModel, section: ModelSection) -> list[str]:
 def _time_domain(model: DiscreteModel, section: ModelSection) -> Iterator[str]:
     """A sampled plant has its poles towards +1; a physical continuous one has a trace ≤ 0."""
     if section.time == "discrete":
+        trace, poles = np.trace(model.A), np.linalg.eigvals(model.A)
         # Transfer functions in z often have all their poles at 0.
-        if np.trace(model.A) < 0 or (np.trace(model.A) == 0 and section.A is not None):
+        physical = trace < 0 or (trace == 0 and section.A is not None)
+        # Poles on both sides, near or in the unit circle, also come from sampling coarsely. Unless
+        # a state has no term of its own, as a position has none in continuous time.
+        coarse = poles.real.max() > 1e-6 and np.abs(poles).max() < 1.2 and np.diag(model.A).all()
+        if physical and not coarse:
             yield (
                 "model.time is discrete, but the matrices look continuous: a sampled plant's A is "
                 "near the identity, and this one's diagonal adds up to "
-                f"{text.number(np.trace(model.A))}. Did you mean time: continuous?"
+                f"{text.number(trace)}. Did you mean time: continuous?"
             )
     elif model.generator is not None:
         poles = np.linalg.eigvals(model.generator[:, : model.nx])
@@ -111,6 +116,12 @@ def _timing(spec: Spec) -> Iterator[str]:
         yield "safety.state_timeout is no longer than dt, so a state on time may count as stale."
     if limit is not None and dt < limit < np.inf:
         yield "solver.time_limit is longer than dt, so a slow solve overruns its period."
+    for kind, rows in vars(spec.reference).items():
+        if rows is not None and (rows != rows[0]).any():
+            yield (
+                f"reference.{kind} has {len(rows):,} rows: every step sees them as its preview "
+                "anew, and they do not advance with time. For a trajectory, use simulation.events."
+            )
     end = simulation.duration or np.inf
     late = [f"simulation.events[{i}]" for i, e in enumerate(simulation.events) if e.time >= end]
     if late:

@@ -143,8 +143,8 @@ class Schedule:
 
 
 def _first_references(spec: Spec) -> dict[str, Array]:
-    """Where a ramp starts from: the file's reference, and the operating point for the rest."""
+    """The file's reference, or where its preview ends; and the operating point for the rest."""
     model, given = spec.model, spec.reference
-    x = model.x_op if given.x is None else given.x[0]
-    y = model.y_op + model.C @ (x - model.x_op) if given.y is None else given.y[0]
-    return {"x": x, "y": y, "u": model.u_op if given.u is None else given.u[0]}
+    x = model.x_op if given.x is None else given.x[-1]
+    y = model.y_op + model.C @ (x - model.x_op) if given.y is None else given.y[-1]
+    return {"x": x, "y": y, "u": model.u_op if given.u is None else given.u[-1]}

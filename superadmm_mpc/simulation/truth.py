@@ -20,8 +20,12 @@ def true_model(spec: Spec, random: np.random.Generator) -> DiscreteModel:
     factor_B = _factors(section.model_error.B, (nx, nu), random)
     if model.generator is None:
         # A − I is what moves the state: an error in A's own diagonal would swamp a fast period.
-        A = np.eye(nx) + (model.A - np.eye(nx)) * factor_A
-        return replace(model, A=A, B=model.B * factor_B, generator=None)
+        kept = np.diag(np.diag(model.A) != 0).astype(float)
+        # A state that only passes a value on is a period of dead time, with no gain to get wrong.
+        step = np.hstack([model.A, model.B, model.E])
+        passes_on = (np.count_nonzero(step, axis=1) == 1) & (step == 1).any(axis=1)
+        factor_A[passes_on], factor_B[passes_on] = 1, 1
+        return replace(model, A=kept + (model.A - kept) * factor_A, B=model.B * factor_B)
     generator = model.generator * np.hstack([factor_A, factor_B, np.ones_like(model.E)])
     A, B, E = np.hsplit(Hold(generator).over(model.dt), [nx, nx + nu])
     return replace(model, A=A, B=B, E=E, generator=generator)

@@ -2,7 +2,9 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy.linalg import block_diag, expm
 
 import superadmm_mpc
 from superadmm_mpc import Controller
@@ -36,11 +38,20 @@ def test_the_wrong_time_domain_is_seen_either_way(file):
         assert "look continuous" in slips(revise(spec, {"model.time": "discrete"})).warnings[0]
 
 
+def test_a_coarsely_sampled_plant_may_have_a_negative_trace():
+    A = block_diag(0.5, expm([[-0.1, 2.5], [-2.5, -0.1]]))
+    assert np.trace(A) < 0
+    mapping = lag(model={"time": "discrete", "A": A, "B": [1, 1, 1]})
+    assert not slips(spec_from_dict(mapping)).warnings
+
+
 @pytest.mark.parametrize(
     ("mapping", "warning"),
     [
         (mass(model={"time": "discrete"}), "Did you mean time: continuous?"),
         (lag(model={"A": [[20]]}), "grows 7.389 times over in one period"),
+        (lag(model={"time": "discrete", "A": [[-0.02]]}), "Did you mean time: continuous?"),
+        (mass(reference={"y": [[0], [0.5], [1]]}), "they do not advance with time"),
         (lag(dt=50), "Is dt in seconds?"),
         (mass(model={"A": [[0, 1], [-1600, 0]]}), "rings at 40 rad/s, above the Nyquist"),
         (mass(model={"angles": ["position"]}, reference={"y": [90]}), "are in radians"),

@@ -41,7 +41,7 @@ def test_the_default_is_an_unstable_plant_on_the_kernel():
 def test_the_tank_has_an_offset_only_without_offset_free():
     quiet = {"simulation.noise": None, "simulation.duration": 1200}
     assert run_of("heated_tank", quiet).y[-1] == pytest.approx(50, abs=1e-4)
-    plain = {"estimator.offset_free": False, "estimator.disturbance_noise": None}
+    plain = {"estimator.offset_free": False}
     assert abs(run_of("heated_tank", {**quiet, **plain}).y[-1] - 50) > 1
 
 

@@ -112,6 +112,16 @@ def test_model_error_leaves_a_slow_discrete_pole_stable():
     assert 0.985 <= min(poles) < 0.99 < max(poles) <= 0.995
 
 
+def test_model_error_does_not_build_up_along_a_dead_time():
+    A = np.eye(7, k=1) + np.diag([0.5, *[0] * 6])
+    mapping = lag(
+        model={"time": "discrete", "A": A, "B": np.eye(7)[6]}, simulation={"model_error": 0.2}
+    )
+    model = plant_of(mapping).model
+    assert_array_equal(model.A[1:], A[1:])
+    assert model.B[6] == 1 and model.A[0, 0] != 0.5
+
+
 def test_a_measured_angle_wraps_but_the_state_does_not():
     plant = plant_of(mass(model={"angles": ["position"]}, simulation={"x0": [3, 1]}))
     states, measured = drive(plant, ZEROS)
