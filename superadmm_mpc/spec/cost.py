@@ -1,4 +1,4 @@
-"""The cost at its full size, and whether it makes a well-posed problem on this model."""
+"""The cost at its full size, and whether the inputs can keep it finite."""
 
 from collections.abc import Mapping
 
@@ -7,12 +7,11 @@ import numpy as np
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.config.schema import CostSection
 from superadmm_mpc.config.source import Report
-from superadmm_mpc.config.wording import listed
 from superadmm_mpc.model.analysis import Mode, uncontrollable_modes, unobservable_modes
 from superadmm_mpc.model.discrete import DiscreteModel
 from superadmm_mpc.model.dynamics import Axes
 from superadmm_mpc.spec.spec import Cost
-from superadmm_mpc.spec.weights import fit_weight, flat_channels
+from superadmm_mpc.spec.weights import fit_weight
 
 
 def build_cost(section: CostSection, axes: Axes, report: Report) -> Cost:
@@ -32,38 +31,6 @@ def build_cost(section: CostSection, axes: Axes, report: Report) -> Cost:
     )
 
 
-def _state_weight(model: DiscreteModel, cost: Cost) -> Array:
-    return cost.Q + model.C.T @ cost.Qy @ model.C
-
-
-def check_unique_optimum(model: DiscreteModel, cost: Cost, last_block: int, report: Report) -> None:
-    """Every change of the last move must cost something: it has the least time to show."""
-    direct = cost.R + cost.Rdu + model.D.T @ cost.Qy @ model.D
-    if not flat_channels(direct):
-        return
-    weight, terminal = _state_weight(model, cost), cost.terminal
-    endless = isinstance(terminal, str) and terminal == "dare"
-    if isinstance(terminal, str):
-        terminal = weight * (terminal != "none")
-    # The curvature of the cost along that move, from the state's response to it.
-    curvature, response = direct, model.B
-    for _ in range(model.nx if endless else min(last_block - 1, model.nx)):
-        output = model.C @ response + model.D
-        curvature = curvature + response.T @ cost.Q @ response + output.T @ cost.Qy @ output
-        if not flat_channels(curvature) or np.abs(response).max() > 1e30:
-            return
-        response = model.A @ response + model.B
-    if last_block - 1 > model.nx and not endless and terminal.any():
-        return  # decided by the full recursion, when the solver is built
-    if flat := flat_channels(curvature + response.T @ terminal @ response):
-        inputs = listed((model.inputs[i] for i in flat), "and")
-        report.add(
-            "cost",
-            f"has no unique optimum: some change of {inputs} costs nothing. "
-            "Make R or Rdu positive definite",
-        )
-
-
 def check_stabilisable(
     model: DiscreteModel, cost: Cost, endless: str | None, key: str, report: Report
 ) -> None:
@@ -75,7 +42,7 @@ def check_stabilisable(
     marginal = [mode for mode in modes if not mode.unstable and mode.value.imag >= 0]
     if endless is None or not marginal:
         return
-    weight = _state_weight(model, cost)
+    weight = cost.Q + model.C.T @ cost.Qy @ model.C
     unseen = len(unobservable_modes(model.A, weight))
     for mode in marginal[:10]:
         if not unseen or _adds_nothing(mode, model, weight, unseen):

@@ -19,9 +19,10 @@ from superadmm_mpc.model.build import build_model
 from superadmm_mpc.model.discrete import DiscreteModel
 from superadmm_mpc.model.dynamics import Axes
 from superadmm_mpc.spec.constraints import build_constraints, build_safety
-from superadmm_mpc.spec.cost import build_cost, check_stabilisable, check_unique_optimum
+from superadmm_mpc.spec.cost import build_cost, check_stabilisable
 from superadmm_mpc.spec.estimator import build_estimator
 from superadmm_mpc.spec.spec import Reference, Spec
+from superadmm_mpc.spec.uniqueness import check_unique_optimum
 
 __all__ = ["load_spec", "parse_value", "revise", "spec_from_dict"]
 
@@ -69,7 +70,7 @@ def _build(report: Report, changes: Changes | None) -> Spec:
 
     has_cost = report.trusts("cost")
     if has_cost and report.trusts("horizon", "control_horizon", "move_blocks"):
-        check_unique_optimum(model, cost, blocks[-1], report)
+        check_unique_optimum(model, cost, blocks, report)
     actuators = "model.B" if config.model.transfer_function is None else "model.transfer_function"
     check_stabilisable(model, cost, _endless(config) if has_cost else None, actuators, report)
     true_model = _true_model(config, model, report)

@@ -103,3 +103,56 @@ def test_weights_are_judged_in_any_units():
 def test_rounding_error_in_a_computed_weight_is_forgiven():
     Q = spec_from_dict(with_model(MASS, cost={"Q": [[4, 1e-17], [-2e-17, -1e-17]], "R": 1})).cost.Q
     assert Q.tolist() == [[4, 0], [0, 0]]
+
+
+def least_cost_of_a_change(A, B, C, D, cost, blocks):
+    """The smallest singular value of the weighted errors, written out over the whole horizon."""
+    moves = np.split(np.eye(len(blocks) * B.shape[1]), len(blocks))
+    x, before, rows = np.zeros((len(A), moves[0].shape[1])), 0, []
+    for u in np.repeat(moves, blocks, axis=0):
+        terms = {"Q": x, "Qy": C @ x + D @ u, "R": u, "Rdu": u - before}
+        rows += [cost[name][:, None] * term for name, term in terms.items()]
+        x, before = A @ x + B @ u, u
+    rows.append(cost["terminal"][:, None] * x)
+    return np.linalg.svd(np.vstack(rows), compute_uv=False)[-1]
+
+
+def test_exactly_the_costs_with_a_free_direction_are_refused_in_any_units():
+    rng, seen = np.random.default_rng(0), {True: 0, False: 0}
+    for _ in range(250):
+        n, m, p = rng.integers(1, [6, 4, 4])
+        A, B, C, D = (
+            rng.integers(-9, 10, shape) * (rng.random(shape) < share) / 10
+            for shape, share in [((n, n), 0.6), ((n, m), 0.7), ((p, n), 0.7), ((p, m), 0.1)]
+        )
+        A /= max(1, 1.1 * np.abs(np.linalg.eigvals(A)).max())
+        x, u, y = (10.0 ** rng.uniform(-5, 5, size) for size in (n, m, p))
+        units = {"Q": x, "Qy": y, "R": u, "Rdu": u, "terminal": x}
+        shares = {"Q": 0.2, "Qy": 0.6, "R": 0.2, "Rdu": 0.2, "terminal": 0.6}
+        cost = {name: 1.0 * (rng.random(len(units[name])) < shares[name]) for name in units}
+        blocks = rng.choice([1, 1, 1, 2, 6], rng.integers(1, 7)).tolist()
+        least = least_cost_of_a_change(A, B, C, D, cost, blocks)
+        if 1e-14 < least < 1e-7:
+            continue
+        model = {"A": A / x, "B": B / u, "C": C / x, "D": D / u}
+        model = {name: (x if name in "AB" else y)[:, None] * model[name] for name in model}
+        mapping = with_model(
+            {"time": "discrete", **model},
+            cost={name: cost[name] / units[name] ** 2 for name in cost},
+            horizon=sum(blocks),
+            move_blocks=blocks,
+        )
+        seen[least > 1e-7] += 1
+        if least > 1e-7:
+            spec_from_dict(mapping)
+        else:
+            assert "no unique optimum" in refusal(mapping)
+    assert min(seen.values()) > 50
+
+
+def test_with_dare_each_input_needs_an_output_of_its_own_or_a_weight():
+    model = {"time": "discrete", "A": np.diag([0.5, 0.8]), "B": np.eye(2), "C": [1, 1]}
+    assert "some change of u0 and u1 costs" in refusal(with_model(model, cost={"Qy": 1}))
+    assert first_input(with_model(model, cost={"Qy": 1, "R": [0, 1]}), [1, 0]) == pytest.approx(
+        -0.5
+    )
