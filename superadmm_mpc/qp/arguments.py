@@ -22,6 +22,8 @@ def read_program(P: Any, q: Any, A: Any, lower: Any, upper: Any) -> Program:
     P = sparse.csc_matrix((n, n)) if P is None else _matrix("P", P, n)
     if P.shape != (n, n):
         raise ValueError(f"P is {P.shape[0]}×{P.shape[1]}, but q has {n} entries")
+    if A is None and any(side is not None and np.shape(side) != (0,) for side in (lower, upper)):
+        raise ValueError("l and u bound the rows of A, which is missing; for bounds on x, A is I")
     A = np.zeros((0, n)) if A is None else _matrix("A", A, n)
     if A.shape[1] != n:
         raise ValueError(f"A has {A.shape[1]} columns, but q has {n} entries")
@@ -55,7 +57,7 @@ def _numbers(name: str, value: Any) -> Array:
     try:
         if not np.iscomplexobj(value):
             return np.array(value, dtype=float)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"{name} is not an array of numbers: {error}") from None
     raise ValueError(f"{name} is complex, but must be real")
 

@@ -32,14 +32,12 @@ class Attempts:
 
     def check(self, run: Run) -> Answer:
         """The run's certificate or point, refined if it falls short."""
-        if run.diverged:
-            return self.judge.refute(run.x, run.y) or self.judge.judge(run.x, run.y, self.settings)
-        answer = self.judge.judge(run.x, run.y, self.settings)
-        if not self.needs(answer, Method.REFINED):
+        answer = self._read(run)
+        if run.diverged or not self.needs(answer, Method.REFINED):
             return answer
         settings = self._tight(sigma=_LIGHT_SIGMA * self.settings.sigma)
-        x, y, _ = self.package.refine(self.program, run.x, run.y, settings, self.budget)
-        return better(answer, self.judge.judge(x, y, self.settings))
+        refined = self.package.refine(self.program, run.x, run.y, settings, self.budget)
+        return better(answer, self._read(refined))
 
     def cold(self, best: Answer, iterations: int) -> Answer:
         """The package from zero, with gentler settings."""
@@ -61,6 +59,10 @@ class Attempts:
             return False
         self.budget.method = max(self.budget.method, method)
         return True
+
+    def _read(self, run: Run) -> Answer:
+        certificate = self.judge.refute(run.x, run.y) if run.diverged else None
+        return certificate or self.judge.judge(run.x, run.y, self.settings)
 
     def _run(self, x: Array, y: Array, settings: Settings, iterations: int) -> Run:
         return self.package.run(self.program, x, y, settings, self.budget, iterations, share=0.25)

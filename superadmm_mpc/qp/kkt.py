@@ -17,6 +17,7 @@ from superadmm_mpc.qp.program import Matrix, largest
 Solve = Callable[[Array], Array]
 
 _STIFF = 1e-4  # eliminating a row that gives less than this would round P away
+_ROUNDING = 1e-14
 _REFINEMENTS = 3
 _ACCURATE = 1e-6
 
@@ -30,6 +31,7 @@ class DenseSystem:
         n, stiff = len(self._P), give < _STIFF
         kept, weighted = self._A[stiff], self._A[~stiff] / give[~stiff, None]
         hessian = self._P + sigma * np.eye(n) + self._A[~stiff].T @ weighted
+        hessian[np.diag_indices(n)] *= 1 + _ROUNDING  # σ alone is lost beside heavy rows
         matrix = np.block([[hessian, kept.T], [kept, -np.diag(give[stiff])]])
         decompose, substitute = get_lapack_funcs(("getrf", "getrs"), (matrix,))
         factors, pivots, zero_pivot = decompose(matrix)

@@ -90,9 +90,8 @@ class Package:
             np.zeros_like(y),
         )
         run = self._call(change, settings, budget, _REFINING_ITERATIONS, share=0.25)
-        if not run.diverged:  # which would only show that the wrong rows were held
-            x, y = x + run.x, y + run.y
-        return Run(x[:n], y[:m], False)
+        x, y = (run.x, run.y) if run.diverged else (x + run.x, y + run.y)
+        return Run(x[:n], y[:m], run.diverged)
 
     def _vectors(self, program: Program, x: Array, y: Array) -> tuple[Array, ...]:
         """q, lower, upper, x and y, to fit the matrices."""

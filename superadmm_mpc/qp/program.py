@@ -66,9 +66,9 @@ class Penalties(NamedTuple):
         return float(self.linear[soft] @ s + self.quadratic[soft] @ s**2)
 
 
-def largest(vector: Array) -> float:
+def largest(vector: Array | float) -> float:
     """The infinity norm; NaN if any entry is."""
-    return float(np.maximum.reduce(np.abs(vector), initial=0.0))
+    return float(np.maximum.reduce(np.abs(vector), None, initial=0.0))
 
 
 @dataclass(slots=True)
@@ -104,19 +104,24 @@ class Program:
             slope = np.copysign(linear, beyond) - 2 * quadratic * gap
             mismatch = np.abs(y - slope) / (1 + linear + 2 * quadratic)
             gap = np.where(yields, np.maximum(mismatch, gap * np.sign(beyond)), gap)
-        primal, dual = largest(gap), largest(Px + self.q + Aty)
+        gradient = Px + self.q + Aty
+        primal, dual = largest(gap), largest(gradient)
         if primal <= settings.eps_abs and dual <= settings.eps_abs:
             return Answer(QPStatus.SOLVED, x, y, primal, dual, 0.0)
         if not primal + dual < np.inf:
             return Answer(QPStatus.FAILED, x, y)
-        floor = settings.eps_abs + 1e-100
+
+        def over(residual: Array | float, size: Array | float) -> float:
+            return largest(residual / (settings.eps_abs + settings.eps_rel * size + 1e-100))
+
         size = max(largest(Px), largest(self.q), largest(Aty))
         if self.penalties is not None:  # their slopes are terms of the gradient too
             size = max(size, 1e-5 * largest(y))
-        excess = max(
-            primal / (floor + settings.eps_rel * largest(Ax)),
-            dual / (floor + settings.eps_rel * size),
-        )
+        excess = max(over(primal, largest(Ax)), over(dual, size))
+        if excess <= 1 and self.penalties is None:  # a large row must not excuse a small one
+            A, size_x = abs(self.A), np.abs(x)
+            terms = abs(self.P) @ size_x + np.abs(self.q) + np.abs(y) @ A
+            excess = max(over(gap, A @ size_x), over(gradient, terms))
         status = QPStatus.SOLVED if excess <= 1 else QPStatus.FAILED
         return Answer(status, x, y, primal, dual, excess)
 
@@ -149,11 +154,13 @@ class Program:
         """P x = 0 and qᵀ x < 0, with no row moving towards a finite bound."""
         if not 0 < (length := largest(x)) < np.inf:
             return None
-        x = x / length
+        x = np.where(np.abs(x) > _LEAK * length, x / length, 0.0)
         margin = -(self.q @ x) - 1e-11 * (np.abs(self.q) @ np.abs(x))
         if margin <= 0:
             return None
-        Ax = self.A @ x
+        Px, Ax = self.P @ x, self.A @ x
+        if x @ Px > _LEAK * (self.P.diagonal() @ x**2):  # however small P is beside q, it bends
+            return None
         blocked = np.isfinite(np.where(Ax > 0, self.upper, self.lower))
-        leak = max(largest(self.P @ x), largest(Ax[blocked]))
+        leak = max(largest(Px), largest(Ax[blocked]))
         return x if leak <= _LEAK and leak * _REACH < margin else None

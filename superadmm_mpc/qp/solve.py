@@ -71,6 +71,8 @@ def solve_qp(
         rho_0=rho_0,
         bound=bound,
     )
+    if not isinstance(warm_start, bool | np.bool_):
+        raise ValueError(f"warm_start is {warm_start!r}, but must be True or False")
     budget = Budget(settings)
     program = read_program(P, q, A, l, u)
     m, n = program.A.shape

@@ -50,8 +50,7 @@ class ClosedLoop:
         self.rows = sparse.vstack([stage_rows, terminal_rows], format="csr")[self.bounded]
         self.successor = _successors(self.bounded, count, horizon, len(vectors.lower))
 
-        with np.errstate(over="ignore", invalid="ignore"):
-            gains, roots = _riccati(F, H[problem.kind], problem.moves)
+        gains, roots = _riccati(F, H[problem.kind], problem.moves)
         self._factor = _factor(F, gains)
         pushes = np.concatenate([np.zeros((horizon + 1, n, m)), roots], axis=1)
         self._pushes = _blocks(pushes, m, 0, (horizon + 1) * m)[:, : horizon * m]

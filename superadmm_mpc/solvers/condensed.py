@@ -4,6 +4,8 @@ What is left is the shortest e with lower ≤ G Z e ≤ upper. Its matrix is den
 matter at once, so the package gets a working set that grows until the answer keeps every row.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from superadmm_mpc.arrays import Array, Indices
@@ -20,27 +22,47 @@ from superadmm_mpc.solvers.package_solver import (
 )
 
 _CONDENSED_AT_SETUP = 2_000_000  # entries of G Z; later rows are condensed when first needed
+_SEARCH_TOLERANCE = 1e-8  # more accuracy is wasted on a working set that may still grow
 
 
 class CondensedFormulation:
     def __init__(self, loop: ClosedLoop, penalties: Penalties | None, settings: Settings) -> None:
         self._loop, self._penalties, self._settings = loop, penalties, settings
-        loop.condensed_rows(
-            list(range(min(len(loop.bounded), _CONDENSED_AT_SETUP // loop.freedoms)))
-        )
+        rows = min(len(loop.bounded), _CONDENSED_AT_SETUP // loop.freedoms)
+        loop.condensed_rows(list(range(rows)))
+        self._search = None
+        if settings.eps_abs < _SEARCH_TOLERANCE:
+            self._search = replace(settings, eps_abs=_SEARCH_TOLERANCE)
 
     def solve(
         self, lower: Array, upper: Array, last: Correction | None, budget: Budget
     ) -> Correction:
-        loop, tolerance = self._loop, self._settings.eps_abs
-        y = np.zeros(len(lower)) if last is None else last.multipliers.take(loop.successor)
+        y = np.zeros(len(lower)) if last is None else last.multipliers.take(self._loop.successor)
+        if self._search is None:
+            return self._grow(lower, upper, y, self._settings, budget)
+        rough = self._grow(lower, upper, y, self._search, budget)
+        error = max(rough.primal, rough.dual)
+        if rough.status is not QPStatus.SOLVED or error <= self._settings.eps_abs:
+            return rough
+        if not budget.spent:
+            fine = self._grow(lower, upper, rough.multipliers, self._settings, budget)
+            if fine.status is QPStatus.SOLVED:
+                return fine
+        return rough._replace(status=QPStatus.FAILED)
+
+    def _grow(
+        self, lower: Array, upper: Array, y: Array, settings: Settings, budget: Budget
+    ) -> Correction:
+        """Start with the rows that have a multiplier or are violated, and add more as needed."""
+        loop, tolerance = self._loop, settings.eps_abs
         working = (np.abs(y) > ACTIVE_MULTIPLIER) | (lower > tolerance) | (upper < -tolerance)
         if not working.any():
             budget.iterations += 1  # the unconstrained optimum, found to keep every row
-            return Correction(QPStatus.SOLVED, np.zeros(len(loop.unit)), 0 * y, None, 0.0, 0.0, 0.0)
+            worst = float(np.maximum.reduce(np.maximum(lower, -upper), initial=0.0))
+            return Correction(QPStatus.SOLVED, np.zeros(len(loop.unit)), 0 * y, None, 0.0, worst, 0)
         while True:
             rows, before = working.nonzero()[0], budget.iterations
-            answer, e = self._solve_rows(rows, lower[rows], upper[rows], y[rows], budget)
+            answer, e = self._solve_rows(rows, lower[rows], upper[rows], y[rows], settings, budget)
             y = np.zeros(len(lower))
             y[rows] = answer.y
             if answer.status is QPStatus.INFEASIBLE:
@@ -48,21 +70,26 @@ class CondensedFormulation:
             plan = loop.expand(e)
             values = loop.rows @ plan
             violation = np.maximum(lower - values, values - upper)
-            violation[rows] = 0.0
+            violation[rows] = -np.inf
             worst = float(np.maximum.reduce(violation, initial=0.0))
             if worst <= tolerance or answer.status is not QPStatus.SOLVED or budget.spent:
                 status = answer.status if worst <= tolerance else QPStatus.FAILED
                 primal = max(answer.primal, worst)
                 return Correction(status, plan, y, None, e.dot(e) / 2, primal, answer.dual)
             # Rows about to be violated join too, so that few passes are needed.
-            violation[rows] = -np.inf
             growth = 3.0 if budget.iterations - before > RUN_ITERATIONS else 0.5
             count = max(int(np.count_nonzero(violation > tolerance)), int(growth * len(rows)))
             count = min(count, len(lower))
             working[np.argpartition(violation, -count)[-count:]] = True
 
     def _solve_rows(
-        self, rows: Indices, lower: Array, upper: Array, y: Array, budget: Budget
+        self,
+        rows: Indices,
+        lower: Array,
+        upper: Array,
+        y: Array,
+        settings: Settings,
+        budget: Budget,
     ) -> tuple[Answer, Array]:
         """The answer with these rows alone, and its e."""
         condensed = self._loop.condensed_rows(rows.tolist())
@@ -77,7 +104,7 @@ class CondensedFormulation:
         size = A.shape[1]
         penalties = self._penalties and self._penalties.of_rows(rows)
         program = Program(np.eye(size), np.zeros(size), A, lower, upper, penalties)
-        settings, package = self._settings, Package(program)
+        package = Package(program)
         run = package.run(program, -y.dot(A), y, settings, budget, RUN_ITERATIONS)
         answer = program.judge(run.x, run.y, settings)
         if answer.status is not QPStatus.SOLVED:

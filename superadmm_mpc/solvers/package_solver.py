@@ -11,7 +11,7 @@ from superadmm_mpc.arrays import Array
 from superadmm_mpc.problem.scaling import natural_scaling, relaxed_penalties
 from superadmm_mpc.problem.stages import StageProblem, StageVectors
 from superadmm_mpc.qp.program import Penalties, QPStatus, largest
-from superadmm_mpc.qp.settings import Budget, Settings
+from superadmm_mpc.qp.settings import Budget, Method, Settings
 from superadmm_mpc.solvers.closed_loop import ClosedLoop
 from superadmm_mpc.solvers.protocol import (
     HEADER,
@@ -65,6 +65,7 @@ class PackageSolver(ABC):
         self._settings = Settings(**(_DEFAULTS | chosen))
         self._scaling = natural_scaling(problem)
         self._vectors = problem.vectors
+        self.safeguarded_steps = 0  # those that needed our interior-point method
         self._last: Correction | None = None
         self._last_free = np.empty(0)  # the unconstrained plan that the last correction adds to
         self._shapes = (problem.state_origin.shape, problem.input_origin.shape)
@@ -94,6 +95,7 @@ class PackageSolver(ABC):
 
         last = self._last if self._options.warm_start else None
         outcome, step = self._correct(lower, upper, last, budget)
+        self.safeguarded_steps += budget.method is Method.INTERIOR_POINT
         cost, active = math.nan, 0
         if outcome <= Outcome.INACCURATE:
             m = len(u_prev)
@@ -166,13 +168,17 @@ class PackageSolver(ABC):
         )
 
     def _build(self, dynamics: Array, offset: Array) -> None:
+        """Raises ValueError before it changes anything."""
         problem = self._problem
-        self._loop = loop = ClosedLoop(problem, self._scaling, dynamics)
-        self._offset = offset
-        # One product with the state gives the unconstrained plan, its rows and its cost's factor.
-        plan = loop.from_state / self._scaling.state
-        curvature = plan.T @ (loop.hessian @ plan) * loop.cost_unit / 2
-        self._response = np.vstack([plan * loop.unit[:, None], loop.rows @ plan, curvature])
+        with np.errstate(over="ignore", invalid="ignore"):
+            loop = ClosedLoop(problem, self._scaling, dynamics)
+            # One product with the state gives the unconstrained plan, its rows and its cost.
+            plan = loop.from_state / self._scaling.state
+            curvature = plan.T @ (loop.hessian @ plan) * loop.cost_unit / 2
+            response = np.vstack([plan * loop.unit[:, None], loop.rows @ plan, curvature])
+        if not np.isfinite(response).all():
+            raise ValueError("the dynamics make the plan overflow within the horizon")
+        self._loop, self._offset, self._response = loop, offset, response
         self.set_vectors(self._vectors)
         self._penalties = self._scaled(problem.linear, problem.quadratic)
         self._has_soft_rows = bool(np.isfinite(self._penalties.linear).any())
