@@ -9,7 +9,7 @@ from scipy.linalg import eig, matrix_balance
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.check.findings import Findings, merged
 from superadmm_mpc.check.horizon import coverage
-from superadmm_mpc.config.wording import listed
+from superadmm_mpc.config.wording import counted, listed
 from superadmm_mpc.control.controller import Controller
 from superadmm_mpc.model.analysis import Mode, uncontrollable_modes, unobservable_modes
 from superadmm_mpc.model.discrete import DiscreteModel
@@ -101,9 +101,9 @@ def _stability(poles: list[complex]) -> str:
     unstable = sum(abs(z) > 1 + ON_CIRCLE for z in poles)
     marginal = sum(abs(z) >= 1 - 1e-9 for z in poles)
     if unstable:
-        return f"unstable ({text.counted(unstable, 'pole')} outside the unit circle)"
+        return f"unstable ({counted(unstable, 'poles')} outside the unit circle)"
     if marginal:
-        return f"marginal ({text.counted(marginal, 'pole')} on the unit circle)"
+        return f"marginal ({counted(marginal, 'poles')} on the unit circle)"
     return "stable"
 
 

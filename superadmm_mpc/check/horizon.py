@@ -7,6 +7,7 @@ against a longer one, and earns a warning only if that does better or the trial 
 import math
 
 from superadmm_mpc.check.findings import Findings
+from superadmm_mpc.config.wording import counted
 from superadmm_mpc.control.controller import Controller
 from superadmm_mpc.errors import ConfigError
 from superadmm_mpc.simulation import text
@@ -31,7 +32,7 @@ def coverage(spec: Spec, settling: float) -> Findings:
     share, seconds = spec.horizon / max(settling, 1), text.number(settling * spec.model.dt)
     if share >= 1:
         return Findings({"Settling time": f"{seconds} s; the horizon covers it"})
-    horizon = f"horizon of {text.counted(spec.horizon, 'step')}"
+    horizon = f"horizon of {counted(spec.horizon, 'steps')}"
     if math.isinf(settling):
         fact = "none: an error that the cost weights never dies away"
         short = f"With its {horizon}, the closed loop never quite settles"

@@ -14,7 +14,7 @@ from superadmm_mpc.config.changes import apply_changes
 from superadmm_mpc.config.examples import find_config
 from superadmm_mpc.config.reading import read_file
 from superadmm_mpc.config.validation import validate
-from superadmm_mpc.config.wording import listed
+from superadmm_mpc.config.wording import counted, listed
 from superadmm_mpc.control.controller import Controller
 from superadmm_mpc.errors import ConfigError
 from superadmm_mpc.model.build import build_model
@@ -81,8 +81,8 @@ def _wrapped(head: str, line: str) -> str:
 
 def _sizes(mpc: Controller) -> Findings:
     spec, model, problem = mpc.spec, mpc.spec.model, mpc.problem
-    counts = {"state": model.nx, "input": model.nu, "output": model.ny, "disturbance": model.nd}
-    plant = [text.counted(count, noun) for noun, count in counts.items() if count]
+    counts = {"states": model.nx, "inputs": model.nu, "outputs": model.ny, "disturbances": model.nd}
+    plant = [counted(count, noun) for noun, count in counts.items() if count]
     period = f"{text.number(model.dt)} s ({text.number(1 / model.dt)} Hz)"
     if model.delay:
         periods = text.number(model.delay / model.dt)
@@ -95,14 +95,14 @@ def _sizes(mpc: Controller) -> Findings:
     if spec.estimator is not None:
         offsets = spec.estimator.into_state.shape[1]
         feedback = "the outputs, through a Kalman filter"
-        feedback += f" that estimates {text.counted(offsets, 'offset')}" if offsets else ""
+        feedback += f" that estimates {counted(offsets, 'offsets')}" if offsets else ""
     facts = {
         "Model": f"{spec.config.model.time}, with {listed(plant, 'and')}",
         "Period": period,
-        "Horizon": f"{text.counted(spec.horizon, 'step')} "
+        "Horizon": f"{counted(spec.horizon, 'steps')} "
         f"({text.number(spec.horizon * model.dt)} s); the terminal cost is {terminal}",
-        "Problem": f"{text.counted(moves, 'free input')} and "
-        f"{text.counted(int(bounded.sum()), 'constraint')}{f' ({soft:,} soft)' if soft else ''}, "
+        "Problem": f"{counted(moves, 'free inputs')} and "
+        f"{counted(int(bounded.sum()), 'constraints')}{f' ({soft:,} soft)' if soft else ''}, "
         f"solved by {mpc.formulation}",
         "Feedback": feedback,
     }

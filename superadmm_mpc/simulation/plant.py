@@ -6,12 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from superadmm_mpc.arrays import Array
+from superadmm_mpc.model.sampling import periods
 from superadmm_mpc.simulation.motion import Motion, Nonlinear
 from superadmm_mpc.simulation.schedule import Schedule
-from superadmm_mpc.simulation.timing import ROUNDING, split
 from superadmm_mpc.simulation.truth import true_model
 from superadmm_mpc.spec.spec import Spec
 
+ROUNDING = 1e-9  # periods: two moments this close are the same
 RUNAWAY = 1e30  # a state beyond this has diverged, in any units, and its square is still finite
 
 
@@ -76,9 +77,9 @@ class Plant:
             raise ValueError(f"the command has {len(u)} values, expected {len(self.applied)}")
         if not np.isfinite(u).all():
             raise ValueError(f"the command {u} is not finite")
-        periods, seconds = split(self._seconds + self.model.delay, self.model.dt)
+        whole, seconds = periods(self._seconds + self.model.delay, self.model.dt)
         self.accepted = self._saturate(u)
-        self._pending.append((self._period + periods, seconds, self.accepted))
+        self._pending.append((self._period + whole, seconds, self.accepted))
         self._take_due_commands()
 
     def advance(self, seconds: float | None = None) -> None:
@@ -86,8 +87,8 @@ class Plant:
         dt = self.model.dt
         if seconds is not None and not 0 <= seconds < np.inf:
             raise ValueError(f"cannot advance by {seconds} s")
-        periods, rest = split(self._seconds + (dt if seconds is None else seconds), dt)
-        for _ in range(periods):
+        whole, rest = periods(self._seconds + (dt if seconds is None else seconds), dt)
+        for _ in range(whole):
             self._move_to(dt)
             noise = self._process_noise * self._process_random.standard_normal(len(self.state))
             self._period, self._seconds = self._period + 1, 0.0

@@ -22,6 +22,7 @@ from superadmm_mpc.simulation import text
 from superadmm_mpc.simulation.files import atomic_write
 from superadmm_mpc.simulation.panels import Key, Trace, choose, traces
 from superadmm_mpc.simulation.record import Run
+from superadmm_mpc.simulation.scales import scale
 from superadmm_mpc.simulation.summary import by_label, worst_of
 
 # Okabe and Ito's palette, which readers with any colour vision can tell apart.
@@ -29,8 +30,6 @@ COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#5
 DASHES = ("-", "-.", ":")
 INK, LIMIT, TROUBLE = "#222222", "#C0392B", "#F0E442"
 HELD = ("input", "input change", "disturbance", "solver")  # constant over a period
-FAR = 10  # a bound this many times the signal's range away would flatten the curve
-RUNAWAY = 100  # a run that ends this many times further out than the usual one gets
 STYLE: dict[Any, Any] = {
     "text.usetex": False,
     "font.size": 9,
@@ -145,7 +144,7 @@ def _draw_panel(axes: Axes, key: Key, variants: Sequence[_Variant], legend: dict
         else:
             marker = "." if len(run.time) == 1 else ""
             # Each curve is thinner than the one below it, so both show where they coincide.
-            taper = 1.0 if len(present) == 1 else 1.6 - 0.9 * index / (len(present) - 1)
+            taper = 1.0 if len(present) == 1 else 1.4 - 0.7 * index / (len(present) - 1)
             (curve,) = axes.plot(run.time, trace.values, lw=width * taper, marker=marker, **line)
             if prefix:
                 legend.setdefault(variant.label, curve)
@@ -187,58 +186,22 @@ def _draw_bounds(
 ) -> None:
     bounds = [variant.traces[variant.worst][key].bounds for variant in variants]
     finite = {bound for pair in bounds for bound in pair if np.isfinite(bound)}
-    low, high = axes.dataLim.intervaly
-    notes = []
-    if steady := _without_runaways(key, variants):
-        low, high = (
-            float(np.nanmin(np.concatenate(steady))),
-            float(np.nanmax(np.concatenate(steady))),
-        )
-        notes.append("runaways")
-    # Rounding errors around a constant are not worth an axis of their own.
-    largest = _largest_of_kind(key[0], variants)
-    flat = high - low <= max(
-        1e-9 * max(abs(low), abs(high), largest), 1e-9 * min(map(abs, finite), default=0)
-    )
-    near = {b for b in finite if flat or max(low - b, b - high) <= FAR * (high - low)}
-    low, high = min([low, *near]), max([high, *near])
-    margin = 0.1 * max(high - low, flat * (abs(high) if near else largest)) or 1.0
-    low, high = low - margin, high + margin
-    axes.set_ylim(low, high)
+    runs = [run for variant in variants for run in variant.traces]
+    view = scale(key, runs, (axes.dataLim.ymin, axes.dataLim.ymax), finite)
+    axes.set_ylim(view.low, view.high)
     shared = len(set(bounds)) == 1
     for variant, pair in zip(variants[: 1 if shared else None], bounds, strict=False):
-        for bound, edge in zip(pair, (low, high), strict=True):
-            if bound in near and shared:
+        for bound, edge in zip(pair, (view.low, view.high), strict=True):
+            if not view.low < bound < view.high:
+                continue
+            if shared:
                 axes.axhline(bound, color=LIMIT, lw=0.8, zorder=1.5)
                 legend["outside the bounds"] = axes.axhspan(bound, edge, fc=LIMIT, alpha=0.12)
-            elif bound in near:
+            else:
                 legend["bound"] = axes.axhline(bound, color=variant.colour, lw=1, ls=":")
-    if finite - near:
-        notes.append(f"bounds {', '.join(map(text.number, sorted(finite - near)))}")
-    if notes:
-        note = f"off the scale: {' and '.join(notes)}"
+    if view.left_out:
+        note = f"off the scale: {' and '.join(view.left_out)}"
         axes.set_title(note, loc="right", size=8, color=LIMIT, pad=3)
-
-
-def _without_runaways(key: Key, variants: Sequence[_Variant]) -> list[Array]:
-    """The other runs' curves, if some grow until they would flatten them; else nothing."""
-    found = [each[key] for variant in variants for each in variant.traces if key in each]
-    reach = [np.nan_to_num(np.abs(trace.values - trace.values[0])) for trace in found]
-    usual = np.percentile([each.max() for each in reach], 25, method="lower")
-    tail = [each[-1 - len(each) // 10 :].max() for each in reach]
-    if not any(end > RUNAWAY * usual > 0 for end in tail):
-        return []
-    kept = [trace for trace, each in zip(found, reach, strict=True) if each.max() <= FAR * usual]
-    return [curve for t in kept for curve in (t.values, t.reference) if curve is not None]
-
-
-def _largest_of_kind(kind: str, variants: Sequence[_Variant]) -> float:
-    """Rounding errors scale with the largest signal beside them, in the calmest run."""
-    return min(
-        max(float(np.nanmax(np.abs(t.values))) for key, t in run.items() if key[0] == kind)
-        for variant in variants
-        for run in variant.traces
-    )
 
 
 def _finish_solver_panel(

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from superadmm_mpc.arrays import Array, Mask
 from superadmm_mpc.config.simulation_schema import Event
-from superadmm_mpc.simulation.timing import first_period_from, split
+from superadmm_mpc.model import sampling
+from superadmm_mpc.simulation.timing import first_period_from
 from superadmm_mpc.spec.spec import Spec
 
 
@@ -89,13 +90,13 @@ class Schedule:
 
     def disturbance(self, time: float) -> Array | None:
         """The `d` of `Controller.step`: None where the model has no measured disturbances."""
-        period, signal = split(time, self._dt)[0], self._loads["disturbance"]
+        period, signal = self._period(time), self._loads["disturbance"]
         d = signal.over(period + self._ahead) if self._preview else signal.at(period)
         return d if d.size else None
 
     def reference(self, time: float) -> dict[str, Array]:
         """The keywords of `Controller.set_reference`: empty while the file's reference stands."""
-        period = split(time, self._dt)[0]
+        period = self._period(time)
         if self._preview and self._reference_starts:
             stages = period + self._stages
             return {kind: self._references[kind].over(stages) for kind in self._kinds(period)}
@@ -115,8 +116,11 @@ class Schedule:
             rows[[kind not in self._kinds(period) for period in periods]] = np.nan
         return points
 
+    def _period(self, time: float) -> int:
+        return max(0, sampling.periods(time, self._dt)[0])
+
     def _periods(self, times: Array) -> Array:
-        return np.array([max(0, split(time, self._dt)[0]) for time in times], dtype=np.float64)
+        return np.array([self._period(time) for time in times], dtype=np.float64)
 
     def _kinds(self, period: float) -> tuple[str, ...]:
         count = bisect_right(self._reference_starts, period)

@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from superadmm_mpc.arrays import Array
+from superadmm_mpc.config.wording import counted
 from superadmm_mpc.simulation import text
 from superadmm_mpc.simulation.metrics import Limit
 from superadmm_mpc.simulation.record import Run
@@ -46,7 +47,7 @@ def summarise(run: Run) -> str:
 def _heading(run: Run, repeats: str = "") -> str:
     dt, count = run.spec.model.dt, len(run.time)
     solver = f", solved by {run.formulation}" if run.formulation else ""
-    steps = f"{text.counted(count, 'step')} of {text.number(dt)} s"
+    steps = f"{counted(count, 'steps')} of {text.number(dt)} s"
     return f"{text.printable(run.label)}: {repeats}{steps}{solver}"
 
 

@@ -33,10 +33,6 @@ def seconds(value: float) -> str:
     return f"{number(value)} s"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def printable(text: str) -> str:
     """Control characters as their escapes, so that a name cannot steer the terminal."""
     return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)

@@ -1,24 +1,12 @@
 """Seconds as whole control periods, without the off-by-one errors of rounding."""
 
-import math
-
+from superadmm_mpc.model.sampling import periods
 from superadmm_mpc.spec.spec import Spec
-
-ROUNDING = 1e-9  # periods; 0.3 / 0.1 is 2.9999999999999996
-
-
-def split(seconds: float, dt: float) -> tuple[int, float]:
-    """The whole periods in a span, and the seconds left over."""
-    periods = seconds / dt
-    nearest = round(periods)
-    if abs(periods - nearest) <= ROUNDING * max(1.0, periods * 1e-3):
-        return nearest, 0.0
-    return math.floor(periods), seconds - math.floor(periods) * dt
 
 
 def first_period_from(seconds: float, dt: float) -> int:
     """The number of the first period that starts at or after a time."""
-    whole, rest = split(seconds, dt)
+    whole, rest = periods(seconds, dt)
     return whole + (rest > 0)
 
 

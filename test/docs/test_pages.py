@@ -52,7 +52,7 @@ def commands(block, program):
 
 def file_name(block):
     """A YAML block that starts with `# NAME.yaml` is a whole controller file."""
-    match = re.match(r"# (\w+\.yaml)\n", block.code)
+    match = re.match(r"# ([\w-]+\.yaml)\n", block.code)
     return match[1] if match and block.language == "yaml" else None
 
 

@@ -71,7 +71,7 @@ def test_a_distant_bound_is_named_instead_of_drawn():
     simulation = simulate(mass(constraints={"x": {"max": [None, 500]}}))
     axes = panels(simulation)["state", "speed"]
     assert axes.get_ylim()[1] < 2
-    assert axes.get_title("right") == "off the scale: bounds 500"
+    assert axes.get_title("right") == "off the scale: bound 500"
 
 
 def test_a_large_plant_shows_the_signals_that_move_most():
