@@ -17,6 +17,7 @@ from superadmm_mpc.config.text import UNREADABLE
 from superadmm_mpc.config.wording import shown
 
 TOO_DEEP = f"the nesting is too deep: the limit is {limits.NESTING} levels"
+TOO_MANY_KEYS = f"a mapping has more keys than the limit of {limits.KEYS:,}"
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULLS = frozenset(("", "~", "null", "Null", "NULL"))
@@ -25,9 +26,12 @@ _TAGS = {None, "!"} | {_CORE + tag for tag in ("str", "int", "float", "bool", "n
 
 # What a line that YAML cannot parse was probably meant to be.
 _HINTS = (
+    (r"\][\s;]*\[|^\s*\[.*\]", "Separate a matrix's rows with commas: [[1, 0], [0, 1]]"),
     (r"\]\s*[;']", "Leave out the ; or ' after the matrix, or put the whole matrix in quotes"),
-    (r"\]\s*\[|^\s*\[.*\]", "Separate a matrix's rows with commas: [[1, 0], [0, 1]]"),
-    (r"^\s*%", "A comment starts with #"),
+    (r"(^|\s)%", "A comment starts with #"),
+    (r";\s*#", "A comment cannot stand inside a MATLAB matrix"),
+    (r"[\[,]\s*[^\W\d]\w*\[", "Put a name that has brackets in quotes"),
+    (r"^\s*```", "Remove the code fence"),
     (r"^\s*[\w.]+\s*=", "Write key: value, with a colon"),
     (r"^\s*\w+:[^\s]", "Put a space after the colon"),
 )
@@ -80,9 +84,8 @@ class _Builder:
         if depth > limits.NESTING:
             self._stop(event, TOO_DEEP)
         if self._size > limits.VALUES:
-            self._stop(
-                event, f"with its aliases, the file passes the limit of {limits.VALUES:,} values"
-            )
+            file = "with its aliases, the file" if self._anchors else "the file"
+            self._stop(event, f"{file} passes the limit of {limits.VALUES:,} values")
 
     def _node(self, event: Any, key: Key) -> tuple[object, Place]:
         line = event.start_mark.line + 1
@@ -162,9 +165,11 @@ class _Builder:
     def _mapping(self, key: Key, place: Place) -> dict[str, object]:
         mapping: dict[str, object] = {}
         merged: list[tuple[object, Place]] = []
-        for event in self._events:
+        for count, event in enumerate(self._events):
             if isinstance(event, yaml.MappingEndEvent):
                 break
+            if count == limits.KEYS:
+                self._stop(event, TOO_MANY_KEYS)
             name, _ = self._node(event, key)
             if not isinstance(name, str | None):
                 self._stop(event, f"a key must be a word, but this one is {shown(name)}")
@@ -203,6 +208,8 @@ def _explain(error: yaml.YAMLError, lines: list[str], report: Report) -> None:
         return
     sentence = f"not valid YAML: {getattr(error, 'problem', None) or error}"
     context = getattr(error, "context_mark", None)
+    if context is not None and "quoted scalar" in str(error):
+        at = context.line  # a quote that is never closed is noticed only far below
     if context is not None and context.line != at:
         sentence += f" ({getattr(error, 'context', '')} that starts on line {context.line + 1})"
     if lines[at].strip():

@@ -5,6 +5,7 @@ name, and `1e-3` a number. A validator's message continues a sentence that start
 """
 
 import math
+import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, get_args
@@ -89,21 +90,24 @@ def parse_flag(value: object) -> bool:
     return _FLAGS[word]
 
 
+_JOINERS = dict.fromkeys((0x200C, 0x200D))  # invisible, but part of Persian words and of emoji
+
+
 def _name(value: object) -> str:
     if value is None or isinstance(value, bool):
         raise ValueError(f"must be a name, but is {shown(value)}: put it in quotes")
     if not isinstance(value, str | int | np.integer):
         raise ValueError(f"must be a name, but is {shown(value)}")
-    name = str(value).strip()
-    if not name or not name.isprintable():
+    name = unicodedata.normalize("NFC", str(value).strip())  # é has two spellings
+    if not name or not name.translate(_JOINERS).isprintable():
         raise ValueError(f"must be a name of printable characters, but is {shown(value)}")
     return name
 
 
-def as_list(value: object) -> object:
+def as_list(value: object) -> list[Any]:
     """One item stands for a list of one."""
     if isinstance(value, np.ndarray):
-        return np.atleast_1d(value).tolist()
+        return list(np.atleast_1d(value).tolist())
     return list(value) if isinstance(value, list | tuple | range) else [value]
 
 

@@ -3,6 +3,7 @@
 FILE_BYTES = 16 * 2**20
 MATRIX_FILE_BYTES = 128 * 2**20  # also after decompression
 NESTING = 20
+KEYS = 1_000  # in one mapping
 VALUES = 4_000_000  # in a file with its aliases expanded, and in any one matrix
 HORIZON = 10_000
 DIMENSION = 2_000  # states, inputs, outputs or disturbances

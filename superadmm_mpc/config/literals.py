@@ -16,14 +16,14 @@ _CONTINUATION = re.compile(r"\.\.\.[^\n]*\n")
 _ROW_END = re.compile(r"[;\n]")
 
 
-def parse_number(value: object) -> float:
+def parse_number(value: object, expected: str = "a number") -> float:
     """A float, which may be infinite or NaN. Digits are decimal: `010` is ten."""
     if isinstance(value, str):
-        return _from_text(value)
+        return _from_text(value, expected)
     if isinstance(value, np.ndarray) and value.ndim == 0:
-        return parse_number(value.item())
+        return parse_number(value.item(), expected)
     if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
-        raise ValueError(f"must be a number, but is {shown(value)}")
+        raise ValueError(f"must be {expected}, but is {shown(value)}")
     try:
         return float(value)
     except OverflowError:
@@ -32,13 +32,13 @@ def parse_number(value: object) -> float:
 
 def is_number(text: str) -> bool:
     try:
-        _from_text(text)
+        parse_number(text)
     except ValueError:
         return False
     return True
 
 
-def _from_text(text: str) -> float:
+def _from_text(text: str, expected: str) -> float:
     plain = text.translate(_SIGNS).strip()
     try:
         return float(plain)
@@ -51,9 +51,19 @@ def _from_text(text: str) -> float:
     hint = ""
     if _COMMA_NUMBER.fullmatch(plain[:100]):
         hint = ": a comma is ambiguous, so write a decimal point and no thousands separator"
+    elif re.match(r"(np\.)?diag\b", plain):
+        hint = ": write a weight's diagonal as a plain list, such as [10, 1]"
     elif re.search(r"[*/^(]|\bpi\b", plain):
         hint = ": expressions are not evaluated, so write the value"
-    raise ValueError(f"must be a number, but is {shown(text)}{hint}")
+    raise ValueError(f"must be {expected}, but is {shown(text)}{hint}")
+
+
+def has_decimal_commas(line: str) -> bool:
+    """Whether spaces separate the cells, as in `0,5 1,5`."""
+    words = line.split()
+    if "," not in line or len(words) < 2 or re.search(r",\s|\s,|,$", line):
+        return False
+    return all(is_number(word.replace(",", ".")) for word in words)
 
 
 def is_matrix_text(text: str) -> bool:
@@ -81,6 +91,13 @@ def split_matrix(text: str) -> list[list[str]]:
 
 
 def _cells(line: str) -> list[str]:
+    if "%" in line:
+        raise ValueError(f"has a % in {shown(line.strip())}, but a matrix holds only numbers")
+    if has_decimal_commas(line):
+        raise ValueError(
+            f"is ambiguous: the commas in {shown(line.strip())} may mark decimals. "
+            "Write a decimal point, and separate by commas or by spaces"
+        )
     groups = [group.split() for group in line.strip().removesuffix(",").split(",")]
     if not all(groups):
         raise ValueError(f"has a comma with no number before it, in {shown(line.strip())}")

@@ -81,6 +81,9 @@ def _cells(value: Any) -> Any:
         return value
     if any(cell.lstrip().startswith("[") for cell in value):
         return [_cells(cell) for cell in value]
+    widths = {0 if is_matrix_text(cell) else len(cell.split()) for cell in value}
+    if len(value) > 1 and len(widths) == 1 and min(widths) > 1:
+        return split_matrix(";".join(value))  # a list with one row of text in each item
     # YAML has split `[1, 0.1; 0, 1]` at its commas, and has left `[1 0.1; 0 1]` in one piece.
     if any(";" in cell or " " in cell.strip() or "\n" in cell for cell in value):
         return _cells(f"[{','.join(value)}]")
@@ -89,7 +92,7 @@ def _cells(value: Any) -> Any:
 
 def _from_cells(cells: Any, free: float | None) -> Array:
     if not _is_list(cells):
-        return np.array(_entry(cells, free))
+        return np.array(_entry(cells, free, "a number, a list or a file's name"))
     nested = any(map(_is_list, cells))
     if nested and _is_list(cells[0]):
         check_shape((len(cells), len(cells[0])))
@@ -130,7 +133,7 @@ def _row(
     return numbers
 
 
-def _entry(cell: object, free: float | None) -> float:
+def _entry(cell: object, free: float | None, expected: str = "a number") -> float:
     if free is not None and (cell is None or (isinstance(cell, str) and cell.lower() in _NULLS)):
         return free
-    return parse_number(cell)
+    return parse_number(cell, expected)

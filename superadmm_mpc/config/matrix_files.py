@@ -11,7 +11,7 @@ import numpy as np
 
 from superadmm_mpc.config import limits
 from superadmm_mpc.config.matrices import check_shape
-from superadmm_mpc.config.tables import parse_table
+from superadmm_mpc.config.tables import Table, parse_table
 from superadmm_mpc.config.text import decode, read_bytes
 from superadmm_mpc.config.wording import listed
 
@@ -51,7 +51,13 @@ class MatrixFiles:
                 self.contents[reference, key] = _parse(data, kind.lower(), variable, key)
             except ValueError as error:
                 raise ValueError(f"names {name}, which {error}") from None
-        return self.contents[reference, key]
+        content = self.contents[reference, key]
+        return np.array(content.rows) if isinstance(content, Table) else content
+
+    def labels(self, reference: str) -> dict[str, list[str]]:
+        """Those of the table that was read by this name; none for any other file."""
+        read = (content for (name, _), content in self.contents.items() if name == reference)
+        return next((table.labels for table in read if isinstance(table, Table)), {})
 
 
 class _RefusedError(ValueError):
@@ -62,7 +68,7 @@ def _parse(data: bytes, kind: str, variable: str | None, key: str) -> object:
     if variable is not None and kind not in ("npz", "mat"):
         raise ValueError(f"holds one matrix, so :{variable} selects nothing")
     if kind in ("csv", "tsv", "txt"):
-        return np.array(parse_table(decode(data), often_a_column=key in ("B", "E")))
+        return parse_table(decode(data), often_a_column=key in ("B", "E"))
     try:
         if kind == "npy":
             return _read_npy(io.BytesIO(data))

@@ -126,7 +126,8 @@ def expand_system(model: Any) -> Any:
     if not is_system(model["system"]):
         found = shown(model["system"])
         raise ValueError(f"has a system that is {found}, where a python-control one is expected")
-    keys = system_keys(model["system"])
+    named = beside.get("disturbances") if beside.get("E") is beside.get("F") is None else None
+    keys = system_keys(model["system"], 0 if named is None else len(as_list(named)))
     if twice := [key for key in (*DYNAMICS_KEYS, "dt") if beside.get(key) is not None]:
         raise ValueError(f"has both a system and {listed(twice, 'and')}: give one of them")
     if "time" in keys and str(beside.get("time", keys["time"])).lower() != keys["time"]:

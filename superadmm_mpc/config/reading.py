@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from superadmm_mpc.config import limits
-from superadmm_mpc.config.document import TOO_DEEP, parse_document
+from superadmm_mpc.config.document import TOO_DEEP, TOO_MANY_KEYS, parse_document
 from superadmm_mpc.config.matrix_files import MatrixFiles
 from superadmm_mpc.config.source import Place, Report, Source
 from superadmm_mpc.config.systems import is_system
@@ -67,6 +67,8 @@ def snapshot(value: object) -> Any:
             if size > 4 * limits.VALUES:
                 raise ConfigError(f"the mapping passes the limit of {4 * limits.VALUES:,} values")
         if isinstance(item, Mapping):
+            if len(item) > limits.KEYS:
+                raise ConfigError(TOO_MANY_KEYS)
             return {str(key): copied(inner, depth + 1) for key, inner in item.items()}
         if isinstance(item, list | tuple):
             flat = set(map(type, item)) <= _SCALARS

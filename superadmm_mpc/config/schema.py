@@ -248,7 +248,7 @@ class SafetySection(Section):
 
 def _blocks(value: object) -> object:
     blocks = as_list(value)
-    if isinstance(blocks, list) and len(blocks) == 1 and isinstance(blocks[0], str):
+    if len(blocks) == 1 and isinstance(blocks[0], str):
         return [cell for row in split_matrix(blocks[0]) for cell in row]
     return blocks
 

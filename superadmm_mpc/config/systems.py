@@ -14,15 +14,25 @@ def is_system(value: object) -> bool:
     return any(kind.__module__.startswith("control.") for kind in type(value).__mro__)
 
 
-def system_keys(system: Any) -> dict[str, object]:
-    """`time`, `dt`, the dynamics, and the names that are not python-control's defaults."""
+def system_keys(system: Any, disturbances: int = 0) -> dict[str, object]:
+    """`time`, `dt`, the dynamics, and the names that are not python-control's defaults.
+
+    The system's last `disturbances` inputs are measured disturbances.
+    """
     import control
 
-    if isinstance(system, control.TransferFunction) and system.issiso():
+    if (
+        isinstance(system, control.TransferFunction)
+        and system.issiso()
+        and not _hides_a_mode(system)
+    ):
         system = control.ss(system)  # so that the state is the one that the user can compute
     keys: dict[str, object]
     if isinstance(system, control.StateSpace):
         keys = {key: np.array(getattr(system, key)) for key in "ABCD"}
+        if 0 < disturbances < system.ninputs:
+            keys["B"], keys["E"] = np.hsplit(np.array(system.B), [-disturbances])
+            keys["D"], keys["F"] = np.hsplit(np.array(system.D), [-disturbances])
     elif isinstance(system, control.TransferFunction):
         keys = {
             "transfer_function": [
@@ -41,5 +51,14 @@ def system_keys(system: Any) -> dict[str, object]:
     for key, letter in (("state", "x"), ("input", "u"), ("output", "y")):
         labels = getattr(system, f"{key}_labels", None) or []
         if labels != [f"{letter}[{index}]" for index in range(len(labels))]:
-            keys[f"{key}s"] = list(labels)
+            keys[f"{key}s"] = labels[: -disturbances or None] if key == "input" else list(labels)
     return keys
+
+
+def _hides_a_mode(system: Any) -> bool:
+    """Whether a zero cancels a pole that does not decay, as it does in 1/s + 1/(s² + s)."""
+
+    def lasting(poles: Any) -> int:
+        return np.count_nonzero((np.abs(poles) - 1 if system.dt else poles.real) > -1e-9)
+
+    return lasting(system.minreal().poles()) < lasting(system.poles())

@@ -3,9 +3,10 @@
 import csv
 import math
 import re
+from dataclasses import dataclass
 
 from superadmm_mpc.config import limits
-from superadmm_mpc.config.literals import is_number, parse_number
+from superadmm_mpc.config.literals import has_decimal_commas, is_number, parse_number
 from superadmm_mpc.config.wording import counted, shown
 
 Line = tuple[int, list[str]]  # its number in the file, and its cells
@@ -15,8 +16,14 @@ _DECIMAL_COMMA = re.compile(r"[+\-\u2212]?\d+,\d+(?:[eE][+-]?\d+)?")
 _PLACEHOLDER = re.compile(r"[^\w\ufffd]*|n/?a|null|none|#.*", re.IGNORECASE)
 
 
-def parse_table(text: str, often_a_column: bool = False) -> list[list[float]]:
-    """Rows of equal length. Raises ValueError, with words that follow the file's name."""
+@dataclass(frozen=True)
+class Table:
+    rows: list[list[float]]  # of equal length
+    labels: dict[str, list[str]]  # of the "rows" and the "columns"; empty where there are none
+
+
+def parse_table(text: str, often_a_column: bool = False) -> Table:
+    """Raises ValueError, with words that follow the file's name."""
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if _has_data(line)]
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0][1].strip(" ")) if lines else None
     lines = lines[1:] if declared else lines
@@ -25,7 +32,7 @@ def parse_table(text: str, often_a_column: bool = False) -> list[list[float]]:
     delimiter = declared[1] if declared else _delimiter([line for _, line in lines])
     if max(len(lines), text.count(delimiter) // 2) > limits.VALUES:
         raise ValueError(f"has more entries than the limit of {limits.VALUES:,}")
-    header, rows = _without_labels([(n, _split(n, line, delimiter)) for n, line in lines])
+    header, labels, rows = _without_labels([(n, _split(n, line, delimiter)) for n, line in lines])
     if delimiter == "," and not declared and len(header) != 2:
         rows = _rejoin_decimals(rows, dict(lines), len(header) == 1, often_a_column)
     _check_decimal_marks(rows)
@@ -36,7 +43,8 @@ def parse_table(text: str, often_a_column: bool = False) -> list[list[float]]:
         if len(cells) != width:
             found = counted(len(cells), "entries")
             raise ValueError(f"has {found} on line {number}, but {width} on line {first}")
-    return [[_number(cell, number) for cell in cells] for number, cells in rows]
+    numbers = [[_number(cell, number) for cell in cells] for number, cells in rows]
+    return Table(numbers, {"rows": labels, "columns": header})
 
 
 def _has_data(line: str) -> bool:
@@ -55,9 +63,7 @@ def _delimiter(lines: list[str]) -> str:
         return "\t"
     if last.endswith(";"):
         return ";"
-    words = last.split()
-    spaced = len(words) > 1 and all(is_number(word.replace(",", ".")) for word in words)
-    return "," if "," in last and not (spaced and not re.search(r",\s|\s,", last)) else " "
+    return "," if "," in last and not has_decimal_commas(last) else " "
 
 
 def _split(number: int, line: str, delimiter: str) -> list[str]:
@@ -77,9 +83,10 @@ def _is_label(cell: str) -> bool:
     return not _PLACEHOLDER.fullmatch(cell)
 
 
-def _without_labels(lines: list[Line]) -> tuple[list[str], list[Line]]:
-    """The header, and the rows with no title, row labels or empty margins."""
+def _without_labels(lines: list[Line]) -> tuple[list[str], list[str], list[Line]]:
+    """The header, the row labels, and the rows without those, a title or empty margins."""
     header: list[str] = []
+    labels: list[str] = []
     start = 0
     for _, cells in lines:
         numbered = cells[0] == "" and cells[1:] == [str(j) for j in range(len(cells) - 1)]
@@ -95,7 +102,9 @@ def _without_labels(lines: list[Line]) -> tuple[list[str], list[Line]]:
         raise ValueError(f"holds no numbers: line {lines[0][0]} starts {shown(lines[0][1][0])}")
     indexed = len(header) > 1 and header[0] == "" and len(header) == len(rows[0][1])
     if indexed or all(len(cells) > 1 and _is_label(cells[0]) for _, cells in rows):
-        header, rows = header[1:], [(number, cells[1:]) for number, cells in rows]
+        labels = [cells[0] for _, cells in rows]
+        rows = [(number, cells[1:]) for number, cells in rows]
+        header = header[1:] if len(header) > len(rows[0][1]) else header  # R heads no labels
     for _, cells in rows:
         while cells and not cells[-1]:
             cells.pop()
@@ -104,7 +113,7 @@ def _without_labels(lines: list[Line]) -> tuple[list[str], list[Line]]:
     header = [cell for cell in header if cell]
     if not header and len(rows) > 1 and len(rows[0][1]) > 2:
         _refuse_numbered_header(rows)
-    return header, rows
+    return header, labels, rows
 
 
 def _refuse_numbered_header(rows: list[Line]) -> None:

@@ -79,7 +79,9 @@ def _named(axes: Axes, section: ModelSection, report: Report, key: str) -> Axes:
         given: tuple[str, ...] | None = getattr(section, axis.noun)
         at = f"{key}.{axis.noun}"
         if given is not None and axis.differs(len(given)):
-            report.add(at, f"has {counted(len(given), 'names')}, but {axis}")
+            several = len(given) == 1 and len(given[0].replace(",", " ").split()) == axis.size
+            hint = ": write them as a list, [first, second]" * several
+            report.add(at, f"has {counted(len(given), 'names')}, but {axis}{hint}")
             given = None
         if twice := [name for name, count in Counter(given or ()).items() if count > 1]:
             report.add(at, f"has {listed(twice, 'and')} more than once, but names must differ")

@@ -49,6 +49,10 @@ def from_transfer_functions(
         report.add(own, f"replaces the matrices, but {key} also has {listed(others, 'and')}")
         return Axes.unknown(key), None
     width, nd = len(rows[0]), len(section.disturbances or ())
+    if width == 1 and 1 < len(rows) == len(section.inputs or "u") + nd:
+        found = f"has {len(rows)} rows of one entry, but a row needs one for each input"
+        report.add(own, f"{found} and disturbance: write [[first, second]] for one output")
+        return Axes.unknown(key), None
     axes = Axes(
         Axis(None, "states", own),
         counted_axis(report, max(width - nd, 0), "inputs", own),
@@ -121,6 +125,8 @@ def _share_delay(
             replace(p, delay=max(p.delay - shared, 0.0)) if p.column < inputs else p for p in paths
         ]
 
+    if not any(path.order for path in paths):  # gains and dead time alone: keep one state
+        common = max(_lag(common, dt) - 1, 0) * dt
     # Past inputs in the state have no exact step over a part of a period.
     if any(_lag(path.delay, dt) for path in remaining(common)) or not continuous:
         common = periods(common, dt)[0] * dt

@@ -21,6 +21,7 @@ from superadmm_mpc.model.dynamics import Axes
 from superadmm_mpc.spec.constraints import build_constraints, build_safety
 from superadmm_mpc.spec.cost import build_cost, check_stabilisable
 from superadmm_mpc.spec.estimator import build_estimator
+from superadmm_mpc.spec.labels import check_labels
 from superadmm_mpc.spec.spec import Reference, Spec
 from superadmm_mpc.spec.uniqueness import check_unique_optimum
 
@@ -49,6 +50,7 @@ def _build(report: Report, changes: Changes | None) -> Spec:
     config = validate(report)
     blocks = _move_blocks(config, report)
     axes, model = build_model(config.model, config.dt, report)
+    check_labels(axes, report)
     cost = build_cost(config.cost, axes, report)
     constraints = build_constraints(config.constraints, axes, report)
     u_op = None if model is None else model.u_op

@@ -58,7 +58,7 @@ def test_csv_text_gives_back_the_matrix():
         if rng.random() < 0.5:
             lines.insert(0, between.join(f"x{j}" for j in range(len(matrix[0]))))
         lines.insert(rng.randrange(len(lines)), "")
-        assert parse_table("\n".join(lines)) == matrix
+        assert parse_table("\n".join(lines)).rows == matrix
 
 
 def test_damaged_matrix_text_is_refused_or_has_every_number_in_its_place():
@@ -81,7 +81,7 @@ def test_damaged_csv_is_refused_or_rectangular():
     for _ in range(5000):
         text = mutated(rng, rng.choice(["a,b\n1,2.5\n3,4\n", "1;2,5\n;\n3;4", "1 2\n", ",0\n0,1"]))
         try:
-            rows = parse_table(text)
+            rows = parse_table(text).rows
         except ValueError as error:
             assert str(error).startswith(("has ", "holds ", "is ambiguous", "cannot be read"))
             continue

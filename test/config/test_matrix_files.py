@@ -61,7 +61,7 @@ def test_csv(tmp_path, content):
     ],
 )
 def test_commas(text, rows):
-    assert parse_table(text) == rows
+    assert parse_table(text).rows == rows
 
 
 @pytest.mark.parametrize(
@@ -118,6 +118,22 @@ def test_b_may_be_one_column_with_decimal_commas_or_two_columns(tmp_path):
     assert "may be one number or two" in mistakes_in(tmp_path, text)[0]
     (tmp_path / "B.csv").write_text("0, 125\n1, 5\n")
     assert load_text(tmp_path, text).model.B.tolist() == [[0, 125], [1, 5]]
+
+
+@pytest.mark.parametrize(
+    ("content", "side"),
+    [
+        ("Speed,Position\n0.1,1\n1,0\n", "columns are Speed and Position"),
+        ('"speed" "position"\n"a" 0.1 1\n"b" 1 0\n', "columns are speed and position"),
+        (",position,speed\nspeed,0,1\nposition,1,0.1\n", "rows are speed and position"),
+    ],
+)
+def test_labels_in_another_order_than_the_models_names_are_refused(tmp_path, content, side):
+    (tmp_path / "A.csv").write_text(content)
+    assert mistakes_in(tmp_path, naming("A.csv")) == [
+        f"cart.yaml:6: model.A names A.csv, whose {side}, but the states are position and speed: "
+        "put them in one order"
+    ]
 
 
 def test_a_column_in_a_file_is_a_preview_of_one_output(tmp_path):

@@ -54,6 +54,16 @@ CASES = [
     (A, "[[1, null], [0, 1]]", 6, "model.A[0][1] must be a number, but is empty"),
     (A, "[1 0.1; 0 1];", 6, "Leave out the ; or ' after the matrix"),
     (A, "[[1 0.1] [0 1]]", 6, "Separate a matrix's rows with commas"),
+    (A, "[[1 0.1]; [0 1]]", 6, "Separate a matrix's rows with commas"),
+    (B, "[0 0.1]'", 7, "Leave out the ; or ' after the matrix"),
+    (A, "[1 0.1; 0 1] % sampled", 6, "A comment starts with #"),
+    (A, "[1 0.1; % place\n    0 1]", 6, "model.A has a % in '% place'"),
+    (A, "[1 0.1; # place\n    0 1]", 7, "A comment cannot stand inside a MATLAB matrix"),
+    (B, "[0,5 1,5; 2,5 3,5]", 7, "the commas in '0,5 1,5' may mark decimals"),
+    ("[50, 1]", "diag([50, 1])", 11, "write a weight's diagonal as a plain list"),
+    ("[position, speed]", "position, speed", 9, "write them as a list"),
+    ("position, speed", "x[0], x[1]", 9, "Put a name that has brackets in quotes"),
+    ("name: cart", "```yaml", 1, "Remove the code fence"),
     ("[2, null]", "[2, nan]", 16, "constraints.x.max[1] must be a number, but is NaN"),
     ("[2, null]", "[2]", 16, "constraints.x.max has 1 entry, but model.A has 2 states"),
     ("[2, null]", "[-inf, 1]", 16, "which no value can meet"),
@@ -141,8 +151,9 @@ def test_a_ros_parameter_file_is_recognised(tmp_path, node):
         (b"a: " + b"[" * 100_000, "the limit is 20 levels"),
         (b"a: &a [[[[[[[[[[[[1]]]]]]]]]]]]\nb: [[[[[[[[[[[[*a]]]]]]]]]]]]", "limit is 20 levels"),
         (b"? [1]\n: 2", "a key must be a word"),
+        (b"".join(b"k%d: 1\n" % i for i in range(100_000)), "more keys than the limit of 1,000"),
     ],
-    ids=["empty", "list", "binary", "deep", "deep by alias", "list as key"],
+    ids=["empty", "list", "binary", "deep", "deep by alias", "list as key", "many keys"],
 )
 def test_other_files(tmp_path, content, words):
     (line,) = mistakes_in(tmp_path, content)

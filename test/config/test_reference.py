@@ -22,5 +22,6 @@ def test_the_page_has_every_key():
 def test_the_manual_states_the_limits_that_apply():
     page = (DOCS / "files.md").read_text(encoding="utf-8")
     sizes = [f"{size >> 20} MiB" for size in (limits.FILE_BYTES, limits.MATRIX_FILE_BYTES)]
-    counts = (limits.NESTING, limits.VALUES, limits.HORIZON, limits.DIMENSION, limits.PROBLEM_SIZE)
+    counts = (limits.NESTING, limits.KEYS, limits.VALUES, limits.HORIZON, limits.DIMENSION)
+    counts += (limits.DELAY_PERIODS, limits.PROBLEM_SIZE)
     assert [text for text in sizes + [f"{n:,}" for n in counts] if f"| {text} " not in page] == []

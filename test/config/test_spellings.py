@@ -49,6 +49,8 @@ def test_the_clean_file_has_the_values_that_it_states(tmp_path):
         (A, "[1, 0.1\n      0, 1]"),
         (A, "[1 ...\n      0.1; 0 1]"),
         (A, "[[1 0.1], [0 1]]"),
+        (A, "\n    - 1 0.1\n    - 0 1"),
+        (A, "\n    - 1, 0.1\n    - 0, 1"),
         (A, "'[[1. 0.1] [0. 1.]]'"),
         (A, "|\n    1 0.1\n    0 1"),
         (A, "\n    - [1, 0.1]  # position\n    - [0, 1]"),
@@ -91,10 +93,17 @@ def test_a_name_in_an_unknown_code_page_is_refused(tmp_path):
     assert "UTF-8" in line
 
 
-@pytest.mark.parametrize("names", [("y", "n"), ("on", "Off"), ("010", "1e3"), ("θ", "12:30")])
+@pytest.mark.parametrize(
+    "names", [("y", "n"), ("on", "Off"), ("010", "1e3"), ("θ", "12:30"), ("👩\u200d🔧", "b")]
+)
 def test_names_stay_as_written(tmp_path, names):
     spec = load_text(tmp_path, edited("position, speed", ", ".join(names)))
     assert spec.model.states == names
+
+
+def test_an_accent_is_the_same_in_one_character_or_two(tmp_path):
+    model = load_text(tmp_path, edited("speed]", "de\u0301vers]\n  angles: d\u00e9vers")).model
+    assert (model.states[1], model.state_angles[1]) == ("d\u00e9vers", True)
 
 
 def test_anchors_and_merge_keys(tmp_path):

@@ -64,6 +64,24 @@ def test_a_python_control_matrix_of_transfer_functions():
     assert_allclose(gain, [[2, 0], [0.25, 0.5]], atol=1e-12)
 
 
+def test_a_sum_of_python_control_transfer_functions_keeps_one_integrator():
+    s = control.tf("s")
+    system = 1 / s + 2 / s / (s + 1)
+    model = model_of(system, estimator={})
+    found = control.ss(model.A, model.B, model.C, model.D, 0.1)
+    assert model.nx == 2
+    assert_allclose(found(0.3 + 0.4j), system.sample(0.1)(0.3 + 0.4j), rtol=1e-8)
+
+
+def test_a_systems_last_inputs_are_the_disturbances_named_beside_it():
+    system = control.ss(0.5, [[1, 2, 3]], 1, [[4, 5, 6]], 0.1, inputs=["a", "b", "wind"])
+    model = model_of({"system": system, "disturbances": "wind"})
+    assert (model.inputs, model.B.tolist(), model.D.tolist()) == (("a", "b"), [[1, 2]], [[4, 5]])
+    assert (model.E.tolist(), model.F.tolist()) == ([[3]], [[6]])
+    model = model_of({"system": system, "disturbances": "rain", "E": 7})
+    assert (model.nu, model.E.tolist()) == (3, [[7]])
+
+
 def test_a_system_brings_its_names_and_takes_keys_beside_it():
     system = control.ss(*SYSTEM, inputs=["force"], outputs=["height"])
     spec = spec_from_dict(with_model({"system": system, "delay": 0.2, "outputs": ["z"]}))

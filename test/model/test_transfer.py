@@ -52,6 +52,15 @@ def test_one_dead_time_becomes_the_delay():
     assert_responds_as_written(model, [[{**one, "delay": 0.35}]])
 
 
+@pytest.mark.parametrize("delay", [0.05, 0.1, 0.3, 0.35])
+def test_a_gain_with_dead_time_alone(delay):
+    one = entry([2], [1], delay)
+    model = model_of(one)
+    assert model.nx == 1
+    late = 0.1 * np.arange(3) + model.delay
+    assert step_response(model, 3).ravel().tolist() == (2 * (late > delay - 1e-9)).tolist()
+
+
 def test_random_matrices_with_fractional_dead_times():
     rng = np.random.default_rng(0)
     for _ in range(8):
@@ -102,6 +111,7 @@ def test_a_discrete_transfer_function_and_plain_gains():
         (entry([1], [1, 1]), {"disturbances": "d"}, "gives 0 inputs"),
         (entry([1], [1e-300, 1e99]), {}, "den starts with 1e-300, which is too small"),
         (2, {}, "gives 0 states"),
+        ([entry([1], [1, 1]), 2], {"disturbances": "d"}, "write [[first, second]] for one output"),
         ({"num": [1], "den": [1, 1], "dead_time": 1}, {}, "did you mean delay?"),
     ],
 )
