@@ -13,6 +13,7 @@ from superadmm_mpc.qp.settings import Budget, Method, Settings
 
 _GENTLE_ALPHA = 10.0  # weights that change slowly cycle less
 _LIGHT_SIGMA = 1e-3  # as a share of σ, which holds x back where the cost is nearly flat
+_ROW_BY_ROW = 0.1  # the package's relative test looks only at the largest row
 
 
 @dataclass
@@ -68,7 +69,8 @@ class Attempts:
         return self.package.run(self.program, x, y, settings, self.budget, iterations, share=0.25)
 
     def _tight(self, **changes: Any) -> Settings:
-        eps_abs, eps_rel = self.shrink * self.settings.eps_abs, self.shrink * self.settings.eps_rel
+        eps_abs = self.shrink * self.settings.eps_abs
+        eps_rel = self.shrink * self.settings.eps_rel * _ROW_BY_ROW
         return replace(self.settings, eps_abs=eps_abs, eps_rel=eps_rel, **changes)
 
 

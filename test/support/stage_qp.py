@@ -6,6 +6,7 @@ import numpy as np
 import piqp
 import scipy.linalg
 import scipy.sparse as sparse
+from scipy.optimize import linprog
 
 from superadmm_mpc.problem.stages import InputLimits, StageProblem, StageVectors
 from superadmm_mpc.solvers.protocol import HEADER
@@ -42,6 +43,11 @@ def box_problem(A, B, Q, R, horizon, x_max, u_max, linear=np.inf, quadratic=0.0)
         input_origin=np.zeros(m),
         limits=InputLimits(-u_max, u_max, np.full(m, -np.inf), np.full(m, np.inf)),
     )
+
+
+def cart_problem():
+    """A double integrator with |speed| ≤ 0.95, which an input changes by at most 0.1 a step."""
+    return box_problem([[1, 0.1], [0, 1]], [[0.005], [0.1]], [10, 1], 0.1, 20, [5, 0.95], 1)
 
 
 def random_problem(rng, n, horizon, **soft):
@@ -134,8 +140,6 @@ def exact(problem, state):
 
 def edge_of_feasibility(problem, direction):
     """The largest t for which the state t direction is feasible, by a linear program."""
-    from scipy.optimize import linprog
-
     _, E, G = matrices(problem)
     G, vectors = sparse.hstack([G, np.zeros((G.shape[0], 1))], format="csr"), problem.vectors
     above, below = np.isfinite(vectors.upper), np.isfinite(vectors.lower)
