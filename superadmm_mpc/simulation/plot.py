@@ -88,9 +88,9 @@ def draw(runs: Sequence[Run]) -> Figure:
     keys, left_out = choose([variant.traces[variant.worst] for variant in variants])
     columns = 2 if len(keys) <= 8 else 3 if len(keys) <= 18 else 4
     rows = math.ceil(len(keys) / columns)
-    size = (10 if columns == 2 else 4.1 * columns, 1.0 + 1.9 * rows)
+    size = (10 if columns == 2 else 4.1 * columns, 0.65 + 1.9 * rows)
     with mpl.rc_context(STYLE):
-        figure = Figure(figsize=size, layout=ConstrainedLayoutEngine(w_pad=0.12, h_pad=0.06))
+        figure = Figure(figsize=size)
         legend: dict[str, Any] = {}
         for index, key in enumerate(keys):
             axes = figure.add_subplot(rows, columns, index + 1)
@@ -101,7 +101,12 @@ def draw(runs: Sequence[Run]) -> Figure:
         figure.align_ylabels()
         title = _title(variants, left_out)
         figure.suptitle(title, x=0.012, ha="left", weight="bold", size=12, parse_math=False)
-        _add_legend(figure, legend, size[0])
+        # Room is made by hand, since matplotlib 3.6 cannot place a legend outside the panels.
+        below = _add_legend(figure, legend, size[0])
+        figure.set_figheight(size[1] + below)
+        share = below / (size[1] + below)
+        layout = ConstrainedLayoutEngine(w_pad=0.12, h_pad=0.06, rect=(0, share, 1, 1 - share))
+        figure.set_layout_engine(layout)
     return figure
 
 
@@ -240,9 +245,10 @@ def _shade_trouble(axes: Axes, run: Run, legend: dict[str, Any]) -> None:
         )
 
 
-def _add_legend(figure: Figure, entries: dict[str, Any], inches: float) -> None:
+def _add_legend(figure: Figure, entries: dict[str, Any], inches: float) -> float:
+    """Returns the legend's height in inches."""
     if not entries:
-        return
+        return 0.0
     shared = ("25 to 75 %", "5 to 95 %", "reference", "bound", "outside the bounds")
     names = sorted(entries, key=lambda name: shared.index(name) if name in shared else -1)
     labels = [_shortened(name, 70) for name in names]
@@ -251,7 +257,8 @@ def _add_legend(figure: Figure, entries: dict[str, Any], inches: float) -> None:
     handles = [entries[name] for name in names]
     # The labels are set afterwards, since a legend leaves out those that start with "_".
     legend = figure.legend(
-        handles, ["label"] * len(names), loc="outside lower center", ncols=columns, frameon=False
+        handles, ["label"] * len(names), loc="lower center", ncols=columns, frameon=False
     )
     for entry, label in zip(legend.get_texts(), labels, strict=True):
         entry.set(text=label, parse_math=False)
+    return 0.16 + 0.19 * math.ceil(len(labels) / columns)

@@ -80,4 +80,4 @@ def test_a_large_plant_shows_the_signals_that_move_most():
     found = panels(simulation)
     outputs = [name for kind, name in found if kind == "output"]
     assert len(outputs) == 12 and outputs[-1] == "x29"
-    assert "without the 18 signals" in found["output", "x29"].figure.get_suptitle()
+    assert "without the 18 signals" in found["output", "x29"].figure.texts[0].get_text()
