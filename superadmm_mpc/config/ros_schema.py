@@ -200,9 +200,33 @@ class RosSection(Section):
                 yield "ros.command", f"writes {path} twice"
         yield from self._reference_problems(model)
         yield from self._path_problems(model)
-        topics = [t.topic for t in (*self.state, self.command, self.reference)]
-        for name in dict.fromkeys(name for name in topics if topics.count(name) > 1):
+        yield from self._sharing_problems(model)
+
+    def sensors(self, model: "DiscreteModel") -> dict[str, Topic]:
+        """The topics that come from the plant, by their keys in the file."""
+        topics: dict[str, Topic] = {f"ros.state[{i}]": topic for i, topic in enumerate(self.state)}
+        if model.disturbances:
+            topics["ros.disturbance"] = self.disturbance
+        if self.applied_input is not None:
+            topics["ros.applied_input"] = self.applied_input
+        return topics
+
+    def _sharing_problems(self, model: "DiscreteModel") -> Problems:
+        """One message may carry the state and more, as a JointState also has the efforts."""
+        own = [t.topic for t in (*self.state, self.command, self.reference)]
+        for name in dict.fromkeys(name for name in own if own.count(name) > 1):
             yield "ros", f"uses the topic {name} twice"
+        first: dict[str, Topic] = {}
+        for key, topic in self.sensors(model).items():
+            other = first.setdefault(topic.topic, topic)
+            if isinstance(topic, StateTopic):
+                continue
+            if topic.topic in (self.command.topic, self.reference.topic):
+                yield key, f"uses the topic {topic.topic}, which the command or the reference has"
+            elif other is not topic and not (
+                other.type == topic.type and other.fields and topic.fields
+            ):
+                yield key, f"shares the topic {topic.topic}, so both need its type and a map"
 
     def _state_problems(self, model: "DiscreteModel", estimator: bool) -> Problems:
         names, kind = (model.outputs, "outputs") if estimator else (model.states, "states")

@@ -5,7 +5,7 @@ import json
 import signal
 import subprocess
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -24,14 +24,18 @@ def text_parameter(name: str, value: object) -> list[str]:
     return ["-p", f"{name}:={json.dumps(str(value), ensure_ascii=False)}"]
 
 
+def ending_with_parent() -> Callable[[], object] | None:
+    """A `preexec_fn` that has Linux stop the child even if this process is killed."""
+    if sys.platform != "linux":
+        return None
+    return partial(ctypes.CDLL(None).prctl, _SET_PARENT_DEATH_SIGNAL, signal.SIGTERM)
+
+
 @contextmanager
 def node_process(
     command: Sequence[str], environment: dict[str, str], log: Path, piped: bool = False
 ) -> Iterator["subprocess.Popen[bytes]"]:
     """Run a module with its arguments. With `piped`, only its standard error goes to the log."""
-    end_with_parent = None
-    if sys.platform == "linux":
-        end_with_parent = partial(ctypes.CDLL(None).prctl, _SET_PARENT_DEATH_SIGNAL, signal.SIGTERM)
     with (
         log.open("wb") as output,
         subprocess.Popen(
@@ -41,7 +45,7 @@ def node_process(
             stdout=subprocess.PIPE if piped else output,
             stderr=output,
             start_new_session=True,  # Ctrl-C comes here, and the nodes are then stopped in order
-            preexec_fn=end_with_parent,
+            preexec_fn=ending_with_parent(),
         ) as process,
     ):
         try:

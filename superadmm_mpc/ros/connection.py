@@ -1,20 +1,21 @@
 """The topics of a configured MPC node, joined to its control loop."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 from rclpy.qos import QoSCompatibility, qos_check_compatible
-from rclpy.time import Time
+from rosgraph_msgs.msg import Clock
 
 from superadmm_mpc.arrays import Array
-from superadmm_mpc.config.ros_schema import StateTopic, Topic
+from superadmm_mpc.config.ros_schema import DisturbanceTopic, StateTopic, Topic
 from superadmm_mpc.control.controller import Controller
-from superadmm_mpc.ros.field_paths import has_header, message_type
-from superadmm_mpc.ros.readers import array_rows, make_reader, ordered, read_stamp
+from superadmm_mpc.ros.field_paths import BadMap, message_type
+from superadmm_mpc.ros.readers import Reader, Take, make_reader, read_stamp
 from superadmm_mpc.ros.reference_readers import reference_taker
 from superadmm_mpc.ros.reports import Reports
+from superadmm_mpc.ros.sensor_readers import applied_input_taker, disturbance_taker, state_taker
 from superadmm_mpc.ros.wiring import (
+    LOCKSTEP_CLOCK,
     NodeClock,
     flush,
     listening_qos,
@@ -27,57 +28,52 @@ from superadmm_mpc.runtime.health import Health, Sources
 from superadmm_mpc.runtime.lockstep import Lockstep, Turn
 from superadmm_mpc.runtime.loop import ControlLoop, Cycle
 from superadmm_mpc.runtime.preparation import measured_names
-from superadmm_mpc.runtime.screening import Drops, Throttle, length_error
-
-Take = Callable[[Any], None]
+from superadmm_mpc.runtime.screening import Drops, Throttle
 
 
 class Connection:
     """Made and used on the pump's thread. Raises ConfigError before it makes any topic."""
 
-    def __init__(self, node: Any, controller: Controller, clock: NodeClock) -> None:
-        self._node, self._clock = node, clock
-        spec = controller.spec
-        ros, names = spec.config.ros, measured_names(spec)
+    def __init__(self, node: Any, controller: Controller, node_clock: NodeClock) -> None:
+        self._node, spec = node, controller.spec
+        ros = spec.config.ros
+        self._lockstep = Lockstep() if ros.lockstep else None
+        clock = self._lockstep or node_clock
         self.loop = ControlLoop(controller, clock, self)
         self._throttle, self._announced = Throttle(), False
         self._drops = Drops(self.warn)
         with located(spec, "ros.command"):
             self._writer = Writer(ros.command, spec.model.inputs, clock, ros.command.constants)
-        inputs = self._inputs()
+        self._state_readers: dict[str, Reader] = {}
+        # Sections that share a topic share its subscription, so that a cycle sees a whole message.
+        inputs: dict[str, list[tuple[Topic, Take]]] = {}
+        for key, topic in {**ros.sensors(spec.model), "ros.reference": ros.reference}.items():
+            name = node.resolve_topic_name(topic.topic)
+            uses = inputs.setdefault(name, [])
+            with located(spec, key):
+                if uses and uses[0][0].type != topic.type:
+                    raise BadMap(f"is {topic.type}, but {name} carries {uses[0][0].type}", "type")
+                uses.append((topic, self._taker(name, topic)))
+        self.state_topics = list(self._state_readers)
 
         self._command = node.create_publisher(
             message_type(ros.command.type), ros.command.topic, publishing_qos(ros.command)
         )
-        self._reports = Reports(node, spec)
-        self._lockstep = Lockstep() if ros.lockstep else None
-        self._subscriptions = [self._subscribe(topic, take) for topic, take in inputs]
-        self.state_topics = [node.resolve_topic_name(topic.topic) for topic in ros.state]
         self.command_topic = self._command.topic_name
+        self._reports = Reports(node, spec)
+        self._subscriptions = {name: self._subscribe(name, uses) for name, uses in inputs.items()}
         if ros.lockstep:
-            # Reliable, unlike the node's own subscription, since every tick must be answered.
-            kind = message_type("rosgraph_msgs/Clock")
-            self._subscriptions.append(node.create_subscription(kind, "/clock", self._on_tick, 1))
-
-        of_channel = {
-            channel: name
-            for topic, name in zip(ros.state, self.state_topics, strict=True)
-            for channel in topic.channels(names) or range(len(names))
-        }
-        disturbance = node.resolve_topic_name(ros.disturbance.topic)
-        sources = Sources(
-            [of_channel[channel] for channel in range(len(names))],
-            disturbance if spec.model.disturbances else None,
-            self._explain_silence,
-        )
-        self.health = Health(self.loop, self._drops, sources)
+            ticks = node.create_subscription(Clock, LOCKSTEP_CLOCK, self._on_tick, 1)
+            self._subscriptions[LOCKSTEP_CLOCK] = ticks
+        self.health = Health(self.loop, self._drops, self._sources())
 
     def poll(self) -> bool:
         if self._lockstep is None:
             return self.loop.poll()
         turn = self._lockstep.turn(self.state_topics) if self.loop.active else Turn.WAIT
         if turn is Turn.STEP:
-            self._node.get_clock().set_ros_time_override(self._tick)
+            # The tick was sent last, so only now is all that belongs to it sure to be here.
+            self._node.pump.spin_once(0)
             self._lockstep.release()
             return self.loop.poll()
         if turn is Turn.RESEND and self.loop.last_command is not None:
@@ -85,9 +81,11 @@ class Connection:
         return False
 
     def close(self) -> None:
-        self.loop.deactivate()
-        flush(self._command)
-        for subscription in self._subscriptions:
+        try:
+            self.loop.deactivate()
+        finally:
+            flush(self._command)
+        for subscription in self._subscriptions.values():
             self._node.destroy_subscription(subscription)
         for publisher in (self._command, *self._reports.publishers):
             self._node.destroy_publisher(publisher)
@@ -109,80 +107,52 @@ class Connection:
     def warn(self, text: str) -> None:
         self._node.get_logger().warning(text)
 
-    def _inputs(self) -> list[tuple[Topic, Take]]:
+    def _taker(self, name: str, topic: Topic) -> Take:
         spec = self.loop.controller.spec
-        ros = spec.config.ros
-        makers: list[tuple[str, Any, Callable[[Any], Take]]] = [
-            (f"ros.state[{index}]", topic, self._state_taker)
-            for index, topic in enumerate(ros.state)
-        ]
-        makers.append(("ros.reference", ros.reference, partial(reference_taker, loop=self.loop)))
-        if spec.model.disturbances:
-            makers.append(("ros.disturbance", ros.disturbance, self._disturbance_taker))
-        if ros.applied_input is not None:
-            makers.append(("ros.applied_input", ros.applied_input, self._applied_taker))
-        inputs = []
-        for key, topic, make in makers:
-            with located(spec, key):
-                inputs.append((topic, make(topic)))
-        return inputs
+        if isinstance(topic, StateTopic):
+            reader = self._state_readers[name] = make_reader(topic, measured_names(spec))
+            return state_taker(topic, reader, self.loop)
+        if isinstance(topic, DisturbanceTopic):
+            return disturbance_taker(topic, self.loop)
+        if topic is spec.config.ros.reference:
+            return reference_taker(topic, self.loop)
+        return applied_input_taker(topic, self.loop)
 
-    def _state_taker(self, topic: StateTopic) -> Take:
-        read = make_reader(topic, measured_names(self.loop.controller.spec)).read
-        take = self.loop.take_state
-        if topic.stamped and has_header(message_type(topic.type)):
-            return lambda message: take(*read(message), read_stamp(message.header.stamp))
-        return lambda message: take(*read(message))
-
-    def _disturbance_taker(self, topic: Topic) -> Take:
-        names = self.loop.controller.spec.model.disturbances
-        reader = make_reader(topic, names)
-
-        def take(message: Any) -> None:
-            mapped = topic.fields
-            rows = (
-                ordered(reader.read(message), len(names))[None] if mapped else array_rows(message)
-            )
-            if rows.shape[1] != len(names):
-                raise length_error(rows.shape[1], len(names))
-            self.loop.take_disturbance(rows)
-
-        return take
-
-    def _applied_taker(self, topic: Topic) -> Take:
-        names = self.loop.controller.spec.model.inputs
-        reader = make_reader(topic, names)
-        return lambda message: self.loop.take_applied(ordered(reader.read(message), len(names)))
-
-    def _subscribe(self, topic: Topic, take: Take) -> Any:
-        name, lockstep = self._node.resolve_topic_name(topic.topic), self._lockstep
-        deliver = screened(name, topic, take, self._drops)
-
-        def hold(message: Any) -> None:
-            assert lockstep is not None
-            lockstep.hold(name, partial(deliver, message))
-
+    def _subscribe(self, name: str, uses: list[tuple[Topic, Take]]) -> Any:
+        first, lockstep = uses[0][0], self._lockstep
+        deliver = screened(name, uses, self._drops)
         return self._node.create_subscription(
-            message_type(topic.type),
-            topic.topic,
-            deliver if lockstep is None else hold,
-            listening_qos(topic, lockstep is not None),
+            message_type(first.type),
+            first.topic,
+            deliver if lockstep is None else lambda m: lockstep.hold(name, partial(deliver, m)),
+            listening_qos(first, lockstep is not None),
         )
 
     def _on_tick(self, message: Any) -> None:
         assert self._lockstep is not None
-        self._tick = Time.from_msg(message.clock)
-        self._lockstep.tick(self._tick.nanoseconds, self.state_topics)
+        self._lockstep.tick(read_stamp(message.clock) or 0, self.state_topics)
+
+    def _sources(self) -> Sources:
+        spec, resolve = self.loop.controller.spec, self._node.resolve_topic_name
+        ros, names = spec.config.ros, measured_names(spec)
+        of_name = {name: topic.topic for topic in ros.state for name in topic.fields or names}
+        return Sources(
+            [resolve(of_name[name]) for name in names],
+            resolve(ros.disturbance.topic) if spec.model.disturbances else None,
+            self._explain_silence,
+            resolve(LOCKSTEP_CLOCK if ros.lockstep else "/clock"),
+            self._command.get_subscription_count,
+        )
 
     def _explain_silence(self, name: str) -> str:
-        subscription = self._subscriptions[self.state_topics.index(name)]
+        subscription = self._subscriptions[name]
         publishers = self._node.get_publishers_info_by_topic(name)
         if not publishers:
-            return " (nobody publishes it)"
+            return "nobody publishes it"
         for publisher in publishers:
             if publisher.topic_type.rpartition("/")[2] != subscription.msg_type.__name__:
-                return f" (its publisher sends {publisher.topic_type})"
+                return f"its publisher sends {publisher.topic_type}"
             verdict, reason = qos_check_compatible(publisher.qos_profile, subscription.qos_profile)
             if verdict == QoSCompatibility.ERROR:
-                return f" (its publisher's QoS does not match: {reason})"
-        return ""
+                return f"its publisher's QoS does not match: {reason}"
+        return self._state_readers[name].explain_gap()

@@ -114,7 +114,6 @@ def _outcome(controller: Controller, columns: dict[str, np.ndarray]) -> Outcome:
     for step, moment in enumerate(columns["time"]):
         if reference := schedule.reference(moment):
             controller.set_reference(**reference)
-        target = controller.target
         recorder.add_row(
             moment,
             *(columns[name][step] for name in ("x", "y", "u")),
@@ -122,7 +121,8 @@ def _outcome(controller: Controller, columns: dict[str, np.ndarray]) -> Outcome:
                 name: columns[name][step]
                 for name in ("applied", "status", "iterations", "solve_time")
             },
-            target=(target.x, target.y, target.u),
+            target=controller.target,
         )
-    run = replace(recorder.finish(), diverged=bool(columns["diverged"]))
+    run = recorder.finish()
+    run = replace(run, diverged=run.diverged or bool(columns["diverged"]))
     return Outcome(run, int(np.count_nonzero(~columns["answered"])))

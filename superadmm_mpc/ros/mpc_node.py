@@ -82,8 +82,6 @@ class MpcNode(LifecycleNode):
     def on_configure(self, state: object) -> Any:
         try:
             controller = prepare(self._file.load())
-            if controller.spec.config.ros.lockstep:
-                self._node_clock.use_simulated_time()
             self._connection = self.pump.call(
                 lambda: Connection(self, controller, self._node_clock)
             )
@@ -169,14 +167,11 @@ class MpcNode(LifecycleNode):
 
     def _changes(self, parameters: Sequence[Any]) -> dict[str, object]:
         for parameter in parameters:
-            name, connection = parameter.name, self._connection
+            name = parameter.name
             if parameter.type_ == Parameter.Type.NOT_SET:
                 raise ConfigError(f"{name} cannot be deleted")
             if name in self._file.overrides and name not in LIVE_KEYS:
                 raise ConfigError(f"{name} was given at start-up, and is fixed")
-            lockstep = connection and connection.loop.controller.spec.config.ros.lockstep
-            if name == "use_sim_time" and lockstep and not parameter.value:
-                raise ConfigError("use_sim_time must stay true in lockstep")
         return {p.name: file_value(p.value) for p in parameters if p.name in LIVE_KEYS}
 
     def _after_set_parameters(self, parameters: Sequence[Any]) -> None:
@@ -184,8 +179,9 @@ class MpcNode(LifecycleNode):
             self.pump.call(self._follow_clock)
 
     def _follow_clock(self) -> None:
-        if self._node_clock.follow_parameter() and self._connection is not None:
-            self._connection.loop.restart_time()
+        changed, connection = self._node_clock.follow_parameter(), self._connection
+        if changed and connection and connection.loop.clock is self._node_clock:
+            connection.loop.restart_time()
 
     def _diagnose(self) -> None:
         if (connection := self._connection) is None:
@@ -194,7 +190,8 @@ class MpcNode(LifecycleNode):
         else:
             diagnosis, hardware = connection.health.diagnose(), connection.loop.controller.spec.name
         if self._diagnostics.get_subscription_count():
-            name, stamp = self.get_fully_qualified_name(), self._node_clock.stamp()
+            clock = connection.loop.clock if connection else self._node_clock
+            name, stamp = self.get_fully_qualified_name(), clock.stamp()
             self._diagnostics.publish(diagnostic_message(diagnosis, name, hardware, stamp))
 
     def _explain(self, error: Exception) -> str:

@@ -97,13 +97,15 @@ def _serve(node: PumpedNode, stop: _StopRequest) -> int:
             pump.run_calls()
     except Exception:
         stop.fail()
-    finally:
-        stop.requested = True
+    stop.requested = True
+    try:
         node.stop()
-        pump.close()
-        executor.wake()
-        services.join()
-        executor.shutdown()
+    except Exception:  # what broke the loop may strike again
+        stop.fail()
+    pump.close()
+    executor.wake()
+    services.join()
+    executor.shutdown()
     if stop.failure:
         node.get_logger().fatal(f"stopped by an internal error\n{stop.failure}")
     return 1 if stop.failure else 0

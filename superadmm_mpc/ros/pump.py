@@ -13,6 +13,7 @@ from concurrent.futures import Future
 from contextlib import ExitStack
 from typing import Any, TypeVar
 
+from rclpy.event_handler import QoSSubscriptionEventType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.guard_condition import GuardCondition
 from rclpy.impl.implementation_singleton import rclpy_implementation
@@ -29,6 +30,10 @@ class ServiceExecutor(SingleThreadedExecutor):
     """Serves all that the pump does not."""
 
     def can_execute(self, entity: Any) -> bool:
+        # Fast DDS wakes a subscription's event handlers with each message, and this thread would
+        # spin until the pump had taken it. Diagnostics report a QoS mismatch in their place.
+        if isinstance(getattr(entity, "event_type", None), QoSSubscriptionEventType):
+            return False
         return not isinstance(entity, Subscription) and bool(super().can_execute(entity))
 
 
@@ -59,19 +64,21 @@ class Pump:
         return future.result()
 
     def spin_once(self, timeout: int) -> None:
-        """Wait up to `timeout` nanoseconds, then hand one message to each ready subscription."""
+        """Wait up to `timeout` nanoseconds, then deliver the messages that have queued up."""
         if self._changed:
             self._rebuild()
         wait_set = self._wait_set
         wait_set.clear_entities()
         wait_set.add_guard_condition(self._wake.handle)
-        for handle, _, _ in self._subscriptions:
+        for handle, *_ in self._subscriptions:
             wait_set.add_subscription(handle)
         wait_set.wait(timeout)
-        for index, (handle, kind, callback) in enumerate(self._subscriptions):
+        for index, (handle, kind, callback, depth) in enumerate(self._subscriptions):
             if wait_set.is_ready("subscription", index):
-                taken = handle.take_message(kind, False)
-                if taken is not None:
+                # The whole queue, or a slow cycle would fall behind; no more, or a flood would win.
+                for _ in range(depth):
+                    if (taken := handle.take_message(kind, False)) is None:
+                        break
                     callback(taken[0])
 
     def run_calls(self) -> None:
@@ -98,6 +105,8 @@ class Pump:
         # While a handle is entered, destroying its subscription does not free it under our wait.
         for subscription in subscriptions:
             self._handles.enter_context(subscription.handle)
-        self._subscriptions = [(s.handle, s.msg_type, s.callback) for s in subscriptions]
+        self._subscriptions = [
+            (s.handle, s.msg_type, s.callback, max(s.qos_profile.depth, 1)) for s in subscriptions
+        ]
         context = self._node.context.handle
         self._wait_set = rclpy_implementation.WaitSet(len(subscriptions), 1, 0, 0, 0, 0, context)

@@ -1,12 +1,14 @@
 """From a message to numbers. Each reader raises `BadMessage` for one that it cannot use."""
 
-from collections.abc import Sequence
-from typing import Any, Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.config.ros_schema import Topic
+from superadmm_mpc.config.wording import listed
 from superadmm_mpc.ros.field_paths import (
     JOINT_QUANTITIES,
     joint_field,
@@ -17,10 +19,16 @@ from superadmm_mpc.runtime.clock import SECOND
 from superadmm_mpc.runtime.screening import BadMessage, Fault, length_error
 
 Reading = tuple[Sequence[int], Sequence[float]]  # indices into the names, and their values
+Take = Callable[[Any], None]  # puts a message to use, or raises `BadMessage`
 
 
-class Reader(Protocol):
+class Reader(ABC):
+    @abstractmethod
     def read(self, message: Any) -> Reading: ...
+
+    def explain_gap(self) -> str:
+        """Why a value has never come, if the messages so far have shown it."""
+        return ""
 
 
 def make_reader(topic: Topic, names: Sequence[str]) -> Reader:
@@ -64,7 +72,7 @@ def ordered(reading: Reading, size: int) -> Array:
     return vector
 
 
-class ArrayReader:
+class ArrayReader(Reader):
     def __init__(self, size: int) -> None:
         self._channels = range(size)
 
@@ -75,7 +83,7 @@ class ArrayReader:
         return self._channels, data
 
 
-class PathReader:
+class PathReader(Reader):
     def __init__(self, kind: Any, channels: dict[int, str]) -> None:
         self._channels = list(channels)
         self._paths = [parse_path(kind, path) for path in channels.values()]
@@ -84,7 +92,7 @@ class PathReader:
         return self._channels, [path.read(message) for path in self._paths]
 
 
-class JointReader:
+class JointReader(Reader):
     """Reads those of its joints that a message has: the others may have their own publisher."""
 
     def __init__(self, channels: dict[int, str]) -> None:
@@ -92,11 +100,16 @@ class JointReader:
         for channel, path in channels.items():
             joint, quantity = joint_field(path, JOINT_QUANTITIES)
             self._wanted.setdefault(joint, []).append((channel, quantity))
+        self._unseen = list(self._wanted)
+        self._last_names: list[str] = []
 
     def read(self, message: Any) -> Reading:
         joints = message.name
         if not joints:
             raise BadMessage(Fault.EMPTY, "it names no joints")
+        if self._unseen:
+            self._unseen = [joint for joint in self._unseen if joint not in joints]
+            self._last_names = joints
         channels, values = [], []
         for index, joint in enumerate(joints):
             for channel, quantity in self._wanted.get(joint, ()):
@@ -108,3 +121,9 @@ class JointReader:
                 channels.append(channel)
                 values.append(column[index])
         return channels, values
+
+    def explain_gap(self) -> str:
+        unseen, last = self._unseen, self._last_names
+        if not (unseen and last):
+            return ""
+        return f"no message has named {listed(unseen, 'or')}; the last had {listed(last, 'and')}"

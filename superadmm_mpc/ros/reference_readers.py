@@ -1,13 +1,12 @@
 """From the reference topic's messages to set points and timed trajectories."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from superadmm_mpc.config.ros_schema import Topic
 from superadmm_mpc.ros.field_paths import joint_field, message_type, parse_path
-from superadmm_mpc.ros.readers import array_rows, make_reader, ordered, read_stamp
+from superadmm_mpc.ros.readers import Take, array_rows, make_reader, ordered, read_stamp
 from superadmm_mpc.runtime.loop import ControlLoop
 from superadmm_mpc.runtime.screening import BadMessage, Fault, length_error
 
@@ -17,8 +16,6 @@ _COLUMNS = {
     "acceleration": "accelerations",
     "effort": "effort",
 }
-
-Take = Callable[[Any], None]
 
 
 def reference_taker(topic: Topic, loop: ControlLoop) -> Take:

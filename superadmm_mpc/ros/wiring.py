@@ -1,23 +1,25 @@
 """What both nodes share: their file, their clock, and topics made from a `Topic` section."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.duration import Duration
-from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from superadmm_mpc.config.ros_schema import Topic
 from superadmm_mpc.ros import DEFAULT_EXAMPLE
 from superadmm_mpc.ros.field_paths import BadMap, has_header, message_type
-from superadmm_mpc.ros.readers import check_frame
+from superadmm_mpc.ros.readers import Take, check_frame
 from superadmm_mpc.runtime.screening import BadMessage, Drops
 from superadmm_mpc.runtime.tuning import file_value, is_file_key
 from superadmm_mpc.spec.load import load_spec
 from superadmm_mpc.spec.spec import Spec
+
+# Follows the namespace, unlike /clock, so that two loops never answer each other's ticks.
+LOCKSTEP_CLOCK = "clock"
 
 
 def declare(node: Any, name: str, default: Any, description: str, read_only: bool = False) -> Any:
@@ -65,11 +67,6 @@ class NodeClock:
         self.stamp = self._simulated_time if simulated else time.time_ns
         return changed
 
-    def use_simulated_time(self) -> None:
-        if not self.simulated:
-            self._node.set_parameters([Parameter("use_sim_time", value=True)])
-            self.follow_parameter()
-
     def _simulated_time(self) -> int:
         return int(self._ros_clock.now().nanoseconds)
 
@@ -103,16 +100,18 @@ def _profile(topic: Topic, reliable: bool, depth: int) -> QoSProfile:
     )
 
 
-def screened(
-    name: str, topic: Topic, take: Callable[[Any], None], drops: Drops
-) -> Callable[[Any], None]:
-    """A subscription's callback, which counts what `take` refuses."""
-    frame = topic.frame_id if has_header(message_type(topic.type)) else None
+def screened(name: str, uses: Sequence[tuple[Topic, Take]], drops: Drops) -> Callable[[Any], None]:
+    """A subscription's callback, which counts each message that one of its uses refuses."""
+    takes = [
+        (topic.frame_id if has_header(message_type(topic.type)) else None, take)
+        for topic, take in uses
+    ]
 
     def callback(message: Any) -> None:
         try:
-            check_frame(message, frame)
-            take(message)
+            for frame, take in takes:
+                check_frame(message, frame)
+                take(message)
         except BadMessage as error:
             drops.add(name, error)
 

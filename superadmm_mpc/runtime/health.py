@@ -33,11 +33,13 @@ class Diagnosis:
 
 @dataclass(frozen=True)
 class Sources:
-    """The full names of the topics, and what the graph says of one that is silent."""
+    """The full names of the topics, and what the graph says of them."""
 
     states: Sequence[str]  # one for each measured channel
     disturbance: str | None = None
     explain: Callable[[str], str] = lambda topic: ""
+    clock: str = "/clock"
+    listeners: Callable[[], int] = lambda: 0  # to the command
 
 
 class Health:
@@ -67,6 +69,7 @@ class Health:
             "formulation": str(self._loop.controller.formulation),
             "state rate (Hz)": f"{recent['states'] / elapsed:.1f}",
             "command rate (Hz)": f"{recent['commands'] / elapsed:.1f}",
+            "command subscribers": str(self._sources.listeners()),
         }
         if times := list(self._loop.counts.solve_times):
             for name, value in zip(
@@ -96,7 +99,8 @@ class Health:
                 cause = f"stale state on {topic}, {(now - oldest) / SECOND:.2f} s old"
             if len(times) < list(self._sources.states).count(topic):
                 cause += f", for {', '.join(times)}"
-            causes.append(cause + self._sources.explain(topic))
+            reason = self._sources.explain(topic)
+            causes.append(f"{cause} ({reason})" if reason else cause)
         return "; ".join(causes)
 
     def _totals(self) -> dict[str, int]:
@@ -131,7 +135,8 @@ class Health:
         elif not loop.stale and (silence := self.silence()):
             causes.append(silence)
         if advanced == 0:
-            causes.append("the clock is paused" if self._clock else "no time yet on /clock")
+            silent = f"no time yet on {self._sources.clock}"
+            causes.append("the clock is paused" if self._clock else silent)
         if self._sources.disturbance and loop.disturbance_time == NEVER:
             causes.append(f"no disturbance yet on {self._sources.disturbance}")
         return causes

@@ -4,12 +4,16 @@ The plant publishes its other topics, then the state, then the clock, and waits 
 While it waits it repeats them, since the controller may have started late or been restarted.
 """
 
+import time
 from collections.abc import Callable
 from enum import Enum, auto
 
 # The first two repeats may have been sent before the command could arrive. Answering one of those
 # would leave the plant with a command too many.
 _REPEATS_BEFORE_RESEND = 3
+# Seconds before a new plant is answered. Discovery connects its topics one by one, and the first
+# cycle would otherwise run without a reference or a disturbance that belongs to it.
+SETTLING = 0.3
 
 
 class Turn(Enum):
@@ -19,27 +23,35 @@ class Turn(Enum):
 
 
 class Lockstep:
-    """Holds messages back until the clock that they belong to has arrived."""
+    """Holds messages back until their tick has arrived. It is also the control loop's clock."""
 
-    def __init__(self) -> None:
+    def __init__(self, seconds: Callable[[], float] = time.monotonic) -> None:
+        self._seconds, self._settled_at = seconds, 0.0
         self._held: dict[str, Callable[[], None]] = {}
         self._time: int | None = None
         self._answered: int | None = None
         self._repeats = 0
 
+    def now(self) -> int:
+        return self._time or 0
+
+    stamp = now
+
     def hold(self, topic: str, deliver: Callable[[], None]) -> None:
         self._held[topic] = deliver
 
-    def tick(self, time: int, state_topics: list[str]) -> None:
-        self._time = time
-        if time == self._answered:
+    def tick(self, now: int, state_topics: list[str]) -> None:
+        if self._time is None or now < self._time:
+            self._settled_at = self._seconds() + SETTLING
+        self._time = now
+        if now == self._answered:
             self._repeats += 1
             for topic in state_topics:
                 self._held.pop(topic, None)
 
     def turn(self, state_topics: list[str]) -> Turn:
         if self._time != self._answered and all(topic in self._held for topic in state_topics):
-            return Turn.STEP
+            return Turn.STEP if self._seconds() >= self._settled_at else Turn.WAIT
         if self._repeats >= _REPEATS_BEFORE_RESEND:
             self._repeats = 0
             return Turn.RESEND

@@ -48,7 +48,7 @@ class References:
         self.following = None
 
     def follow(self, names: Sequence[str], stamps: Sequence[int], rows: Array) -> None:
-        """Follow one row for each stamp. The stamps are on `Clock.stamp`."""
+        """Follow one row for each stamp, on `Clock.stamp`, from where the reference is now."""
         check_values(rows.ravel().tolist(), self._limit)
         present, spec = self._clock.stamp(), self._controller.spec
         late = (present - stamps[-1]) / SECOND
@@ -57,6 +57,11 @@ class References:
         wraps = dict(zip(spec.model.states, spec.model.state_angles, strict=True))
         wraps |= zip(spec.model.outputs, spec.model.output_angles, strict=True)
         angles = np.array([wraps.get(name, False) for name in names])
+        acting = present + nanoseconds(spec.model.delay)
+        if stamps[0] > acting:
+            target = self._controller.target._asdict()
+            here = [target[part][index] for part, index in self._places(names)]
+            stamps, rows = [acting, *stamps], np.vstack([here, rows])
         offset = self._clock.now() - present
         self.following = names, Trajectory([stamp + offset for stamp in stamps], rows, angles)
 
@@ -78,15 +83,19 @@ class References:
             self._apply(self._parts(names, trajectory.sample(now, 0.0, 1)))
             self.following = None
 
-    def _parts(self, names: Sequence[str], rows: Array) -> dict[str, Array]:
+    def _places(self, names: Sequence[str]) -> list[tuple[str, int]]:
+        """Each name's part of the reference, and its index there."""
         tracked = set(names) - set(self._names["u"])
         kind = "y" if tracked <= set(self._names["y"]) else "x"
+        parts = [kind if name in tracked else "u" for name in names]
+        return [(p, self._names[p].index(name)) for p, name in zip(parts, names, strict=True)]
+
+    def _parts(self, names: Sequence[str], rows: Array) -> dict[str, Array]:
         parts: dict[str, Array] = {}
-        for name, column in zip(names, rows.T, strict=True):
-            part = kind if name in tracked else "u"
+        for (part, index), column in zip(self._places(names), rows.T, strict=True):
             if part not in parts:
                 parts[part] = np.tile(self._home[part], (len(rows), 1))
-            parts[part][:, self._names[part].index(name)] = column
+            parts[part][:, index] = column
         return parts
 
     def _apply(self, parts: Mapping[str, Array]) -> None:

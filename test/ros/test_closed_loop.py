@@ -8,7 +8,10 @@ from support.carts import SAFE, cart
 
 pytest.importorskip("rclpy")
 
+from rclpy.qos import HistoryPolicy, QoSProfile
 from rosgraph_msgs.msg import Clock
+
+from superadmm_mpc.msg import SolverStatus
 
 LOCKSTEP = {"ros.lockstep": True}
 
@@ -44,15 +47,21 @@ def test_the_trajectory_on_the_wire_is_the_offline_one(wire, config):
     path = wire.write(config) if isinstance(config, dict) else config
     offline = simulate(path, progress=False).runs[0]
     steps = len(offline.time)
-    states, commands, statuses = wire.listen("state"), wire.listen("command"), wire.statuses()
+    everything = QoSProfile(history=HistoryPolicy.KEEP_ALL)  # the loop may outrun the probe
+    states, commands = (wire.listen(topic, qos=everything) for topic in ("state", "command"))
+    statuses = wire.listen("mpc/solver_status", SolverStatus, everything)
+    wire.start("node", path, LOCKSTEP)
+    # Each deactivation sends a command and a status, so these show when the probe is heard.
+    wire.until(
+        lambda: all(map(wire.transition, ("deactivate", "activate"))) and commands and statuses
+    )
+    assert wire.transition("deactivate")
     wire.start("plant", path, LOCKSTEP)
-    wire.start("node", path, LOCKSTEP | {"autostart": False})
-    assert wire.transition("configure")
-    wire.until(lambda: len(states) > 5 and wire.node.count_publishers("command"))
-    wire.next(states)  # the plant repeats itself until it is answered
-    wire.spin(0.3)
+    wire.until(lambda: len(states) > 5)  # the plant repeats itself until it is answered
+    commands.clear()
+    statuses.clear()
     assert wire.transition("activate")
-    wire.until(lambda: min(len(commands), len(statuses)) >= steps + 1)
+    wire.until(lambda: min(len(commands), len(statuses)) >= steps)
 
     np.testing.assert_allclose(values(commands[:steps]), offline.u, rtol=0, atol=1e-4)
     assert tuple(status.status for status in statuses[:steps]) == offline.status
@@ -65,24 +74,20 @@ def test_the_trajectory_on_the_wire_is_the_offline_one(wire, config):
 
 def test_lockstep_survives_a_restart_of_either_node(wire):
     config = cart(ros={"lockstep": True}, simulation={"x0": [1, 0]})
-    ticks, statuses = wire.listen("clock", Clock, qos=1), wire.statuses()
+    ticks, states = wire.listen("clock", Clock, qos=1), wire.listen("state", qos=1)
     plant, mpc = wire.start("plant", config), wire.start("node", config)
-    wire.until(lambda: ticks and ticks[-1].clock.sec > 5)
+    wire.next(ticks, lambda tick: tick.clock.sec > 5)
 
     mpc.kill()
-    wire.spin(0.3)
-    waiting = wire.next(ticks).clock
-    assert wire.next(ticks).clock == waiting
+    wire.until(lambda: ticks[-3:] == [ticks[-1]] * 3)  # the plant waits, and repeats itself
+    waiting = ticks[-1].clock.sec
     wire.start("node", config)
-    wire.next(ticks, lambda tick: tick.clock.sec > waiting.sec + 5)
+    wire.next(ticks, lambda tick: tick.clock.sec > waiting + 5)
 
     plant.kill()
-    wire.spin(0.3)
-    wire.until(lambda: statuses and statuses[-1].stamp.sec > waiting.sec)
     wire.start("plant", config)
-    again = wire.next(statuses, lambda status: status.stamp.sec < 5)
-    assert again.status == "solved"
-    assert wire.next(statuses, lambda status: status.stamp.sec > 8).cost < 1e-6
+    wire.diagnosis(lambda health: health.values["clock jumps"] == "1")
+    wire.next(states, lambda state: abs(state.data[0]) < 1e-6)
 
 
 @pytest.mark.parametrize("trigger", ["timer", "state"])
@@ -95,14 +100,11 @@ def test_control_resumes_cold_after_the_plant_is_killed_and_restarted(wire, trig
     wire.next(statuses, lambda status: status.status == "solved")
 
     plant.kill()
-    health = wire.diagnosis(
-        lambda health: "stale state" in health.message and health.level != "WARN"
-    )
-    assert health.level == "ERROR"
-    assert f"stale state on {wire.namespace}/state" in health.message
-    assert [list(wire.next(commands).data) for _ in range(3)] == [[SAFE]] * 3
-    assert wire.next(statuses).status == "safe"
-    assert "[ERROR]" in mpc.output
+    cause = f"sending the safe input: stale state on {wire.namespace}/state"
+    assert wire.diagnosis(lambda health: cause in health.message).level == "ERROR"
+    wire.until(lambda: values(commands[-3:]).tolist() == [[SAFE]] * 3)
+    wire.next(statuses, lambda status: status.status == "safe" and status.state_age > 1)
+    wire.until(lambda: "[ERROR]" in mpc.output and cause in mpc.output)
 
     wire.start("plant", config)
     resumed = wire.next(statuses, lambda status: status.status != "safe")

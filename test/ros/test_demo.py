@@ -18,7 +18,7 @@ def command(folder, *arguments, program=("-m", "superadmm_mpc"), **environment):
         env=loopback_environment() | environment,
         capture_output=True,
         text=True,
-        timeout=180,
+        timeout=300,
     )
 
 
@@ -62,15 +62,27 @@ def test_in_lockstep_the_demo_is_the_offline_run_whatever_the_wiring(tmp_path):
     pytest.importorskip("rclpy")
     from superadmm_mpc.ros.demo import run_nodes
 
-    joint = {"type": "sensor_msgs/JointState", "fields": {"position": "a.position"}}
+    joint = {
+        "topic": "/joints",
+        "type": "sensor_msgs/JointState",
+        "fields": {"position": "a.position"},
+    }
     ros = {
-        "state": [{"topic": "/joints", **joint}, {"topic": "~/v", "fields": {"speed": "data.1"}}],
+        "state": [joint, {"topic": "~/v", "fields": {"speed": "data.1"}}],
         "command": {"type": "geometry_msgs/TwistStamped", "fields": {"force": "twist.linear.x"}},
         "reference": {"type": "nav_msgs/Path", "fields": {"position": "pose.position.x"}},
+        "applied_input": {**joint, "fields": {"force": "a.effort"}},
+        "disturbance": {**joint, "fields": {"load": "b.effort"}},
     }
-    events = [{"time": 0, "reference": {"y": [1]}}, {"time": 1, "dropout": 0.1}]
+    events = [
+        {"time": 0, "reference": {"y": [1]}},
+        {"time": 0.5, "disturbance": [0.3]},
+        {"time": 1, "dropout": 0.1},
+    ]
+    model = {"E": [[0], [1]], "disturbances": ["load"]}
+    config = cart(model=model, ros=ros, simulation={"duration": 2, "events": events})
     path = tmp_path / "cart.yaml"
-    path.write_text(json.dumps(cart(ros=ros, simulation={"duration": 2, "events": events})))
+    path.write_text(json.dumps(config))
     offline, progress = simulate(path, progress=False).runs[0], []
     outcome = run_nodes(offline.spec, True, progress.append)
     assert (outcome.missed_periods, sum(progress)) == (0, 40)

@@ -1,5 +1,6 @@
 """Each failure of the reference table, on the wire."""
 
+import itertools
 import math
 import signal
 import time
@@ -12,13 +13,12 @@ from support.oracle import Oracle
 
 pytest.importorskip("rclpy")
 
+from rclpy.duration import Duration
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import JointState
 
 from superadmm_mpc.msg import Prediction
-from support.wire import array
-
-PATIENT = {"state_timeout": 100}
+from support.wire import PATIENCE, PATIENT, altered, array
 
 
 def test_nothing_is_sent_before_a_state_and_then_a_best_effort_one_is_solved(wire):
@@ -49,6 +49,7 @@ def test_nothing_is_sent_before_a_state_and_then_a_best_effort_one_is_solved(wir
     np.testing.assert_allclose(plan.inputs, exact.u_plan.ravel(), atol=1e-3)
     health = wire.diagnosis(lambda health: health.level == "OK")
     assert float(health.values["solve time p99 (ms)"]) > 0
+    assert health.values["command subscribers"] == "1"
 
 
 def test_each_bad_message_is_dropped_counted_and_logged_once(wire):
@@ -66,7 +67,7 @@ def test_each_bad_message_is_dropped_counted_and_logged_once(wire):
     keys = [
         f"dropped on {wire.namespace}/{topic}: {fault}" for topic in publishers for fault in bad
     ]
-    turns = iter(list(bad.values()) * 10_000)
+    turns = itertools.cycle(bad.values())
 
     def send():
         message = next(turns)
@@ -75,9 +76,8 @@ def test_each_bad_message_is_dropped_counted_and_logged_once(wire):
 
     started = time.monotonic()
     wire.every(0.01, send)
-    health = wire.diagnosis(lambda h: all(int(h.values.get(key, 0)) >= 5 for key in keys))
-    assert health.level == "WARN"
-    assert "dropped a message" in health.message
+    wire.diagnosis(lambda health: all(int(health.values.get(key, 0)) >= 5 for key in keys))
+    assert wire.diagnosis(lambda health: "dropped a message" in health.message).level == "WARN"
     lines = mpc.output.count("dropped a message")
     assert len(keys) <= lines <= len(keys) * (1 + (time.monotonic() - started) / 5)
     exact = Oracle(config).solve([0.1, 0], [SAFE]).u[0]
@@ -86,73 +86,116 @@ def test_each_bad_message_is_dropped_counted_and_logged_once(wire):
     )
 
 
+def ends_with_the_safe_input(wire, mpc, commands):
+    wire.until(lambda: not mpc.running and commands[-1].data[0] == SAFE)
+    return commands[-2].data[0] != SAFE
+
+
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
 def test_a_signal_delivers_the_safe_input_last(wire, name):
     commands = wire.listen("command")
-    mpc = wire.start("node", cart(safety=PATIENT))
+    # The node would inherit what nohup, around the tests, had made of SIGHUP.
+    default = "import signal; signal.signal(signal.SIGHUP, signal.SIG_DFL)"
+    mpc = wire.start("node", cart(safety=PATIENT), program=altered(default))
     wire.stream("state", array(1, 0))
     wire.next(commands)
     mpc.popen.send_signal(getattr(signal, name))
-    wire.until(lambda: not mpc.running)
-    wire.spin(0.2)
-    assert [command.data[0] == SAFE for command in commands[-2:]] == [False, True]
+    assert ends_with_the_safe_input(wire, mpc, commands)
     assert mpc.popen.returncode == 0
     assert "Traceback" not in mpc.output
 
 
-FAULTY = """
-import sys
-from superadmm_mpc.cli.main import main
+FAULTY_STEP = """
+import gc, threadpoolctl
 from superadmm_mpc.control.controller import Controller
 
 def step(self, x, *rest, sound=Controller.step):
-    return 1 / 0 if x[0] == 13 else sound(self, x, *rest)
+    if x[0] == 13:
+        threads = {pool["num_threads"] for pool in threadpoolctl.threadpool_info()}
+        raise RuntimeError(f"with BLAS threads {threads} and the collector at {gc.isenabled()}")
+    return sound(self, x, *rest)
 
 Controller.step = step
-sys.exit(main())
 """
 
 
 def test_an_exception_in_the_loop_delivers_the_safe_input_last(wire):
     commands, state = wire.listen("command"), array(1, 0)
-    mpc = wire.start("node", cart(safety=PATIENT), program=("-c", FAULTY))
+    wire.environment["OPENBLAS_NUM_THREADS"] = "2"
+    mpc = wire.start("node", cart(safety=PATIENT), program=altered(FAULTY_STEP))
     wire.stream("state", state)
     wire.next(commands)
     state.data[0] = 13
-    wire.until(lambda: not mpc.running)
-    wire.spin(0.2)
-    assert [command.data[0] == SAFE for command in commands[-2:]] == [False, True]
+    assert ends_with_the_safe_input(wire, mpc, commands)
+    assert mpc.popen.returncode == 1
+    assert "with BLAS threads {1} and the collector at False" in mpc.output
+
+
+FAULTY_REPORTS = """
+from superadmm_mpc.ros import reports
+reports.write_stamp = lambda *_: 1 / 0
+"""
+
+
+def test_reports_are_built_only_for_a_subscriber_and_cannot_hold_back_the_safe_input(wire):
+    commands = wire.listen("command")
+    config = cart(safety=PATIENT, ros={"path": {"x": "position"}})
+    mpc = wire.start("node", config, program=altered(FAULTY_REPORTS))
+    wire.stream("state", array(1, 0))
+    wire.until(lambda: len(commands) > 30)  # which outlasts a period of the diagnostics
+    wire.statuses()
+    assert ends_with_the_safe_input(wire, mpc, commands)
     assert mpc.popen.returncode == 1
     assert "ZeroDivisionError" in mpc.output
 
 
+# The step for the position 13 lasts until the test lets it end.
+HELD_STEP = """
+import pathlib, time
+from superadmm_mpc.control.controller import Controller
+
+def step(self, x, *rest, sound=Controller.step, hold=pathlib.Path({!r})):
+    if x[0] == 13:
+        hold.touch()
+        while hold.exists():
+            time.sleep(0.01)
+    return sound(self, x, *rest)
+
+Controller.step = step
+"""
+
+
 @pytest.mark.parametrize("trigger", ["timer", "state"])
 def test_a_flood_of_state_leaves_no_backlog(wire, trigger):
-    config = cart(dt=0.1, ros={"trigger": trigger}, safety=PATIENT)
-    commands, statuses, state = wire.listen("command"), wire.statuses(), array(0.1, 0)
-    wire.start("node", config)
-    flood = wire.stream("state", state, seconds=0.01)
-    wire.until(lambda: len(statuses) > 10)
+    fields = {"position": "a.position", "speed": "a.velocity"}
+    # Reliable, so that the probe can tell when the node has all of a burst in its queue.
+    topic = {"type": "sensor_msgs/JointState", "fields": fields, "qos": {"reliability": "reliable"}}
+    config = cart(dt=0.1, ros={"trigger": trigger, "state": topic}, safety=PATIENT)
+    commands, statuses, hold = wire.listen("command"), wire.statuses(), wire.folder / "hold"
+    wire.start("node", config, program=altered(HELD_STEP.format(str(hold))))
+    publisher = wire.publisher("state", JointState)
+
+    def send(position):
+        publisher.publish(JointState(name=["a"], position=[position], velocity=[0.0]))
+
+    flood = wire.every(0.01, lambda: send(0.1))
+    wire.until(lambda: len(statuses) > 10 and commands)
     if trigger == "timer":
         first, last = (s.stamp.sec + 1e-9 * s.stamp.nanosec for s in (statuses[0], statuses[-1]))
         assert len(statuses) <= (last - first) / 0.1 + 2
     else:
         wire.diagnosis(lambda health: "set ros.trigger to timer" in health.message)
+    flood.cancel()
 
-    # A node that was held up must answer the newest state, and not work through the older ones.
-    node = wire.processes[0].popen
-    node.send_signal(signal.SIGSTOP)
-    wire.spin(0.3)
-    state.data[0] = 0.2
-    wire.spin(0.3)
-    state.data[0] = -0.1
-    wire.spin(0.05)
-    first = len(commands)
-    node.send_signal(signal.SIGCONT)
+    send(13.0)
+    wire.until(hold.exists)
+    for position in [0.2] * 30 + [-0.1]:
+        send(position)
+    assert publisher.wait_for_all_acked(Duration(seconds=PATIENCE))
+    hold.unlink()
     newest, older = (Oracle(config).solve([x, 0], [SAFE]).u[0] for x in (-0.1, 0.2))
     wire.next(commands, lambda command: abs(command.data[0] - newest) < 1e-4)
-    flood.cancel()
-    assert sum(abs(command.data[0] - older) < 1e-4 for command in commands[first:]) < 10
+    assert all(abs(command.data[0] - older) > 1e-4 for command in commands)
 
 
 def test_a_solver_that_overruns_is_reported_and_still_commands(wire):
@@ -169,12 +212,11 @@ def test_a_solver_that_overruns_is_reported_and_still_commands(wire):
     commands, statuses = wire.listen("command"), wire.statuses()
     wire.start("node", config)
     wire.stream("state", array(5, 0))
-    health = wire.diagnosis(lambda health: int(health.values["overruns"]) > 5)
-    assert health.level != "OK"
-    assert "overruns" in health.message
-    assert statuses and all(status.overrun for status in statuses)
+    wire.until(lambda: min(len(commands), len(statuses)) > 5)
+    assert wire.diagnosis(lambda health: "overruns" in health.message).level != "OK"
+    assert all(status.overrun for status in statuses)
     assert {status.status for status in statuses} & {"inaccurate", "fallback", "safe"}
-    assert commands and all(-5 <= command.data[0] <= 5 for command in commands)
+    assert all(-5 <= command.data[0] <= 5 for command in commands)
 
 
 BAD_MAP = {"type": "nav_msgs/Odometry", "fields": {"position": "pose.pos", "speed": "twist"}}

@@ -12,9 +12,8 @@ pytest.importorskip("rclpy")
 from lifecycle_msgs.msg import Transition
 from rosgraph_msgs.msg import Clock
 
-from support.wire import array
+from support.wire import PATIENT, altered, array
 
-PATIENT = {"state_timeout": 100}
 STATE = [0.1, 0.0]
 
 
@@ -47,7 +46,7 @@ def test_the_lifecycle_sends_the_safe_input_and_then_nothing(wire):
     assert not wire.transition("configure")
     assert wire.lifecycle_state() == "unconfigured"
     assert "horizon" in wire.diagnosis(lambda health: health.level == "ERROR").message
-    assert not wire.call("mpc/reload").success
+    assert not wire.call("reload").success
 
     rewired = cart(safety=PATIENT, cost={"R": 1}, ros={"command": "other"})
     others = wire.listen("other")
@@ -96,7 +95,7 @@ def test_reload_takes_a_good_file_and_keeps_the_controller_on_a_bad_one(wire):
 
     better = cart(safety=PATIENT, horizon=25, cost={"R": 1}, reference={"y": [0.5]})
     wire.write(better)
-    assert wire.call("mpc/reload").success
+    assert wire.call("reload").success
     assert settles_on(wire, commands, better)
     assert wire.parameter("cost.R") == [1]
 
@@ -105,10 +104,10 @@ def test_reload_takes_a_good_file_and_keeps_the_controller_on_a_bad_one(wire):
         (cart(ros={"state": "elsewhere"}), "ros differs from the running controller's"),
     ]:
         wire.write(broken)
-        response = wire.call("mpc/reload")
+        response = wire.call("reload")
         assert not response.success and reason in response.message
     (wire.folder / "controller.yaml").unlink()
-    assert not wire.call("mpc/reload").success
+    assert not wire.call("reload").success
     assert settles_on(wire, commands, better)
     assert {status.status for status in statuses} == {"solved"}
 
@@ -117,7 +116,7 @@ def test_commands_go_on_while_a_reload_is_held_up(wire):
     commands = wire.listen("command")
     wire.stream("state", array(*STATE))
     release = wire.folder / "release"
-    wire.start("node", cart(safety=PATIENT), program=("-c", SLOW_RELOAD.format(str(release))))
+    wire.start("node", cart(safety=PATIENT), program=altered(SLOW_RELOAD.format(str(release))))
     wire.next(commands)
     start = None
 
@@ -129,13 +128,12 @@ def test_commands_go_on_while_a_reload_is_held_up(wire):
                 release.touch()
 
     wire.every(0.02, release_after_commands)
-    assert wire.call("mpc/reload").success
+    assert wire.call("reload").success
 
 
 # Every load but the first computes until the test lets it go on.
 SLOW_RELOAD = """
-import pathlib, sys
-from superadmm_mpc.cli.main import main
+import pathlib
 from superadmm_mpc.ros.wiring import ControllerFile
 
 def load(self, loads=[], quick=ControllerFile.load, release=pathlib.Path({!r})):
@@ -147,7 +145,6 @@ def load(self, loads=[], quick=ControllerFile.load, release=pathlib.Path({!r})):
     return quick(self)
 
 ControllerFile.load = load
-sys.exit(main())
 """
 
 
@@ -159,7 +156,7 @@ def test_reset_forgets_the_warm_start_and_keeps_the_rate_limit(wire):
     wire.next(commands, lambda command: command.data[0] < -4.99)
     assert wire.next(statuses).warm_start
     first_status, first_command = len(statuses), len(commands)
-    assert wire.call("mpc/reset").success
+    assert wire.call("reset").success
     wire.until(lambda: not all(status.warm_start for status in statuses[first_status:]))
     wire.next(commands)
     assert all(command.data[0] < -4.4 for command in commands[first_command:])
@@ -169,7 +166,7 @@ def test_simulated_time_may_pause_and_jump(wire):
     statuses, tick = wire.statuses(), Clock()
     mpc = wire.start("node", cart(dt=1.0, safety={"state_timeout": 5}), {"use_sim_time": True})
     state = wire.publisher("state")
-    wire.diagnosis(lambda health: "no time yet on /clock" in health.message)
+    wire.diagnosis(lambda health: f"no time yet on {wire.namespace}/clock" in health.message)
     tick.clock.sec = 100
     wire.stream("clock", tick)
 
@@ -192,6 +189,7 @@ def test_simulated_time_may_pause_and_jump(wire):
     assert len(statuses) == count + 1  # the periods in between are not made up for
     wire.repeat(run, lambda: solved_between(1_000_000, 2_000_000))
 
+    wire.diagnosis(lambda health: "the clock is paused" in health.message)
     tick.clock.sec = 10
     assert wire.next(statuses, lambda status: status.stamp.sec == 10).status == "safe"
     wire.repeat(run, lambda: solved_between(10, 10_000))

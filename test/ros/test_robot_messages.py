@@ -19,9 +19,8 @@ from std_msgs.msg import Float64
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from superadmm_mpc.msg import Prediction
-from support.wire import array
+from support.wire import PATIENT, array
 
-PATIENT = {"state_timeout": 100}
 JOINTS = {
     "topic": "joint_states",
     "type": "sensor_msgs/JointState",
@@ -67,6 +66,30 @@ def test_joint_states_in_and_out_with_a_joint_trajectory(wire):
     wire.stream("reference", trajectory, seconds=0.1)
     ramp = {"y": 0.4 * (1 + 0.05 * np.arange(11))[:, None]}
     hears(wire, commands, lambda m: m.effort[0], oracle.solve([0.1, 0.2], [SAFE], None, ramp).u[0])
+
+
+def test_one_joint_state_carries_the_state_the_applied_input_and_a_disturbance(wire):
+    ros = {
+        "trigger": "state",
+        "state": JOINTS,
+        "applied_input": {**JOINTS, "fields": {"force": "slider.effort"}},
+        "disturbance": {**JOINTS, "fields": {"load": "winch.effort"}},
+    }
+    model = {"E": [[0], [1]], "disturbances": ["load"]}
+    config = cart(model=model, cost={"Rdu": 1}, ros=ros, safety=PATIENT)
+    commands = wire.listen("command")
+    wire.start("node", config)
+    wire.stream("joint_states", JointState(name=["slide", "lamp"], position=[0.0, 0.0]))
+    hint = "(no message has named slider; the last had slide and lamp)"
+    assert wire.diagnosis(lambda health: hint in health.message).values["dropped"] == "0"
+
+    state = JointState(
+        name=["winch", "slider"], position=[9.0, 0.1], velocity=[9.0, -0.2], effort=[0.7, -2.0]
+    )
+    wire.stream("joint_states", state)
+    wire.until(lambda: len(commands) > 10)
+    exact = Oracle(config).solve([0.1, -0.2], [-2], [0.7]).u[0]
+    assert [command.data[0] for command in commands[:10]] == pytest.approx([exact] * 10, abs=1e-4)
 
 
 def test_a_stamped_state_is_predicted_forward_and_an_earlier_one_is_dropped(wire):
@@ -128,7 +151,7 @@ def test_odometry_in_twist_out_with_a_path_each_way(wire):
         model=model,
         cost={"Q": [1, 0, 1, 0], "R": 1, "terminal": "stage"},
         reference={"y": None, "x": [0, 0, 0, 0]},
-        safety={"state_timeout": 100, "safe_input": 0},
+        safety={**PATIENT, "safe_input": 0},
         ros=ros,
     )
     commands, paths = wire.listen("cmd_vel", TwistStamped), wire.listen("mpc/path", Path)
@@ -144,8 +167,8 @@ def test_odometry_in_twist_out_with_a_path_each_way(wire):
     assert (path.header.frame_id, len(path.poses)) == ("odom", 11)
     assert [start.position.x, start.position.y] == pytest.approx([0.5, 2 * math.sin(heading)])
     assert start.orientation.z == pytest.approx(pose.orientation.z)
-    assert wire.next(commands).twist.angular.z < -0.5
-    assert (commands[-1].header.frame_id, commands[-1].header.stamp.sec) == ("base_link", 50)
+    command = wire.next(commands, lambda command: command.header.stamp.sec == 50)
+    assert command.header.frame_id == "base_link" and command.twist.angular.z < -0.5
 
     plan = Path(poses=[PoseStamped(), PoseStamped()])
     for second, point in enumerate(plan.poses):

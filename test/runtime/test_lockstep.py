@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from superadmm_mpc.runtime.lockstep import Lockstep, Turn
+from superadmm_mpc.runtime.lockstep import SETTLING, Lockstep, Turn
 from superadmm_mpc.runtime.plant_loop import REPEAT, PlantLoop
 from superadmm_mpc.spec.load import spec_from_dict
 from support.carts import SAFE, cart
@@ -20,7 +20,7 @@ def test_each_step_gets_its_own_command_once(seed):
     rng, used = random.Random(seed), []
     spec = spec_from_dict(cart(ros={"lockstep": True}))
     plant = PlantLoop(spec, lambda u, new: used.append(u[0]))
-    gate, answered = Lockstep(), []
+    gate, answered = Lockstep(lambda: now / 1e9), []
     to_controller, to_plant, now = deque(), deque(), 0
     while len(used) < 30:
         now += rng.randrange(REPEAT // 2)
@@ -44,12 +44,19 @@ def test_each_step_gets_its_own_command_once(seed):
     assert used == answered[:30] == list(range(30))
 
 
-def test_a_clock_that_overtakes_its_state_waits_for_it():
-    gate = Lockstep()
-    gate.tick(5, ["state"])
-    assert gate.turn(["state"]) is Turn.WAIT
-    gate.hold("state", lambda: None)
-    assert gate.turn(["state"]) is Turn.STEP
+def test_a_tick_waits_for_its_state_and_a_new_plant_for_its_other_topics():
+    seconds = 0.0
+    gate = Lockstep(lambda: seconds)
+    for tick, new_plant in [(5, True), (6, False), (0, True)]:
+        gate.tick(tick, ["state"])
+        assert gate.turn(["state"]) is Turn.WAIT
+        gate.hold("state", lambda: None)
+        if new_plant:
+            assert gate.turn(["state"]) is Turn.WAIT
+            seconds += SETTLING
+        assert gate.turn(["state"]) is Turn.STEP
+        gate.release()
+        assert gate.now() == gate.stamp() == tick
 
 
 def test_the_plant_rests_until_commanded_then_holds_the_command_until_its_timeout():

@@ -63,10 +63,12 @@ def test_what_a_map_leaves_out_keeps_the_files_reference():
     assert steers_by(node, {"x": [0.4, 0.2]}, config)
 
 
-def test_a_trajectory_is_held_before_its_start_and_after_its_end():
+def test_a_trajectory_starts_from_the_present_reference_and_holds_its_end():
     node = ManualLoop(CONFIG)
+    node.loop.references.set_array(np.array([[0.5]]))
     follow(node, {200: 0.1, 400: 0.3})
-    assert steers_by(node, {"y": np.array([[0.1] * 5 + [0.15, 0.2, 0.25] + [0.3] * 3]).T})
+    preview = [0.5, 0.4, 0.3, 0.2, 0.1, 0.15, 0.2, 0.25, 0.3]
+    assert steers_by(node, {"y": np.array(preview)[:, None]})
     node.wait(325)
     assert steers_by(node, {"y": [[0.225], [0.275], [0.3]]})
     node.wait(5000)

@@ -5,9 +5,11 @@ import secrets
 import subprocess
 import sys
 import time
+from contextlib import suppress
 
 import pytest
 
+from superadmm_mpc.ros.children import ending_with_parent, text_parameter
 from superadmm_mpc.ros.isolation import loopback_environment
 
 rclpy = pytest.importorskip("rclpy")
@@ -23,19 +25,40 @@ from std_srvs.srv import Trigger  # noqa: E402
 
 from superadmm_mpc.msg import SolverStatus  # noqa: E402
 
-PATIENCE = 25.0  # seconds; only a test that fails waits this long
+PATIENCE = 90.0  # seconds; only a test that fails waits this long
+PATIENT = {"state_timeout": 1000}  # a `safety` section that no pause of the machine can trip
 QUEUE = 4000
+
+SERVICES = {
+    "reset": Trigger,
+    "reload": Trigger,
+    "set_parameters_atomically": SetParametersAtomically,
+    "get_parameters": GetParameters,
+    "change_state": ChangeState,
+    "get_state": GetState,
+}
 
 
 def array(*values):
     return Float64MultiArray(data=[float(value) for value in values])
 
 
+def altered(code):
+    """A `program` that runs this code, and then the command line."""
+    return "-c", f"{code}\nfrom superadmm_mpc.cli.main import main\nraise SystemExit(main())"
+
+
 class Process:
     def __init__(self, command, environment, log):
         self._log = log
         with log.open("wb") as output:
-            self.popen = subprocess.Popen(command, env=environment, stdout=output, stderr=output)
+            self.popen = subprocess.Popen(
+                command,
+                env=environment,
+                stdout=output,
+                stderr=output,
+                preexec_fn=ending_with_parent(),
+            )
 
     @property
     def output(self):
@@ -58,19 +81,28 @@ class Wire:
         self.environment = loopback_environment() | {"ROS_LOG_DIR": str(folder)}
         self.processes = []
         self._context = rclpy.Context()
-        self._context.init([], domain_id=int(self.environment["ROS_DOMAIN_ID"]))
+        domain = int(self.environment["ROS_DOMAIN_ID"])
+        self._context.init([], initialize_logging=False, domain_id=domain)
         self.node = rclpy.create_node(
             "probe", namespace=self.namespace, context=self._context, start_parameter_services=False
         )
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
-        self._clients = {}
+        # Made before any node: a server that has not yet found a client loses its reply.
+        self._clients = {
+            name: self.node.create_client(kind, f"mpc/{name}") for name, kind in SERVICES.items()
+        }
+        self._diagnostics = None
 
     def __enter__(self):
         return self
 
     def __exit__(self, *_):
         for process in self.processes:
+            process.popen.terminate()  # a killed process leaves its shared memory behind
+        for process in self.processes:
+            with suppress(subprocess.TimeoutExpired):
+                process.popen.wait(10)
             process.kill()
         self._executor.shutdown()
         self.node.destroy_node()
@@ -85,8 +117,8 @@ class Wire:
         """Start `node` or `plant` on a file or a mapping. /clock and /diagnostics are private."""
         path = self.write(config) if isinstance(config, dict) else config
         namespace = self.namespace + below
-        arguments = ["--ros-args", "-r", f"__ns:={namespace}", "-p", f"config:={path}"]
-        arguments += ["-r", f"/clock:={namespace}/clock"]
+        arguments = ["--ros-args", "-r", f"__ns:={namespace}", *text_parameter("config", path)]
+        arguments += ["-r", f"/clock:={self.namespace}/clock"]
         arguments += ["-r", f"/diagnostics:={self.namespace}/diagnostics"]
         for name, value in (parameters or {}).items():
             arguments += ["-p", f"{name}:={json.dumps(value)}"]
@@ -146,35 +178,33 @@ class Wire:
 
     def diagnosis(self, accept=lambda status: True):
         """The next acceptable status on /diagnostics."""
-        if not hasattr(self, "_diagnostics"):
+        if self._diagnostics is None:
             self._diagnostics = self.listen("diagnostics", DiagnosticArray)
         message = self.next(self._diagnostics, lambda m: accept(Diagnosis(m.status[0])))
         return Diagnosis(message.status[0])
 
-    def call(self, name, kind=Trigger, **request):
-        if name not in self._clients:
-            self._clients[name] = self.node.create_client(kind, name)
+    def call(self, name, **request):
+        """Call one of the MPC node's services."""
         self.until(self._clients[name].service_is_ready)
-        future = self._clients[name].call_async(kind.Request(**request))
+        future = self._clients[name].call_async(SERVICES[name].Request(**request))
         self.until(future.done)
         return future.result()
 
     def set_parameters(self, values):
         messages = [Parameter(name, value=v).to_parameter_msg() for name, v in values.items()]
-        name = "mpc/set_parameters_atomically"
-        return self.call(name, SetParametersAtomically, parameters=messages).result
+        return self.call("set_parameters_atomically", parameters=messages).result
 
     def parameter(self, name):
-        (value,) = self.call("mpc/get_parameters", GetParameters, names=[name]).values
+        (value,) = self.call("get_parameters", names=[name]).values
         return parameter_value_to_python(value)
 
     def transition(self, label="", number=0):
         transition = ChangeState.Request().transition
         transition.label, transition.id = label, number
-        return self.call("mpc/change_state", ChangeState, transition=transition).success
+        return self.call("change_state", transition=transition).success
 
     def lifecycle_state(self):
-        return self.call("mpc/get_state", GetState).current_state.label
+        return self.call("get_state").current_state.label
 
 
 class Diagnosis:

@@ -1,0 +1,102 @@
+"""What the plant node publishes: the controller file's maps, in reverse."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from superadmm_mpc.arrays import Array
+from superadmm_mpc.config.ros_schema import DisturbanceTopic, StateTopic, Topic
+from superadmm_mpc.ros.field_paths import message_type
+from superadmm_mpc.ros.wiring import located, publishing_qos
+from superadmm_mpc.ros.writers import Writer, array_message
+from superadmm_mpc.runtime.clock import Clock
+from superadmm_mpc.runtime.plant_loop import PlantLoop
+from superadmm_mpc.runtime.preparation import measured_names
+from superadmm_mpc.spec.spec import Spec
+
+
+@dataclass(frozen=True)
+class _Sensor:
+    publisher: Any
+    writer: Writer
+    signals: list[
+        int
+    ]  # indices into the measurement, the applied input and the disturbance, joined
+
+
+class PlantTopics:
+    def __init__(self, node: Any, spec: Spec, clock: Clock) -> None:
+        self._node, self._spec, self._clock = node, spec, clock
+        ros = spec.config.ros
+        self._preview = self._reference = None
+        self._sent_reference: Mapping[str, Array] = {}
+        self._sent_step = -1
+
+        by_topic: dict[str, dict[str, Topic]] = {}
+        for key, topic in ros.sensors(spec.model).items():
+            if isinstance(topic, DisturbanceTopic) and not topic.fields:
+                self._preview = self._publisher(topic)
+            else:
+                by_topic.setdefault(topic.topic, {})[key] = topic
+        # The first topic goes last, since it may start the controller's cycle.
+        self._sensors = [self._sensor(sections) for sections in reversed(by_topic.values())]
+        if any(event.reference is not None for event in spec.config.simulation.events):
+            if ros.reference.fields:
+                node.get_logger().warning("reference events are not sent: ros.reference has a map")
+            else:
+                self._reference = self._publisher(ros.reference)
+
+    def publish(self, loop: PlantLoop) -> None:
+        plant = loop.plant
+        self._publish_reference(loop)
+        parts = [plant.measure(), plant.accepted]
+        if (d := plant.schedule.disturbance(plant.time)) is not None:
+            parts.append(np.atleast_2d(d)[0])
+            if self._preview:
+                self._preview.publish(array_message(d))
+        signals = np.concatenate(parts)
+        for sensor in self._sensors:
+            values = signals[sensor.signals]
+            # A sensor that has dropped out is silent, but lockstep needs a message to answer.
+            if loop.lockstep or not np.isnan(values).all():
+                sensor.publisher.publish(sensor.writer.write(values))
+
+    def _publish_reference(self, loop: PlantLoop) -> None:
+        if self._reference is None:
+            return
+        repeated, self._sent_step = self._sent_step == loop.steps, loop.steps
+        sent = self._sent_reference
+        parts = self._sent_reference = loop.plant.schedule.reference(loop.plant.time)
+        same = parts.keys() == sent.keys() and all(np.array_equal(parts[k], sent[k]) for k in parts)
+        if parts and (repeated or not same):
+            values = np.concatenate(list(parts.values()), axis=-1)
+            self._reference.publish(array_message(values, " ".join(parts)))
+
+    def _sensor(self, sections: Mapping[str, Topic]) -> _Sensor:
+        """One message with the fields of each section that names its topic."""
+        signals: list[int] = []
+        fields: dict[str, str] = {}
+        for topic in sections.values():
+            start, names = self._place(topic)
+            channels = topic.channels(names)
+            signals += [start + channel for channel in channels or range(len(names))]
+            fields |= {str(start + channel): path for channel, path in channels.items()}
+        key, first = next(iter(sections.items()))
+        with located(self._spec, key):
+            joined = first.model_copy(update={"fields": fields})
+            writer = Writer(joined, [str(signal) for signal in signals], self._clock)
+        return _Sensor(self._publisher(first), writer, signals)
+
+    def _place(self, topic: Topic) -> tuple[int, Sequence[str]]:
+        measured, model = measured_names(self._spec), self._spec.model
+        if isinstance(topic, StateTopic):
+            return 0, measured
+        if isinstance(topic, DisturbanceTopic):
+            return len(measured) + len(model.inputs), model.disturbances
+        return len(measured), model.inputs
+
+    def _publisher(self, topic: Topic) -> Any:
+        kind = message_type(topic.type)
+        return self._node.create_publisher(kind, topic.topic, publishing_qos(topic))
