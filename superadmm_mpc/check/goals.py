@@ -122,6 +122,7 @@ def _offsets(spec: Spec, given: dict[str, Array], x: Array, u: Array) -> str:
     """How far the nominal loop drifts from x and u, which hold the set point, if that is far."""
     if "u" not in given or len(given) == 1 or np.allclose(given["u"], u, TOLERANCE, 0):
         return ""
+    u = np.clip(u, spec.constraints.u.lower, spec.constraints.u.upper)  # rounding may pass a bound
     bare = revise(spec, dict.fromkeys(["reference", "estimator", "solver", "simulation", "ros"]))
     bare = revise(bare, {"reference": given, "simulation.x0": x, "safety.initial_input": u})
     run, model = record_loop(Controller(bare), Plant(bare)), spec.model

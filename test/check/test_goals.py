@@ -48,7 +48,8 @@ def test_an_unreachable_reference_has_its_cause(mapping, cause):
 
 @pytest.mark.parametrize(("R", "u", "pulled"), [(1, 0, True), (1e-3, 0, False), (1, 0.5, False)])
 def test_an_input_reference_is_warned_of_where_it_leaves_an_offset(R, u, pulled):
-    mapping = lag(cost={"Q": 0, "Qy": 1, "R": R}, reference={"y": [1], "u": [u]})
+    sections = {"reference": {"y": [1], "u": [u]}, "constraints": {"u": {"max": 0.5}}}
+    mapping = lag(cost={"Q": 0, "Qy": 1, "R": R}, **sections)
     assert bool(references(spec_from_dict(mapping)).warnings) == pulled
     assert (abs(simulate(mapping).runs[0].y[-1, 0] - 1) > 0.01) == pulled
 
