@@ -59,6 +59,6 @@ def _hides_a_mode(system: Any) -> bool:
     """Whether a zero cancels a pole that does not decay, as it does in 1/s + 1/(s² + s)."""
 
     def lasting(poles: Any) -> int:
-        return np.count_nonzero((np.abs(poles) - 1 if system.dt else poles.real) > -1e-9)
+        return int(np.sum((np.abs(poles) - 1 if system.dt else poles.real) > -1e-9))
 
     return lasting(system.minreal().poles()) < lasting(system.poles())

@@ -160,6 +160,7 @@ def _unknown(key: Key, value: object, report: Report) -> str:
             return f"{start} (did you mean {join_key(home)}?). Expected {listed(known)}"
     if meant is None:
         report.doubt(section or key)
-        return f"{start}. Expected {listed(known)}"
+        own = "" if section else ". A key of your own, to hold anchors, starts with x-"
+        return f"{start}. Expected {listed(known)}{own}"
     report.doubt((*section, meant))
     return f"{start} (did you mean {meant}?)"

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from superadmm_mpc.arrays import Array, Mask
-from superadmm_mpc.model.sampling import Hold, generator_of, periods
+from superadmm_mpc.model.sampling import Hold, generator_of
 
 
 @dataclass(frozen=True)
@@ -48,11 +48,6 @@ class DiscreteModel:
     @property
     def nd(self) -> int:
         return len(self.disturbances)
-
-    @property
-    def delay_periods(self) -> tuple[int, float]:
-        """The delay as whole periods, and the seconds left over."""
-        return periods(self.delay, self.dt)
 
     def transition(self, seconds: float) -> tuple[Array, Array, Array]:
         """A, B and E over a part of a period, with u and d held.

@@ -50,6 +50,8 @@ def build_estimator(
         return None
     if section.disturbance_noise is None and count.size:
         noise = _default_noise(model, process, measurement, columns, horizon)
+        if not np.isfinite(noise).all():
+            report.add(key, "is needed: the model and the noise are too far apart for a default")
     return Estimator(process, measurement, noise, into_state, into_output)
 
 

@@ -44,6 +44,7 @@ def revise(spec: Spec, changes: Changes) -> Spec:
     return _build(Report(spec.source), changes)
 
 
+@np.errstate(all="ignore")  # what overflows is refused by its key
 def _build(report: Report, changes: Changes | None) -> Spec:
     if changes is not None:
         report.source = apply_changes(report.source, changes)

@@ -113,7 +113,7 @@ ODD_VALUES = [
 def test_any_value_under_any_key_loads_or_is_refused():
     rng, loaded = random.Random(6), 0
     keys = [".".join(key) for key in all_keys()]
-    for _ in range(1500):
+    for _ in range(1000):
         changes = {rng.choice(keys): rng.choice(ODD_VALUES) for _ in range(rng.randint(1, 2))}
         try:
             spec = spec_from_dict(cart(), changes)

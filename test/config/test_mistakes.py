@@ -21,6 +21,7 @@ CASES = [
     ("  R:", "R:", 13, "not valid YAML"),
     (END, f"{END}\nRdu: 1", 18, "Rdu is not a known key (did you mean cost.Rdu?)"),
     (END, f"{END}\ncolour:", 18, "colour is not a known key"),
+    (END, f"{END}\nshared: &lim 1", 18, "to hold anchors, starts with x-"),
     (END, f"{END}\nsimulation: {{events: [{{time: 1, push: 1, rampe: 1}}]}}", 18, "mean ramp?"),
     ("min: -1,", "min: -1,5,", 15, "a comma ends a value here"),
     ("min: -1", "min:-1", 15, "space after the colon"),

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.signal import cont2discrete
 
+from superadmm_mpc.model.sampling import periods
 from superadmm_mpc.spec.load import spec_from_dict
 from support.controller_files import refusal, with_model
 
@@ -60,7 +61,4 @@ def test_a_model_that_overflows_in_one_period_is_refused():
 
 @pytest.mark.parametrize(("delay", "whole", "rest"), [(0.3, 3, 0), (0.25, 2, 0.05), (0.7, 7, 0)])
 def test_the_delay_in_periods_ignores_rounding(delay, whole, rest):
-    assert model_of(**MASS, delay=delay).delay_periods == (
-        whole,
-        pytest.approx(rest, rel=1e-9, abs=0),
-    )
+    assert periods(delay, 0.1) == (whole, pytest.approx(rest, rel=1e-9, abs=0))

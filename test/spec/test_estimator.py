@@ -50,6 +50,7 @@ def test_true_gives_one_detectable_disturbance_for_each_output(model, at_inputs)
         ({**LAGS, "C": [1, 0]}, {"offset_free": "input"}, "1 output cannot tell 2 disturbances"),
         (LAGS, {"offset_free": "both"}, "must be true, false, input or output, but is 'both'"),
         (LAGS, {"measurement_noise": [1, 0]}, "leaves x1 with no noise"),
+        ({**LAGS, "B": [1e-300, 0]}, {"offset_free": "input"}, "too far apart for a default"),
         (LAGS, {"disturbance_noise": 1}, "has no effect without offset_free"),
         (LAGS, {"offset_free": True, "disturbance_noise": 0}, "must be positive definite"),
         (LAGS, {"offset_free": True, "disturbance_noise": [1]}, "has 2 disturbances"),
