@@ -49,6 +49,7 @@ class Course:
             # Flat indices, so they fall in the first row of a preview.
             self._goals: list[float] = self._given.take(self.angles.columns).tolist()
         self._made_for: object = None
+        self._target: Target | None = None
 
     def fixed_vectors(self) -> StageVectors:
         """The vectors of a course that does not vary."""
@@ -72,15 +73,17 @@ class Course:
             parameters[..., start:] = e
         if self.angles is not None and any(turns):
             parameters[..., self.angles.columns] += TURN * np.array(turns, dtype=float)
-        self._latest, self._made_for = parameters, key
+        self._latest, self._made_for, self._target = parameters, key, None
         return self._map(parameters)
 
     @property
     def target(self) -> Target:
-        model = self._spec.model
-        first = self._map.references(np.atleast_2d(self._latest)[:1])[0]
-        x, y, u = np.split(first, np.cumsum([len(model.states), len(model.outputs)]))
-        return Target(x + model.x_op, y + model.y_op, u + model.u_op)
+        if self._target is None:
+            model = self._spec.model
+            first = self._map.references(np.atleast_2d(self._latest)[:1])[0]
+            x, y, u = first[: model.nx], first[model.nx : -model.nu], first[-model.nu :]
+            self._target = Target(x + model.x_op, y + model.y_op, u + model.u_op)
+        return self._target
 
     def _at_stages(self, preview: Array) -> Array:
         """The mean of d over each stage, which begins a delay after its row of the preview."""

@@ -40,6 +40,7 @@ class StateEstimator:
         self._gains, self._motion = KalmanGains(spec, noise, plant), motion
         self._nx = len(model.states)
         self._origin = np.concatenate([model.x_op, np.zeros(noise.into_state.shape[1])])
+        self._acts_on_state = noise.into_state.any(axis=0).tolist()  # for each w
         self._angles = np.flatnonzero(angle_channels(model)[1]).tolist()
         offset = model.y_op - model.C @ model.x_op - model.D @ model.u_op
         self._outputs = np.hstack([model.C, noise.into_output, model.D, model.F, offset[:, None]])
@@ -62,8 +63,9 @@ class StateEstimator:
         if old.estimate is None or old._model.states != self._model.states:
             return
         self.estimate = self._origin.copy()
-        kept = len(self._origin) if len(old.estimate) == len(self._origin) else self._nx
-        self.estimate[:kept] = old.estimate[:kept]
+        self.estimate[: self._nx] = self._gains.same_state(old.estimate[: self._nx], old._model)
+        if self._acts_on_state == old._acts_on_state:
+            self.estimate[self._nx :] = old.estimate[self._nx :]
         self._lag = self._motion.delay + old._lag - old._motion.delay
         if old._model.outputs == self._model.outputs:
             self._unseen = old._unseen

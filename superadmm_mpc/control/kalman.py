@@ -1,13 +1,16 @@
-"""The Kalman filter's gains and its first estimate, over z = [x; w]."""
+"""The Kalman filter's gains and its first estimates, over z = [x; w]."""
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from superadmm_mpc.arrays import Array, Mask
+from superadmm_mpc.model.discrete import DiscreteModel
 from superadmm_mpc.problem.plant import DisturbedPlant
 from superadmm_mpc.problem.priorities import Level, fit_in_order
 from superadmm_mpc.problem.riccati import solve_riccati
 from superadmm_mpc.spec.spec import Estimator, Spec
+
+_MATCHED_STEPS = 10
 
 
 class KalmanGains:
@@ -15,6 +18,7 @@ class KalmanGains:
 
     def __init__(self, spec: Spec, noise: Estimator, plant: DisturbedPlant) -> None:
         self._model, self._noise, self._plant = spec.model, noise, plant
+        self._has_named_states = spec.config.model.states is not None
         nx, nw = noise.into_state.shape
         A = np.block([[plant.A, noise.into_state], [np.zeros((nw, nx)), np.eye(nw)]])
         W = block_diag(noise.process_noise, noise.disturbance_noise)
@@ -75,6 +79,22 @@ class KalmanGains:
             Level(np.diag(unit)[:nx], np.zeros((nx, 1))),
         ]
         return unit * fit_in_order(levels)[0][:, 0]
+
+    def same_state(self, x: Array, old: DiscreteModel) -> Array:
+        """An old model's state in this one, both absolute.
+
+        Unnamed states under another C may be another realisation, as those of a transfer function
+        are. They move as little as lets the outputs, and then their course, continue.
+        """
+        new, unit = self._model, self._plant.state_unit
+        if self._has_named_states or old.C.shape != new.C.shape or np.array_equal(old.C, new.C):
+            return x
+        levels, before, after = [], old.C, new.C
+        for _ in range(min(len(x), _MATCHED_STEPS)):
+            gap = old.y_op + before @ (x - old.x_op) - new.y_op - after @ (x - new.x_op)
+            levels.append(Level(after * unit, gap[:, None]))
+            before, after = before @ old.A, after @ new.A
+        return x + unit * fit_in_order(levels)[0][:, 0]
 
 
 def _deviations(covariance: Array) -> Array:

@@ -26,7 +26,7 @@ def solve_riccati(A: Array, B: Array, H: Array) -> tuple[Array, Array]:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("ignore")  # the residual decides, not a warning
                 P = method(A, B, Q, R, S)
-                K = -np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A + S.T)
+                K: Array = -np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A + S.T).astype(float)
                 residual = Q + A.T @ P @ A + (A.T @ P @ B + S) @ K - P
                 radius = np.abs(np.linalg.eigvals(A + B @ K)).max()
         except (np.linalg.LinAlgError, ValueError):

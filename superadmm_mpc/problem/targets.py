@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from superadmm_mpc.arrays import Array, Indices
+from superadmm_mpc.arrays import Array, Indices, Mask
 from superadmm_mpc.problem.plant import DisturbedPlant
 from superadmm_mpc.problem.priorities import Level, fit_in_order
 from superadmm_mpc.spec.spec import Spec
@@ -107,20 +107,26 @@ class Targets:
         return target
 
 
+def weighted_channels(spec: Spec) -> dict[str, Mask]:
+    """For x, y and u, the channels that the cost pulls towards their reference."""
+    cost, C = spec.cost, spec.model.C
+    states, outputs = np.diag(cost.Q) > 0, np.diag(cost.Qy) > 0
+    return {
+        "x": states | C[outputs].any(axis=0),
+        "y": outputs | C[:, states].any(axis=1),
+        "u": np.diag(cost.R) > 0,
+    }
+
+
 def _levels(spec: Spec, plant: DisturbedPlant, parts: dict[str, Array]) -> list[Level]:
     """Equilibrium; given channels that have a cost; other given channels; least u; least x."""
-    cost, nx = spec.cost, len(plant.A)
+    nx, weighted = len(plant.A), weighted_channels(spec)
     variables = np.diag(np.concatenate([plant.state_unit, plant.input_unit]))
     x, u = variables[:nx], variables[nx:]
-    on_states, on_outputs = np.diag(cost.Q) > 0, np.diag(cost.Qy) > 0
-    channels = {
-        "x": (x, on_states | plant.C[on_outputs].any(axis=0)),
-        "y": (plant.C @ x + plant.D @ u, on_outputs | plant.C[:, on_states].any(axis=1)),
-        "u": (u, np.diag(cost.R) > 0),
-    }
+    channels = {"x": x, "y": plant.C @ x + plant.D @ u, "u": u}
     given = [name for name in channels if name in parts]
-    matrix = np.vstack([channels[name][0] for name in given])
-    costed = np.concatenate([channels[name][1] for name in given])
+    matrix = np.vstack([channels[name] for name in given])
+    costed = np.concatenate([weighted[name] for name in given])
     wanted = np.vstack(
         [parts[name] - plant.F @ parts["e"] if name == "y" else parts[name] for name in given]
     )

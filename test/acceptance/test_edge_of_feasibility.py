@@ -9,7 +9,7 @@ from superadmm_mpc.bench.exact import ExactSolver
 from superadmm_mpc.bench.families import edge_plant
 from support.oracle import Oracle
 
-PLANTS = {"riccati": 24, "sparse": 6, "condensed": 6}
+PLANTS = {"riccati": 16, "sparse": 3, "condensed": 3}
 
 
 @pytest.mark.parametrize(

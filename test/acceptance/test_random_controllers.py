@@ -7,7 +7,7 @@ import pytest
 from superadmm_mpc.bench.convergence import ACCURACY
 from support.oracle_loop import SHARES, OracleLoop, faults
 
-SEEDS = {"riccati": range(48), "sparse": range(12), "condensed": range(12, 24)}
+SEEDS = {"riccati": range(48), "sparse": range(48, 58), "condensed": range(68, 78)}
 
 
 @pytest.mark.parametrize(

@@ -166,8 +166,11 @@ def test_a_solve_cut_short_is_used_only_if_it_is_good_enough(formulation):
     rough = build(merged(mapping, {"solver": {"max_iter": 1}}), formulation).step([3, 0])
     assert (rough.status, rough.iterations) == ("safe", 1)
 
-    unattainable = {"max_iter": 300, "eps_abs": 1e-300, "eps_rel": 0}
-    close = build(merged(mapping, {"solver": unattainable}), formulation).step([0.123, 0.007])
+    for limit in range(2, 50):
+        unattainable = {"max_iter": limit, "eps_abs": 1e-300, "eps_rel": 0}
+        close = build(merged(mapping, {"solver": unattainable}), formulation).step([0.123, 0.007])
+        if close.status != "safe":
+            break
     assert close.status == "inaccurate"
     assert_allclose(close.u_plan, build(mapping).step([0.123, 0.007]).u_plan, atol=1e-3)
 

@@ -110,6 +110,15 @@ def test_a_measured_disturbance_is_cancelled(formulation, reference):
     assert mpc.step([0, 0]).u == pytest.approx([0], abs=1e-6)  # no d is the operating point's
 
 
+def test_the_target_follows_the_reference_and_the_disturbance(formulation):
+    mpc = build(tanks(model={"E": TANKS_B}, reference={"y": [1]}), formulation)
+    assert mpc.target.u == pytest.approx([0.5])
+    mpc.set_reference(y=[2])
+    assert np.concatenate(mpc.target) == pytest.approx([2, 2, 2, 1])
+    mpc.step([0, 0], d=[0.25])
+    assert mpc.target.u == pytest.approx([0.75])
+
+
 def test_a_previewed_disturbance_is_met_when_it_comes(formulation):
     mpc = build(merged(DEADBEAT, {"model": {"E": [[1]]}}), formulation)
     result = mpc.step([0], d=[[1], [-2], [3]])

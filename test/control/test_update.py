@@ -92,6 +92,38 @@ def test_a_model_of_another_order_keeps_the_output_reference(formulation):
     assert mpc.step([3]).u == pytest.approx([1.5], abs=1e-5)
 
 
+def test_another_realisation_of_the_same_plant_continues_the_loop(formulation):
+    mapping = tanks(estimator={}, reference={"y": [1]})
+    mpc, twin = build(mapping, formulation), build(mapping, formulation)
+    for controller in (mpc, twin):
+        states, _ = close_loop(controller, TANKS_A, TANKS_B, [0, 0], 3, lambda x: x[1:])
+    T = np.array([[2, 1], [-1, 3]])
+    back = np.linalg.inv(T)
+    mpc.update(model={"A": T @ TANKS_A @ back, "B": T @ TANKS_B, "C": back[1:]})
+    result, expected = mpc.step(states[-1, 1:]), twin.step(states[-1, 1:])
+    assert_allclose(result.x_estimate, T @ states[-1], atol=1e-9)
+    assert_allclose(result.u_plan, expected.u_plan, atol=1e-4)
+
+
+def test_named_states_keep_their_estimate_when_the_sensor_changes(formulation):
+    mpc = build(cart(estimator={}, reference={"x": [2, 0]}), formulation)
+    mpc.step([2])
+    mpc.update(model={"C": [[3, 0]]})
+    assert_allclose(mpc.step([6]).x_estimate, [2, 0], atol=1e-6)
+
+
+def test_a_python_control_model_can_replace_the_running_one(formulation):
+    import control
+
+    base = {"dt": 1, "horizon": 9, "cost": {"Qy": 1, "Rdu": 1}, "reference": {"y": [20]}}
+    mpc = build(base | {"model": control.tf(2, [10, 1]), "estimator": {}}, formulation)
+    assert mpc.step([20], u_prev=[10]).u == pytest.approx([10], abs=1e-5)
+    mpc.update(model=control.tf(4, [10, 1]))  # twice the gain needs half the input
+    assert mpc.step([20], u_prev=[5]).u == pytest.approx([5], abs=1e-5)
+    with pytest.raises(ConfigError, match=r"model\.dt is 2"):
+        mpc.update(model=control.ss(0.5, 1, 1, 0, dt=2))
+
+
 def test_a_fallback_after_an_update_keeps_the_new_bounds(formulation):
     mpc = build(cart(), formulation)
     mpc.step([5, 0])
@@ -180,6 +212,15 @@ def test_a_reloaded_controller_takes_over_the_rate_and_the_reference(formulation
     close_loop(old, CART_A, CART_B, [0, 0], 2)
     new.carry_over(old)
     assert new.step([0, 0]).u == pytest.approx([0.6], abs=1e-5)
+
+
+def test_a_reload_drops_disturbances_of_another_kind(formulation):
+    old, new = (
+        build(tanks(estimator={"offset_free": k}), formulation) for k in ("input", "output")
+    )
+    assert old.step([2], u_prev=[0]).disturbance_estimate == pytest.approx([1])
+    new.carry_over(old)
+    assert new.step(None).disturbance_estimate == [0]
 
 
 def test_a_reloaded_file_brings_its_own_reference_unless_one_was_set(formulation):
