@@ -8,7 +8,7 @@ import pytest
 
 from superadmm_mpc.ros.isolation import loopback_environment
 from support.environments import Environment
-from support.pins import ros_requirements
+from support.pins import dependencies
 
 pytestmark = pytest.mark.install
 
@@ -50,8 +50,9 @@ def ros(source, tmp_path_factory):
     constraints = ["-c", source / "tools/jazzy_constraints.txt"] if HAS_JAZZY_NUMPY else []
     environment.install(
         *("-r", source / "requirements.txt", *constraints),
-        *(*ros_requirements("ros"), *generators),
-        *("colcon-ros", "colcon-recursive-crawl", "pytest", "daqp", "osqp", "piqp", "qpalm"),
+        *dependencies("ros", "bench", "test"),
+        *generators,
+        *("colcon-ros", "colcon-recursive-crawl"),
     )
     prefix = str(environment.prefix)
     environment.variables.update(AMENT_PREFIX_PATH=prefix, CMAKE_PREFIX_PATH=prefix)

@@ -10,6 +10,7 @@ def requirements(distribution, extra=""):
     return [r for r in found if r.marker is None or r.marker.evaluate({"extra": extra})]
 
 
-def ros_requirements(extra):
-    wanted = requirements("superadmm_mpc", extra)
-    return [f"{r.name}{r.specifier}" for r in wanted if r.name.startswith("ros-")]
+def dependencies(*extras):
+    """For pip: what the package needs with these extras, without the package itself."""
+    wanted = [r for extra in extras for r in requirements("superadmm_mpc", extra)]
+    return sorted({f"{r.name}{r.specifier}" for r in wanted if not r.name.endswith("mpc")})
