@@ -3,16 +3,24 @@
 import argparse
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from superadmm_mpc.bench import measure, paper_convergence, paper_problems, plots, report
-from superadmm_mpc.bench.qps_solvers import SOLVERS, add_solver_argument, attempt, positive
+from superadmm_mpc.bench.qps_solvers import (
+    METHODS_NOTE,
+    SOLVERS,
+    Row,
+    add_solver_argument,
+    attempt,
+    grouped,
+    methods,
+    positive,
+    warm_up,
+)
 from superadmm_mpc.bench.replay import add_common_arguments
 from superadmm_mpc.qp.program import Program
-
-Row = dict[str, Any]
 
 TOLERANCE = 1e-8
 
@@ -28,7 +36,7 @@ class Family(NamedTuple):
 FAMILIES = {
     "mpc-states": Family(
         "MPC, N = 10", "nx", lambda nx, rng: paper_problems.mpc(nx, 10, rng),
-        (4, 10, 20, 40, 70), (100, 200, 400),
+        (4, 10, 20, 40, 100), (200, 400),
     ),
     "mpc-horizon": Family(
         "MPC, nx = 10", "N", lambda horizon, rng: paper_problems.mpc(10, horizon, rng),
@@ -78,14 +86,18 @@ def run(args: argparse.Namespace) -> int:
     if names:
         results["results"] = rows = list(_time(names, solvers, seconds, args))
         _print_times(rows, solvers, seconds)
-        _plot_times(rows, names, solvers, args.output / "paper_times.png")
+        _plot_times(rows, args.output / "paper_times.png")
     if "convergence" in args.experiments:
         histories = list(_converge(args.repeats or 30, args.seed))
         summary = paper_convergence.summary(histories)
         results["convergence"] = {"summary": summary, "runs": histories}
         print("\n" + report.table(list(summary[0]), (list(line.values()) for line in summary)))
-        print("\nThe paper, at α = 10: 22 iterations on average and 29 at most; α = 1 never ends.")
+        print(
+            "\nThe paper reports 22 iterations on average and 29 at most, with α = 10 in its "
+            f"figure, and no run at α = 1 solved within {paper_convergence.MAX_ITER}."
+        )
         paper_convergence.plot(histories, args.output / "paper_convergence.png")
+    print(METHODS_NOTE)
     report.write_json(args.output / "paper.json", results)
     return 0
 
@@ -100,8 +112,8 @@ def _time(
         for size in sorted(set(args.sizes or family.sizes + (family.larger if args.full else ())))
         for repeat in range(args.repeats or 5)
     ]
-    for solver in solvers:  # so that no timed solve pays for a first call
-        attempt(solver, paper_problems.mpc(4, 5, np.random.default_rng(0)), TOLERANCE, seconds)
+    for solver in solvers:
+        warm_up(solver)
     for name, size, repeat in report.progress(cases, "problems"):
         with measure.one_thread():
             qp = FAMILIES[name].draw(size, np.random.default_rng([args.seed, size, repeat]))
@@ -119,41 +131,36 @@ def _converge(problems: int, seed: int) -> Iterator[Row]:
         yield from runs
 
 
-def _of(rows: Sequence[Row], **wanted: object) -> list[Row]:
-    return [row for row in rows if all(row[key] == value for key, value in wanted.items())]
-
-
 def _print_times(rows: Sequence[Row], solvers: Sequence[str], seconds: float) -> None:
     def cell(runs: list[Row]) -> str:
         mean = np.mean([1e3 * run["seconds"] for run in runs])
         failures = sum(not run["solved"] for run in runs)
         return f"{mean:.{0 if mean >= 100 else 1}f}" + (f" ({failures} failed)" if failures else "")
 
-    cases = dict.fromkeys((row["family"], row["size"], row["variables"]) for row in rows)
+    case = ("family", "size", "variables")
     lines = (
-        [name, size, n, *(cell(_of(rows, family=name, size=size, solver=s)) for s in solvers)]
-        for name, size, n in cases
+        [*values, *map(cell, grouped(runs, "solver").values()), methods(runs)]
+        for values, runs in grouped(rows, *case).items()
     )
-    print(report.table(["family", "size", "variables", *solvers], lines))
+    print(report.table([*case, *solvers, "finished by"], lines))
     print(
         "\nMean milliseconds for a cold solve, set-up included. Failed: a recomputed residual "
         f"above {TOLERANCE:g}, or over {seconds:g} s."
     )
 
 
-def _plot_times(
-    rows: Sequence[Row], names: Sequence[str], solvers: Sequence[str], path: Path
-) -> None:
+def _plot_times(rows: Sequence[Row], path: Path) -> None:
     """The mean as a line, the range as a band, and each failure as a cross."""
-    figure, all_axes = plots.new_figure(len(names))
-    for axes, name in zip(all_axes, names, strict=True):
-        for solver in solvers:
-            runs, colour = _of(rows, family=name, solver=solver), plots.colour(solver)
-            sizes = sorted({run["size"] for run in runs})
-            times = np.array([[run["seconds"] for run in _of(runs, size=size)] for size in sizes])
+    families = grouped(rows, "family")
+    figure, all_axes = plots.new_figure(len(families))
+    for axes, ((name,), family) in zip(all_axes, families.items(), strict=True):
+        for (solver,), runs in grouped(family, "solver").items():
+            colour, by_size = plots.colour(solver), grouped(runs, "size")
+            sizes = [size for (size,) in by_size]
+            times = np.array([[run["seconds"] for run in same] for same in by_size.values()])
             axes.loglog(sizes, times.mean(axis=1), ".-", color=colour, label=solver)
             axes.fill_between(sizes, times.min(axis=1), times.max(axis=1), color=colour, alpha=0.15)
-            for run in _of(runs, solved=False):
+            for run in (run for run in runs if not run["solved"]):
                 axes.plot(run["size"], run["seconds"], "x", color=colour)
         axes.set(title=FAMILIES[name].title, xlabel=FAMILIES[name].axis, ylabel="seconds")
         axes.set_xticks(sizes, map(str, sizes))

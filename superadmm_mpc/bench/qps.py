@@ -3,7 +3,6 @@
 import argparse
 import multiprocessing
 import signal
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -13,11 +12,19 @@ import numpy as np
 
 from superadmm_mpc.bench import measure, plots, report
 from superadmm_mpc.bench.qps_files import SUFFIXES, published_cost, read_problem
-from superadmm_mpc.bench.qps_solvers import SOLVERS, add_solver_argument, attempt, positive
+from superadmm_mpc.bench.qps_solvers import (
+    METHODS_NOTE,
+    SOLVERS,
+    Row,
+    add_solver_argument,
+    attempt,
+    grouped,
+    methods,
+    positive,
+    warm_up,
+)
 from superadmm_mpc.errors import ConfigError
 from superadmm_mpc.qp.program import Program
-
-Row = dict[str, Any]
 
 _TOLERANCES = {".mat": [1e-3, 1e-9], ".npz": [1e-6]}
 _QUICK, _FULL = (1000, 3.0), (np.inf, 120.0)  # variables and seconds
@@ -82,6 +89,8 @@ def run(args: argparse.Namespace) -> int:
     if summary:
         print(report.table(list(summary[0]), (list(line.values()) for line in summary)))
     print(f"\nSolved: both residuals, recomputed, within the tolerance in {seconds:g} s.")
+    print("Cost error: the largest among those, relative to an optimal_costs.json in the folder.")
+    print(METHODS_NOTE)
     if skipped:
         print(f"Skipped {len(skipped)} with more than {variables} variables (--max-variables).")
     for name, reason in unreadable.items():
@@ -142,6 +151,7 @@ def _work(
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends this process
     measure.require(SOLVERS[solver][0])
     with measure.one_thread():
+        warm_up(solver)
         pipe.send(None)
         try:
             pipe.send(attempt(solver, program, tolerance, seconds))
@@ -149,34 +159,28 @@ def _work(
             pipe.send({"solved": False, "status": f"{type(error).__name__}: {error}"})
 
 
-def _groups(rows: Sequence[Row], *keys: str) -> dict[tuple[Any, ...], list[Row]]:
-    groups: dict[tuple[Any, ...], list[Row]] = {}
-    for row in rows:
-        groups.setdefault(tuple(row[key] for key in keys), []).append(row)
-    return groups
-
-
 def _summary(rows: Sequence[Row]) -> Iterator[Row]:
     keys = ("set", "tolerance", "solver")
-    for values, group in _groups(rows, *keys).items():
+    for values, group in grouped(rows, *keys).items():
         solved = [row for row in group if row["solved"]]
         times = measure.summarise([row["seconds"] for row in solved])
-        methods = Counter(row["method"] for row in solved if row["method"])
+        errors = measure.summarise([row["cost_error"] for row in solved if "cost_error" in row])
         yield dict(zip(keys, values, strict=True)) | {
             "solved": len(solved),
             "of": len(group),
             "median s": times["p50"],
             "longest s": times["max"],
-            "finished by": ", ".join(f"{name} {n}" for name, n in methods.most_common()) or None,
+            "cost error": errors["max"],
+            "finished by": methods(group),
         }
 
 
 def _plot(rows: Sequence[Row], seconds: float, path: Path) -> None:
     """How many problems each solver had solved, against the time allowed for one."""
-    groups = _groups(rows, "set", "tolerance")
+    groups = grouped(rows, "set", "tolerance")
     figure, all_axes = plots.new_figure(len(groups))
     for axes, ((name, tolerance), group) in zip(all_axes, groups.items(), strict=True):
-        for (solver,), results in _groups(group, "solver").items():
+        for (solver,), results in grouped(group, "solver").items():
             times = sorted(row["seconds"] for row in results if row["solved"])
             counts = [*range(1, len(times) + 1), len(times)]
             axes.step([*times, seconds], counts, where="post", label=solver, c=plots.colour(solver))

@@ -1,7 +1,8 @@
 """General QP solvers behind one call, judged by residuals that none of them computed."""
 
 import argparse
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Sequence
 from time import perf_counter
 from typing import Any, NamedTuple
 
@@ -14,6 +15,12 @@ from superadmm_mpc.qp.program import Program, largest
 from superadmm_mpc.qp.settings import Budget, Settings
 from superadmm_mpc.qp.solve import solve_qp
 
+Row = dict[str, Any]
+
+METHODS_NOTE = (
+    "Finished by: superadmm, refined and retry are runs of the package; "
+    "interior_point is our own safeguard."
+)
 _UNLIMITED = 10**9  # iterations: as in the paper, only time stops a solver
 
 
@@ -91,7 +98,7 @@ SOLVERS: dict[str, tuple[str, Callable[[Program, float, float], Reply]]] = {
 }
 
 
-def attempt(solver: str, qp: Program, tolerance: float, seconds: float) -> dict[str, Any]:
+def attempt(solver: str, qp: Program, tolerance: float, seconds: float) -> Row:
     """One cold solve, set-up included. It counts if both residuals pass within the time."""
     started = perf_counter()
     reply = SOLVERS[solver][1](qp, tolerance, seconds)
@@ -113,6 +120,25 @@ def attempt(solver: str, qp: Program, tolerance: float, seconds: float) -> dict[
         "dual_residual": dual,
         "cost": cost,
     }
+
+
+def warm_up(solver: str) -> None:
+    """A first call is slow, and is not what is measured."""
+    eye, ones = sparse.identity(50, format="csc"), np.ones(50)
+    attempt(solver, Program(eye, ones, eye, 0 * ones, ones), 1e-6, 1.0)
+
+
+def grouped(rows: Sequence[Row], *keys: str) -> dict[tuple[Any, ...], list[Row]]:
+    groups: dict[tuple[Any, ...], list[Row]] = {}
+    for row in rows:
+        groups.setdefault(tuple(row[key] for key in keys), []).append(row)
+    return groups
+
+
+def methods(rows: Sequence[Row]) -> str | None:
+    """How far `solve_qp` had to go on those that it solved; None for any other solver."""
+    counts = Counter(row["method"] for row in rows if row["solved"] and row["method"])
+    return ", ".join(f"{name} {count}" for name, count in counts.most_common()) or None
 
 
 def add_solver_argument(parser: argparse.ArgumentParser, default: list[str]) -> None:

@@ -34,7 +34,8 @@ def read_program(P: Any, q: Any, A: Any, lower: Any, upper: Any) -> Program:
     if _suits_dense(P, A):
         P, A = (M.toarray() if sparse.issparse(M) else M for M in (P, A))
         return Program(_symmetric(P), q, A, lower, upper)
-    return Program(canonical(_symmetric(canonical(P))), q, canonical(A), lower, upper)
+    P, A = (M if sparse.issparse(M) else canonical(M) for M in (P, A))
+    return Program(_symmetric(P), q, A, lower, upper)
 
 
 def read_vector(name: str, value: Any, size: int | None = None, finite: bool = True) -> Array:
@@ -101,9 +102,9 @@ def _suits_dense(P: Matrix, A: Matrix) -> bool:
 def _symmetric(P: Matrix) -> Matrix:
     """P in full, from one triangle or from a matrix that is symmetric but for rounding."""
     module = sparse if sparse.issparse(P) else np
-    difference = abs(P - P.T)
-    if not difference.max():
+    if not (P != P.T).sum():
         return P
+    difference = abs(P - P.T)
     below, above = module.tril(P, -1), module.triu(P, 1)
     if not (abs(below).max() and abs(above).max()):
         return P + (below + above).T

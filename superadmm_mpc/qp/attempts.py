@@ -16,6 +16,14 @@ _LIGHT_SIGMA = 1e-3  # as a share of σ, which holds x back where the cost is ne
 _ROW_BY_ROW = 0.1  # the package's relative test looks only at the largest row
 
 
+def needs(answer: Answer, budget: Budget, method: Method) -> bool:
+    """Whether to go on with this method, which then counts as used."""
+    if answer.status is not QPStatus.FAILED or budget.spent:
+        return False
+    budget.method = max(budget.method, method)
+    return True
+
+
 @dataclass
 class Attempts:
     """Given the best answer so far, an attempt keeps it unless it failed and can be bettered."""
@@ -34,7 +42,7 @@ class Attempts:
     def check(self, run: Run) -> Answer:
         """The run's certificate or point, refined if it falls short."""
         answer = self._read(run)
-        if run.diverged or not self.needs(answer, Method.REFINED):
+        if run.diverged or not needs(answer, self.budget, Method.REFINED):
             return answer
         settings = self._tight(sigma=_LIGHT_SIGMA * self.settings.sigma)
         refined = self.package.refine(self.program, run.x, run.y, settings, self.budget)
@@ -42,7 +50,7 @@ class Attempts:
 
     def cold(self, best: Answer, iterations: int) -> Answer:
         """The package from zero, with gentler settings."""
-        if not self.needs(best, Method.RETRY):
+        if not needs(best, self.budget, Method.RETRY):
             return best
         alpha, sigma = min(self.settings.alpha, _GENTLE_ALPHA), _LIGHT_SIGMA * self.settings.sigma
         gentle = self._tight(alpha=alpha, sigma=sigma, rho_0=1.0)
@@ -50,16 +58,9 @@ class Attempts:
         return better(best, self.check(self._run(x, y, gentle, iterations)))
 
     def safeguard(self, best: Answer) -> Answer:
-        if not self.needs(best, Method.INTERIOR_POINT):
+        if not needs(best, self.budget, Method.INTERIOR_POINT):
             return best
         return interior_point(self.program, best, self.judge, self.settings, self.budget)
-
-    def needs(self, answer: Answer, method: Method) -> bool:
-        """Whether to go on with this method, which then counts as used."""
-        if answer.status is not QPStatus.FAILED or self.budget.spent:
-            return False
-        self.budget.method = max(self.budget.method, method)
-        return True
 
     def _read(self, run: Run) -> Answer:
         certificate = self.judge.refute(run.x, run.y) if run.diverged else None

@@ -11,7 +11,8 @@ from superadmm_mpc.qp.program import Answer, Matrix, Program, largest
 from superadmm_mpc.qp.settings import Settings
 
 _SWEEPS = 10
-_WELL_SCALED = 100.0  # rows and columns within this factor of 1 are left as they are
+_WELL_SCALED = 3  # decades; within them, scaling tends to cost iterations
+_QUICKER_DENSE = 200  # variables
 _ROUNDED_DATA = 1e-4  # a negative eigenvalue this small, at unit diagonal, is rounding
 
 
@@ -26,7 +27,7 @@ class Equilibrated:
     program: Program
     variable: Array
     multiplier: Array
-    shrink: float = 1.0  # the least ratio of a scaled residual to the true one, if below 1
+    shrink: float  # the least ratio of a scaled residual to the true one, if below 1
 
     def judge(self, x: Array, y: Array, settings: Settings) -> Answer:
         return self.given.judge(x * self.variable, y * self.multiplier, settings)
@@ -39,23 +40,27 @@ class Equilibrated:
         return answer._replace(x=answer.x * self.variable, y=answer.y * self.multiplier)
 
 
+def is_well_scaled(program: Program) -> bool:
+    """Whether the cost, and each row and column of [P Aᵀ; A 0], peak not too far from 1."""
+    sizes = _Sizes(program)
+    columns, rows = np.ones(len(program.q)), np.ones(len(program.lower))
+    peaks = np.concatenate([*sizes.peaks(columns, rows, 1.0), [sizes.cost(columns)]])
+    return largest(np.log10(peaks)) <= _WELL_SCALED
+
+
 def equilibrate(program: Program) -> Equilibrated:
-    """Scale variables, rows and cost until each row and column of [P Aᵀ; A 0] peaks near 1.
+    """Scale variables, rows and cost until they all peak near 1.
 
     All factors are powers of two, so the scaled program is exactly the same one.
     """
-    P, A = abs(program.P), abs(program.A)
-    columns, rows = np.ones(A.shape[1]), np.ones(A.shape[0])
-    cost = _cost_size(P, program.q)
-    peaks = np.concatenate([*_peaks(P, A), [cost]])
-    if (np.abs(np.log(peaks)) <= np.log(_WELL_SCALED)).all():
-        return Equilibrated(program, program, columns, rows)
-
+    sizes = _Sizes(program)
+    columns, rows = np.ones(len(program.q)), np.ones(len(program.lower))
+    cost = sizes.cost(columns)
     for _ in range(_SWEEPS):
-        by_column, by_row = _peaks(_scaled(P, columns / cost, columns), _scaled(A, rows, columns))
+        by_column, by_row = sizes.peaks(columns, rows, cost)
         columns, rows = columns / np.sqrt(by_column), rows / np.sqrt(by_row)
     columns, rows = _power_of_two(columns), _power_of_two(rows)
-    cost = _power_of_two(_cost_size(_scaled(P, columns, columns), program.q * columns))
+    cost = float(_power_of_two(sizes.cost(columns)))
     scaled = Program(
         _scaled(program.P, columns / cost, columns),
         program.q * columns / cost,
@@ -69,6 +74,8 @@ def equilibrate(program: Program) -> Equilibrated:
 
 def is_convex(P: Matrix) -> bool:
     """Whether P is positive semidefinite, whatever the variables' units."""
+    if sparse.issparse(P) and P.shape[0] <= _QUICKER_DENSE:
+        P = P.toarray()
     diagonal = P.diagonal()
     if (2 * diagonal >= np.asarray(abs(P).sum(axis=0)).ravel()).all():
         return True
@@ -92,24 +99,31 @@ def _scaled(matrix: Matrix, rows: Array, columns: Array) -> Matrix:
     return scaled
 
 
-def _largest_along(matrix: Matrix, axis: int) -> Array:
-    if isinstance(matrix, np.ndarray):
-        peaks: Array = matrix.max(axis=axis, initial=0.0)
-        return peaks
-    peaks = np.zeros(matrix.shape[1 - axis])
-    places = matrix.indices if axis else np.repeat(np.arange(len(peaks)), np.diff(matrix.indptr))
-    np.maximum.at(peaks, places, matrix.data)
-    return peaks
+class _Sizes:
+    """How large a program's entries would be if scaled, without building the scaled matrices."""
+
+    def __init__(self, program: Program) -> None:
+        self._P, self._A = sparse.coo_matrix(program.P), sparse.coo_matrix(program.A)
+        self._q = program.q
+
+    def cost(self, columns: Array) -> float:
+        curvature = float(_peaks(self._P, columns, columns)[0].mean())
+        return max(curvature, largest(self._q * columns)) or 1.0
+
+    def peaks(self, columns: Array, rows: Array, cost: float) -> tuple[Array, Array]:
+        """The largest entry of each column and of each row; 1 for an empty one."""
+        by_column, by_row = _peaks(self._A, rows, columns)
+        by_column = np.maximum(by_column, _peaks(self._P, columns / cost, columns)[0])
+        return np.where(by_column > 0, by_column, 1.0), np.where(by_row > 0, by_row, 1.0)
 
 
-def _peaks(P: Matrix, A: Matrix) -> tuple[Array, Array]:
-    """The largest entry of each column and of each row; 1 for an empty one."""
-    columns, rows = np.maximum(_largest_along(P, 0), _largest_along(A, 0)), _largest_along(A, 1)
-    return np.where(columns > 0, columns, 1.0), np.where(rows > 0, rows, 1.0)
-
-
-def _cost_size(P: Matrix, q: Array) -> float:
-    return max(float(_largest_along(P, 0).mean()), largest(q)) or 1.0
+def _peaks(entries: Matrix, rows: Array, columns: Array) -> tuple[Array, Array]:
+    i, j = entries.row, entries.col
+    sizes = np.abs(entries.data) * rows[i] * columns[j]
+    by_column, by_row = np.zeros_like(columns), np.zeros_like(rows)
+    np.maximum.at(by_column, j, sizes)
+    np.maximum.at(by_row, i, sizes)
+    return by_column, by_row
 
 
 def _power_of_two(value: Array | float) -> Array:

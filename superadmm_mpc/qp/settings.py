@@ -52,7 +52,7 @@ class Method(IntEnum):
 
     SUPERADMM = 0  # one run of the package
     REFINED = 1  # more of them, from where the first one stopped
-    RETRY = 2  # another, cold and with a smaller α and σ
+    RETRY = 2  # a fresh one, scaled or with gentler settings
     INTERIOR_POINT = 3  # our own safeguard
 
 

@@ -1,6 +1,7 @@
 """`solve_qp`: any convex quadratic program, dense or sparse."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,8 @@ import scipy.sparse as sparse
 
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.qp.arguments import read_program, read_vector
-from superadmm_mpc.qp.attempts import Attempts
-from superadmm_mpc.qp.conditioning import Equilibrated, equilibrate, is_convex
+from superadmm_mpc.qp.attempts import Attempts, needs
+from superadmm_mpc.qp.conditioning import Equilibrated, equilibrate, is_convex, is_well_scaled
 from superadmm_mpc.qp.package import Package
 from superadmm_mpc.qp.program import Answer, Matrix, Program, QPStatus, better, largest
 from superadmm_mpc.qp.settings import Budget, Method, Settings
@@ -81,35 +82,49 @@ def solve_qp(
     with np.errstate(all="ignore"):  # whatever overflows fails the check of the residuals
         if not is_convex(program.P):
             return _report(program, Answer(QPStatus.NON_CONVEX, x, y), budget)
-        scaled = equilibrate(program)
-        answer = _solve(scaled, x, y, settings, budget)
-        if answer.status is QPStatus.FAILED and not budget.spent:
-            answer = _seek_ray(scaled, settings, budget) or answer
-        if answer.status is QPStatus.UNBOUNDED:
-            answer = _confirm_unbounded(scaled, answer, settings, budget)
-        if answer.status is QPStatus.FAILED and _is_usable(scaled, answer):
-            answer = answer._replace(status=QPStatus.INACCURATE)
+        answer = _solve(program, x, y, settings, budget)
+        if answer.status in (QPStatus.FAILED, QPStatus.UNBOUNDED):
+            answer = _diagnose(equilibrate(program), answer, settings, budget)
         return _report(program, answer, budget)
 
 
-def _solve(scaled: Equilibrated, x: Array, y: Array, settings: Settings, budget: Budget) -> Answer:
-    """Iterate on the equilibrated program, but judge every answer on the given one."""
-    package = Package(scaled.program)
-    attempts = Attempts(package, scaled.program, scaled, settings, budget, scaled.shrink)
+def _solve(program: Program, x: Array, y: Array, settings: Settings, budget: Budget) -> Answer:
+    """One attempt after another, each judged on the program as given."""
 
-    def finish_unscaled(best: Answer, y: Array) -> Answer:
-        """In the caller's units, where the tolerances apply. Certificates need the scaled ones."""
-        if not attempts.needs(best, Method.REFINED):
+    @cache
+    def as_given() -> Attempts:
+        return Attempts(Package(program), program, program, settings, budget)
+
+    def finish_as_given(best: Answer, y: Array) -> Answer:
+        """In the units in which the tolerances apply. They may not suit a certificate's test."""
+        if not needs(best, budget, Method.REFINED):
             return best
-        given = scaled.given
-        last = Attempts(Package(given), given, given, settings, budget).run(best.x, y, _ITERATIONS)
+        last = as_given().run(best.x, y, _ITERATIONS)
         return better(best, last) if last.status in (QPStatus.SOLVED, QPStatus.FAILED) else best
 
-    best = attempts.run(x / scaled.variable, y / scaled.multiplier, _ITERATIONS)
-    if scaled.program is not scaled.given:
-        best = finish_unscaled(best, best.y)
+    best = Answer(QPStatus.FAILED, x, y)
+    if is_well_scaled(program):
+        best = as_given().run(x, y, _ITERATIONS)
+        if not needs(best, budget, Method.RETRY):
+            return best
+    scaled = equilibrate(program)
+    package = Package(scaled.program)
+    attempts = Attempts(package, scaled.program, scaled, settings, budget, scaled.shrink)
+    best = better(best, attempts.run(x / scaled.variable, y / scaled.multiplier, _ITERATIONS))
+    best = finish_as_given(best, best.y)
     best = attempts.safeguard(attempts.cold(best, _COLD_ITERATIONS))
-    return finish_unscaled(best, np.zeros_like(y))  # the safeguard's multipliers can be oversized
+    return finish_as_given(best, np.zeros_like(y))  # the safeguard's multipliers can be oversized
+
+
+def _diagnose(scaled: Equilibrated, answer: Answer, settings: Settings, budget: Budget) -> Answer:
+    """Decide between unbounded, infeasible, inaccurate and failed."""
+    if answer.status is QPStatus.FAILED and not budget.spent:
+        answer = _seek_ray(scaled, settings, budget) or answer
+    if answer.status is QPStatus.UNBOUNDED:
+        answer = _confirm_unbounded(scaled, answer, settings, budget)
+    if answer.status is QPStatus.FAILED and _is_usable(scaled, answer):
+        return answer._replace(status=QPStatus.INACCURATE)
+    return answer
 
 
 def _is_usable(scaled: Equilibrated, answer: Answer) -> bool:
@@ -126,7 +141,7 @@ def _seek_ray(scaled: Equilibrated, settings: Settings, budget: Budget) -> Answe
         np.append(np.where(np.isinf(side), side, 0.0), np.zeros(len(q)))
         for side in (program.lower, program.upper)
     )
-    cone = equilibrate(Program(_identity_like(P), q, rows, lower, upper))
+    cone = Program(_identity_like(P), q, rows, lower, upper)
     exact = replace(settings, eps_abs=1e-14, eps_rel=0.0)
     direction = _solve(cone, np.zeros(len(q)), np.zeros(len(lower)), exact, budget).x
     return scaled.refute(direction, np.zeros_like(program.lower))
@@ -138,7 +153,7 @@ def _confirm_unbounded(
     """A descent ray proves the cost unbounded only if some point is feasible."""
     x, y = np.zeros_like(ray.x), np.zeros_like(ray.y)
     nearest = replace(scaled.program, P=_identity_like(scaled.program.P), q=x)
-    point = _solve(equilibrate(nearest), x, y, settings, budget)
+    point = _solve(nearest, x, y, settings, budget)
     if point.status is QPStatus.INFEASIBLE:
         return scaled.unscale(point)
     if point.status is QPStatus.SOLVED:
