@@ -52,6 +52,7 @@ def ros(source, tmp_path_factory):
         *("-r", source / "requirements.txt", *constraints),
         *dependencies("ros", "bench", "test"),
         *generators,
+        "matplotlib==3.6.*; python_version < '3.12'",  # Ubuntu 24.04's, where it has a wheel
         *("colcon-ros", "colcon-recursive-crawl"),
     )
     prefix = str(environment.prefix)

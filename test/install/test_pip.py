@@ -73,5 +73,6 @@ def test_a_wheel_from_the_sdist_runs_the_demo(wheel, tmp_path):
 
 def test_a_git_url_runs_the_demo(source, tmp_path):
     environment = Environment(tmp_path)
-    environment.install(f"superadmm_mpc[ros] @ git+{source.as_uri()}")
+    # An older pip refuses a URL that has no host.
+    environment.install(f"superadmm_mpc[ros] @ git+file://localhost{source}")
     environment.assert_demo_runs()
