@@ -18,7 +18,7 @@ _REPEAT = 0.1  # seconds before an unanswered state is sent again, in lockstep
 
 
 class Robot(Node, ABC):
-    """Rests until its first command. With `lockstep`, it owns /clock and waits for each one."""
+    """Rests until its first command. With `lockstep`, it owns the clock and waits for each one."""
 
     def __init__(self, name: str, period: float, inputs: int) -> None:
         super().__init__(name)
@@ -28,7 +28,7 @@ class Robot(Node, ABC):
         self._command: Sequence[float] | None = None
         self._steps = self._commanded_at = 0
         if self._lockstep:
-            self._clock_publisher = self.create_publisher(Clock, "/clock", 10)
+            self._clock_publisher = self.create_publisher(Clock, "clock", 10)
             self._timer = self.create_timer(_REPEAT, self._report)
         else:
             self._timer = self.create_timer(period, self._step)
