@@ -23,8 +23,8 @@ static void *borrow(Loans *loans, PyObject *array, const char *name, char type, 
                     int flags)
 {
     Py_buffer *view = &loans->views[loans->count];
-    if (loans->failed ||
-        (loans->failed = PyObject_GetBuffer(array, view, flags | PyBUF_C_CONTIGUOUS | PyBUF_FORMAT)))
+    flags |= PyBUF_C_CONTIGUOUS | PyBUF_FORMAT;
+    if (loans->failed || (loans->failed = PyObject_GetBuffer(array, view, flags)))
         return NULL;
     loans->count++;
     if (view->format[0] != type || view->format[1] || view->len != count * view->itemsize) {

@@ -3,6 +3,7 @@
  * The including file defines LANES, TILE_VECTORS, TARGET and MAXIMUM. Column counts are multiples
  * of LANES.
  */
+#include <math.h>
 #include <stddef.h>
 #include <string.h>
 

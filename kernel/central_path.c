@@ -1,23 +1,36 @@
-/* The safeguard, for when the active rows keep changing: take the weights from the central path.
+/* The second safeguard, for when very many rows change: take the weights from the central path.
  *
  * This is Mehrotra's predictor-corrector method. Its Newton system is the x-update, with the weight
  * λ / t on a row whose slack is t, so it needs no other factorisation, and its number of iterations
  * hardly depends on the problem. It only has to tell which rows are active; Algorithm 1 finishes.
  *
  * A side of a row reads  excess = violation - slack,  where excess = ±(value - bound), and
- * reserve = linear + curvature violation - λ  is the multiplier of violation ≥ 0. The plan is always
- * the full Newton step's, which does not depend on the plan before it.
+ * reserve = linear + curvature violation - λ  is the multiplier of violation ≥ 0. The plan is
+ * always the full Newton step's, which does not depend on the plan before it.
  */
 #include "iteration.h"
 
-#include <stdio.h>
+/* A step goes this share of the way to the edge of the positive orthant. */
+static const double BOLDNESS = 0.99;
+
+/* A start far below the solution's multipliers and violations makes short steps. After `patience`
+ * steps shorter than `short_step`, the next start takes over. */
+typedef struct {
+    double height, breadth, short_step;
+    int patience;
+} Start;
+
+static const Start STARTS[] = {
+    {10, 1, 0.3, 2}, {1e5, 1, 0.01, 4}, {1e5, 1e2, 0.01, 4}, {1e5, 1e4, 0, 1}};
+
+enum { MOST_STEPS = 100, MOST_RESUMED_STEPS = 15 };
 
 static void admit_every_row(Solver *s)
 {
-    for (int i = 0; i < s->row_count; i++)
-        s->rows[i].y = 0;
+    drop_all_rows(s);
+    roll_out_unconstrained(s);
     for (int slot = 0; slot < s->slots; slot++)
-        if (s->row_at[slot] < 0 && (s->lower[slot] > -INFINITY || s->upper[slot] < INFINITY))
+        if (s->lower[slot] > -INFINITY || s->upper[slot] < INFINITY)
             admit(s, slot, 0);
 }
 
@@ -32,12 +45,14 @@ static double excess_of(const Solver *s, const Side *side)
 }
 
 /* From the unconstrained plan, with the same complementarity everywhere. */
-static void start_path(Solver *s, double height)
+static void start_path(Solver *s, const Start *start)
 {
+    admit_every_row(s);
     double largest = 1;
     for (const Row *row = s->rows; row < s->rows + s->row_count; row++)
         largest = larger(largest, violation_of(s, row) / row->unit);
-    const double mu = height * largest * largest * s->cost_unit;
+    largest *= start->breadth;
+    const double mu = start->height * largest * largest * s->cost_unit;
     s->side_count = 0;
     for (const Row *row = s->rows; row < s->rows + s->row_count; row++)
         for (int sign = -1; sign <= 1; sign += 2) {
@@ -46,7 +61,7 @@ static void start_path(Solver *s, double height)
             Side *side = &s->sides[s->side_count++];
             *side = (Side){.slot = row->slot, .sign = sign, .bound = bound_of(row, sign),
                            .linear = slope_of(s, row), .curvature = row->curvature};
-            side->slack = larger(-excess_of(s, side), T(15) * largest * row->unit);
+            side->slack = larger(-excess_of(s, side), 0.3 * largest * row->unit);
             side->lambda = mu / side->slack;
             side->kinked = side->linear > 0 && side->linear < INFINITY;
             if (side->kinked) {
@@ -84,29 +99,30 @@ static double set_weights(Solver *s)
     return sum / pairs;
 }
 
-/* One Newton direction towards the complementarity `target`, with the second-order term of the last
- * direction. Returns the longest step that keeps everything positive, or 0 if it failed. */
-static double newton_direction(Solver *s, double target, double second_order)
+/* One Newton direction towards the complementarity `target`, with or without the last one's
+ * second-order term. Returns the longest step that keeps everything positive, or 0 if it failed. */
+static double newton_direction(Solver *s, double target, bool second_order)
 {
     for (Row *row = s->rows; row < s->rows + s->row_count; row++)
         row->force = -row->nu;
     for (Side *side = s->sides; side < s->sides + s->side_count; side++) {
         /* First, where the slack and the violation would go if λ stayed. */
-        const double slack = (target - second_order * side->d_slack * side->d_lambda) * side->per_lambda;
+        const double slack =
+            (target - second_order * side->d_slack * side->d_lambda) * side->per_lambda;
         double violation = side->linear == 0 ? side->lambda / side->curvature : 0;
         if (side->kinked) {
             const double unbalanced = side->reserve + side->lambda - side->linear;
-            violation = side->per_reserve * (target - second_order * side->d_violation * side->d_reserve +
-                                             side->violation * unbalanced);
+            const double aim = target - second_order * side->d_violation * side->d_reserve;
+            violation = side->per_reserve * (aim + side->violation * unbalanced);
         }
         side->d_slack = slack - side->slack, side->d_violation = violation - side->violation;
         side->d_lambda = side->weight * (excess_of(s, side) - violation + slack);
         row_of(s, side)->force += side->sign * (side->lambda + side->d_lambda);
     }
-    if (!solve_for_step(s))
+    if (!step_by_recursion(s))
         return 0;
     take_step(s, 1);
-    double longest = 1 / T(16);
+    double longest = 1 / BOLDNESS;
     for (Side *side = s->sides; side < s->sides + s->side_count; side++) {
         side->d_lambda += side->weight * side->sign * s->step[side->slot];
         side->d_slack -= side->slack * side->per_lambda * side->d_lambda;
@@ -114,8 +130,8 @@ static double newton_direction(Solver *s, double target, double second_order)
         limit_step(&longest, side->slack, side->d_slack);
         if (side->kinked) {
             side->d_violation += side->violation * side->per_reserve * side->d_lambda;
-            side->d_reserve = side->linear + side->curvature * (side->violation + side->d_violation) -
-                              side->lambda - side->d_lambda - side->reserve;
+            const double pull = side->curvature * (side->violation + side->d_violation);
+            side->d_reserve = side->linear + pull - side->lambda - side->d_lambda - side->reserve;
             limit_step(&longest, side->violation, side->d_violation);
             limit_step(&longest, side->reserve, side->d_reserve);
         }
@@ -148,7 +164,8 @@ static int advance_path(Solver *s, double length)
         if (side->kinked) {
             if (piece && side->d_reserve * side->violation < side->d_violation * side->reserve)
                 piece = BEYOND;
-            side->violation += length * side->d_violation, side->reserve += length * side->d_reserve;
+            side->violation += length * side->d_violation;
+            side->reserve += length * side->d_reserve;
         }
         changes += piece != side->piece;
         side->piece = piece;
@@ -170,48 +187,53 @@ static void hand_over(Solver *s)
     }
 }
 
+/* Returns the step's length. `left` is the share of μ that a step aimed at zero would leave. */
+static double correct(Solver *s, double mu, double reach, double left)
+{
+    const double target = left * left * left;
+    const double length = BOLDNESS * newton_direction(s, target * mu, true);
+    if (length >= 0.1 * reach)
+        return length;
+    return BOLDNESS * newton_direction(s, larger(0.1, target) * mu, false);
+}
+
+/* Ends as RUNNING once it has handed its active rows over. If they were wrong, it can resume. */
 Ending follow_path(Solver *s, bool resume)
 {
-    drop_all_rows(s);
-    solve_afresh(s);
-    admit_every_row(s);
-    double height = T(14); int short_steps = 0;
-    if (!resume)
-        start_path(s, height);
-    const double enough = resume ? T(17) * s->last_mu : INFINITY;
-    for (double length = 0;;) {
-        if (out_of_time(s))
-            return STOPPED;
+    const Start *start = STARTS;
+    if (resume)
+        admit_every_row(s);
+    else
+        start_path(s, start);
+    const double enough = resume ? 1e-3 * s->last_mu : INFINITY;
+    int short_steps = 0;
+    for (int steps = resume ? MOST_RESUMED_STEPS : MOST_STEPS; steps && !out_of_time(s); steps--) {
         const double mu = s->last_mu = set_weights(s);
         if (!isfinite(mu))
-            return STOPPED;
-        const double reach = smaller(1, newton_direction(s, 0, 0));
+            break;
+        const double reach = smaller(1, newton_direction(s, 0, false));
         s->iterations++;
         if (reach == 0) {
             for (Row *row = s->rows; row < s->rows + s->row_count; row++)
                 row->level = row->weight / row->stiffness;
             if (!shrink_bound(s))
-                return STOPPED;
+                break;
             continue;
         }
-        const double left = share_left(s, reach);
-        length = T(16) * newton_direction(s, left * left * left * mu, T(19) ? reach : 1);
+        const double left = share_left(s, reach), length = correct(s, mu, reach, left);
+        if (!(length > 1e-8))
+            break;
         const int changes = advance_path(s, length);
-        if (T(30)) printf("  path %d mu %.1e reach %.2g length %.2g changes %d bound %.0e\n", s->iterations, mu / s->cost_unit, reach, length, changes, s->bound);
         if (length < 0.9 && certifies_infeasibility(s, false))
             return CERTIFIED;
-        short_steps += length < T(32);
-        if (!resume && short_steps >= T(33) && height < T(35)) {
-            drop_all_rows(s);
-            solve_afresh(s);
-            admit_every_row(s);
-            start_path(s, height *= T(34));
+        short_steps += length < start->short_step;
+        if (!resume && short_steps >= start->patience) {
+            start_path(s, ++start);
             short_steps = 0;
-            continue;
-        }
-        if (mu <= enough && ((changes <= T(20) && left < T(18)) || mu < 1e-14 * s->cost_unit)) {
+        } else if (mu <= enough && ((changes <= 2 && left < 0.2) || mu < 1e-14 * s->cost_unit)) {
             hand_over(s);
             return RUNNING;
         }
     }
+    return STOPPED;
 }

@@ -10,6 +10,7 @@
 #define MAXIMUM(a, b) (Vector){larger(a[0], b[0]), larger(a[1], b[1])}
 
 #include "blocks.h"
+#include "dense.h"
 #include "riccati.h"
 #include "sweeps.h"
 

@@ -1,28 +1,29 @@
-/* Algorithm 1 of the paper: ADMM with a weight for each row, which grows while the row is active. */
+/* Algorithm 1 of the paper: ADMM with a weight for each row, which grows while it is active. */
 #include "iteration.h"
 
-#include <stdio.h>
+static const double LONGEST_DUAL_STEP = 1e6;
+
+/* An iteration that leaves more than this share of the error is slow; so many slow ones stall. */
+static const double SLOW = 0.01;
+enum { MOST_STALLS = 8 };
 
 /* The x-update's term for one row: y + ρ (value - z), with z on the bound. Off the bound the
  * penalty is smooth, and enters as it is; this is the limit of the paper's shrinking weight. */
-void model_row(const Solver *s, Row *row, double value)
+void model_row(Row *row, double value)
 {
-    (void)s;
     if (row->piece == INSIDE) {
         row->weight = 0, row->force = -row->nu;
         return;
     }
-    const bool at_bound = abs(row->piece) == AT_BOUND;
-    const double anchor = at_bound ? row->y : copysign(row->linear, row->piece);
-    row->weight = at_bound ? row->level * row->stiffness : row->curvature;
-    row->force = (anchor - row->nu) + row->weight * (value - bound_of(row, row->piece));
+    row->weight = abs(row->piece) == AT_BOUND ? row->level * row->stiffness : row->curvature;
+    row->force = (anchor_of(row) - row->nu) + row->weight * (value - bound_of(row, row->piece));
 }
 
 /* The z- and y-updates: which piece of its penalty the row's proximal map lands on, and the
  * multiplier there. A soft row stops at its bound on the way across, or it could jump for ever. */
 static void project(const Solver *s, Row *row, double value)
 {
-    const int side = row->piece > 0 ? 1 : -1;
+    const int side = side_of(row);
     const double pull = side * row->nu;
     switch (abs(row->piece)) {
     case BEYOND:
@@ -40,7 +41,7 @@ static void project(const Solver *s, Row *row, double value)
     default:
         row->y = 0;
         if (row->error > 1 && (value > row->upper || value < row->lower))
-            row->piece = (value > row->upper ? 1 : -1) * (row->linear > 0 ? AT_BOUND : BEYOND);
+            row->piece = first_piece(row, value > row->upper ? 1 : -1);
     }
     if (row->piece == INSIDE)
         row->y = 0;
@@ -50,13 +51,18 @@ static void project(const Solver *s, Row *row, double value)
  * the top, or until a multiplier leaves its range, saves the many steps of a slow mode. */
 double dual_step_length(const Solver *s)
 {
-    double slope = 0, curvature = 0, longest = T(1);
+    double slope = 0, curvature = 0, longest = LONGEST_DUAL_STEP;
     for (const Row *row = s->rows; row < s->rows + s->row_count; row++) {
-        const double change = change_of(s, row);
-        if (abs(row->piece) != AT_BOUND || change == 0)
+        const double change = row->change;
+        if (row->piece == INSIDE || change == 0)
             continue;
-        slope += change * (s->value[row->slot] - bound_of(row, row->piece));
         curvature -= change * s->step[row->slot];
+        if (abs(row->piece) == BEYOND) {
+            slope += change * row->force / row->curvature;
+            curvature += change * change / row->curvature;
+            continue;
+        }
+        slope += change * (s->value[row->slot] - bound_of(row, row->piece));
         const double pull = row->piece * row->nu, rise = row->piece * change;
         longest = smaller(longest, rise < 0 ? pull / -rise : (slope_of(s, row) - pull) / rise);
     }
@@ -65,7 +71,7 @@ double dual_step_length(const Solver *s)
     return larger(1, curvature > 0 ? smaller(longest, slope / curvature) : longest);
 }
 
-/* The active rows cannot all hold, and some are about to let go. The plan says little until then. */
+/* The active rows cannot all hold, and some are about to let go. Until then the plan misleads. */
 static bool rows_conflict(const Solver *s)
 {
     bool strained = false, releasing = false;
@@ -77,51 +83,75 @@ static bool rows_conflict(const Solver *s)
     return strained && releasing;
 }
 
-Ending iterate(Solver *s, int patience)
+/* More rows are about to hold than there are inputs to hold them with. */
+static bool overcrowded(const Solver *s)
 {
-    const Settings *o = &s->settings;
+    int firm = 0;
+    for (const Row *row = s->rows; row < s->rows + s->row_count; row++)
+        firm += abs(row->piece) != BEYOND && row->linear > 0;
+    return firm > s->size.m * (last_stage_in_play(s) + 1);
+}
+
+/* Returns how many rows changed their piece, and the last stage that has one. */
+static int project_rows(Solver *s, int *last_changed)
+{
+    int changes = 0;
+    const bool conflict = rows_conflict(s);
+    for (Row *row = s->rows; row < s->rows + s->row_count; row++) {
+        const int before = row->piece;
+        if (before != INSIDE || !conflict)
+            project(s, row, s->value[row->slot]);
+        row->kept = row->piece == before;
+        if (!row->kept) {
+            changes++;
+            *last_changed = row->stage > *last_changed ? row->stage : *last_changed;
+            if (before == INSIDE)
+                row->level = entry_level(s);
+        }
+    }
+    return changes;
+}
+
+/* A new weight costs a factorisation up to its stage, so weights grow where one is due. */
+static void update_weights(Solver *s, bool slow, int last_changed)
+{
+    for (Row *row = s->rows; row < s->rows + s->row_count; row++) {
+        if (row->kept && row->piece != INSIDE && (slow || row->stage <= last_changed)) {
+            const double ceiling = slow ? highest_level(s, row) : smaller(WORKING_LEVEL, s->bound);
+            row->level = larger(row->level, smaller(s->settings.alpha * row->level, ceiling));
+        }
+        model_row(row, s->value[row->slot]);
+    }
+}
+
+/* Starts from the last step's rows, which are a guess, or from those of the central path. It gives
+ * up, as CYCLING, when the number of rows that change stops falling. */
+Ending iterate(Solver *s, bool from_guess)
+{
     s->iterations++;
     if (!solve_afresh(s))
         return CYCLING;
     double last_worst = INFINITY;
-    int fewest_changes = s->slots, setbacks = 0, stalls = 0;
+    int fewest_changes = s->slots, setbacks_left = from_guess ? 2 : 1, stalls = 0;
     for (;;) {
-        admit_violated(s, 0, smaller(o->rho_0, s->bound));
+        admit_violated(s, 0, entry_level(s));
         const double worst = worst_error(s);
         const Ending ending = termination(s, worst);
         if (ending != RUNNING)
             return ending;
+        if (from_guess && overcrowded(s))
+            return CYCLING;
 
-        int changes = 0, last_changed = -1;
-        const bool conflict = rows_conflict(s);
-        for (Row *row = s->rows; row < s->rows + s->row_count; row++) {
-            const int before = row->piece;
-            if (before != INSIDE || !conflict)
-                project(s, row, s->value[row->slot]);
-            row->kept = row->piece == before;
-            if (!row->kept) {
-                changes++;
-                last_changed = row->stage > last_changed ? row->stage : last_changed;
-                if (before == INSIDE && T(10))
-                    row->level = smaller(o->rho_0, s->bound);
-            }
-        }
-        const bool slow = changes == 0 && worst > 1 && worst > T(2) * last_worst;
-        if (T(30)) printf("  admm %d rows %d changes %d last %d worst %.1e dual %.1e ref %d\n", s->iterations, s->row_count, changes, last_changed, worst, s->residuals.dual, s->refining);
+        int last_changed = -1;
+        const int changes = project_rows(s, &last_changed);
+        const bool slow = changes == 0 && worst > 1 && worst > SLOW * last_worst;
         if (changes > 0 && changes < fewest_changes)
             fewest_changes = changes;
-        else if (changes > 0 ? ++setbacks > patience : slow && ++stalls > T(22))
+        else if (changes > 0 ? setbacks_left-- == 0 : slow && ++stalls > MOST_STALLS)
             return CYCLING;
         last_worst = changes ? INFINITY : worst;
 
-        /* A new weight costs a factorisation up to its stage, so weights grow where one is due. */
-        for (Row *row = s->rows; row < s->rows + s->row_count; row++) {
-            if (row->kept && row->piece != INSIDE && (slow || row->stage <= last_changed)) {
-                const double ceiling = slow ? highest_level(s, row) : smaller(T(4), s->bound);
-                row->level = larger(row->level, smaller(o->alpha * row->level, ceiling));
-            }
-            model_row(s, row, s->value[row->slot]);
-        }
+        update_weights(s, slow, last_changed);
         drop_idle_rows(s);
         s->iterations++;
         if (!solve_for_step(s))

@@ -11,7 +11,10 @@
 #include <stdlib.h>
 
 #include "workspace.h"
-#include "tune.h"
+
+/* The level at which rows are carried over, and to which they grow while others still change. Its
+ * rounding error, ε times this, is just below the default tolerance. */
+#define WORKING_LEVEL 1e5
 
 typedef enum { RUNNING, CONVERGED, CYCLING, CERTIFIED, STOPPED } Ending;
 
@@ -32,15 +35,31 @@ static inline double highest_level(const Solver *s, const Row *row)
     return row->bounds_input ? s->bound * s->bound : s->bound;
 }
 
-/* The change of ν that goes with the last x-update's whole step. */
-static inline double change_of(const Solver *s, const Row *row)
+static inline int side_of(const Row *row)
 {
-    return row->force + row->weight * s->step[row->slot];
+    return row->piece > 0 ? 1 : -1;
+}
+
+/* Where a row that was inside goes when it breaks the bound on that side. */
+static inline int first_piece(const Row *row, int side)
+{
+    return side * (row->linear > 0 ? AT_BOUND : BEYOND);
+}
+
+/* The multiplier that the x-update gives an active row that ends on its bound. */
+static inline double anchor_of(const Row *row)
+{
+    return abs(row->piece) == AT_BOUND ? row->y : copysign(row->linear, row->piece);
 }
 
 static inline double violation_of(const Solver *s, const Row *row)
 {
     return larger(0, larger(s->value[row->slot] - row->upper, row->lower - s->value[row->slot]));
+}
+
+static inline double entry_level(const Solver *s)
+{
+    return smaller(s->settings.rho_0, s->bound);
 }
 
 /* Shorten a step so that `room` stays positive. */
@@ -55,6 +74,7 @@ Row *admit(Solver *s, int slot, double level);
 void admit_violated(Solver *s, double length, double level);
 void drop_idle_rows(Solver *s);
 void drop_all_rows(Solver *s);
+int last_stage_in_play(const Solver *s);
 double row_error(const Solver *s, const Row *row);
 double worst_error(Solver *s);
 
@@ -65,10 +85,17 @@ void remember_rows(Solver *s);
 
 /* x_update.c */
 void add_to_gradient(Solver *s, const Row *row, double amount);
+void roll_out_unconstrained(Solver *s);
 bool solve_afresh(Solver *s);
 bool solve_for_step(Solver *s);
+bool step_by_recursion(Solver *s);
 void take_step(Solver *s, double length);
 bool shrink_bound(Solver *s);
+
+/* responses.c */
+double recursion_cost(const Solver *s, int last);
+bool responses_are_quicker(Solver *s);
+bool step_from_responses(Solver *s);
 
 /* termination.c */
 void measure_residuals(Solver *s);
@@ -77,12 +104,13 @@ Ending termination(Solver *s, double worst);
 bool certifies_infeasibility(Solver *s, bool from_change);
 
 /* iteration.c */
-void model_row(const Solver *s, Row *row, double value);
+void model_row(Row *row, double value);
 double dual_step_length(const Solver *s);
-Ending iterate(Solver *s, int patience);
-Ending follow_path(Solver *s, bool resume);
+Ending iterate(Solver *s, bool from_guess);
 
-/* safeguard.c */
-Ending descend(Solver *s, bool restart);
+/* The safeguards, in the order in which they are tried. */
+Ending ascend(Solver *s);                   /* ascent.c */
+Ending follow_path(Solver *s, bool resume); /* central_path.c */
+Ending descend(Solver *s);                  /* descent.c */
 
 #endif

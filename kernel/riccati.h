@@ -119,29 +119,28 @@ static TARGET void backward(Solver *s, int last, const double *tail_costate, con
     }
 }
 
-static TARGET void evaluate_general_rows(const Solver *s, double *slots)
+static TARGET void evaluate_general_rows(const Solver *s, Span span, double *slots)
 {
-    for (ptrdiff_t k = s->general_rows ? 0 : s->size.horizon; k <= s->size.horizon;) {
+    for (ptrdiff_t k = s->general_rows ? span.first : s->size.horizon; k <= span.last;) {
         const Stage *stage = &s->stages[k];
+        const int count = k + stage->run <= span.last ? stage->run : span.last + 1 - (int)k;
         const int columns = padded(stage->row_count, LANES);
         double *w = slots + k * s->stride;
         if (columns)
-            multiply_any(&(Product){stage->run, columns, s->size.n + s->size.m, w, s->stride, 1,
+            multiply_any(&(Product){count, columns, s->size.n + s->size.m, w, s->stride, 1,
                                     stage->rows_t, columns, s->zeros, 0, w + s->width, s->stride,
                                     false});
         k += stage->run;
     }
 }
 
-static TARGET void forward(Solver *s, int last, const double *tail_feedforward,
-                           const double *start, const double *offset, double *out)
+static TARGET void forward(Solver *s, Span span, int last, const double *tail_feedforward,
+                           const double *offset, double *out)
 {
     const int n = s->size.n, m = s->size.m, np = s->padded_n, mp = s->padded_m;
     const ptrdiff_t stride = s->stride;
-    for (int i = 0; i < np; i += LANES)
-        AT(out + i) = AT(start + i);
-    double *w = out;
-    for (ptrdiff_t k = 0; k < s->size.horizon; k++, w += stride) {
+    double *w = out + span.first * stride;
+    for (ptrdiff_t k = span.first; k < span.last; k++, w += stride) {
         const Stage *stage = &s->stages[k];
         const double *terms = k <= last ? s->feedforward : tail_feedforward;
         /* The input's padding spills zeros into slots that are written later. */
@@ -151,5 +150,5 @@ static TARGET void forward(Solver *s, int last, const double *tail_feedforward,
         combine(np, n + m, w, stage->dynamics_t, np, offset ? offset + k * np : s->zeros,
                 w + stride);
     }
-    evaluate_general_rows(s, out);
+    evaluate_general_rows(s, span, out);
 }

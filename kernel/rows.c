@@ -65,6 +65,14 @@ void drop_all_rows(Solver *s)
         s->row_at[s->rows[--s->row_count].slot] = -1;
 }
 
+int last_stage_in_play(const Solver *s)
+{
+    int last = -1;
+    for (const Row *row = s->rows; row < s->rows + s->row_count; row++)
+        last = row->stage > last ? row->stage : last;
+    return last;
+}
+
 /* |value - prox(value + ν / stiffness)|, piece by piece so that nothing cancels. It is zero exactly
  * when ν is a subgradient of the row's penalty at its value. */
 double row_error(const Solver *s, const Row *row)

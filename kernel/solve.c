@@ -11,7 +11,8 @@
 
 #include "iteration.h"
 
-double tune[64] = {1e5, 1e6, 0.01, 4, 1e5, 0.01, 0.1, 10, 10, 1e6, 1, 0, 0, 3, /*14*/ 10, 0.3, 0.99, 1e-3, 0.2, 0, 2, /*21*/ 1, 8, 5, 0, [32] = 0.3, 2, 1e4, 1e3};
+/* How often the central path may resume, and the iterations spent on a doubt about feasibility. */
+enum { MOST_ROUNDS = 5, MOST_HARD_ITERATIONS = 200 };
 
 /* Beyond this, squares of the state come close to overflow. */
 static const double LARGEST_MEASUREMENT = 1e30;
@@ -84,17 +85,22 @@ static void write_record(const Solver *s, double *record)
         memcpy(out, s->value + k * s->stride, (n + m) * sizeof *out);
 }
 
-static Ending safeguard(Solver *s)
+/* STOPPED with time to spare means that rounding error was in the way. */
+static bool undecided(const Solver *s, Ending ending)
 {
-    for (int round = 0; round < T(23); round++) {
-        Ending ending = follow_path(s, round > 0);
-        if (ending == RUNNING)
-            ending = iterate(s, T(21));
-        if (ending != CYCLING)
-            return ending;
-    }
-    T(29) += 1;
-    return descend(s, true);
+    return ending == CYCLING || (ending == STOPPED && !out_of_time(s));
+}
+
+static Ending start_over(Solver *s)
+{
+    Ending ending = CYCLING;
+    for (int round = 0; round < MOST_ROUNDS && ending == CYCLING; round++)
+        if ((ending = follow_path(s, round > 0)) == RUNNING)
+            ending = iterate(s, false);
+    if (!undecided(s, ending))
+        return ending;
+    s->bound = smaller(s->settings.bound, 1e14), s->last_solve_error = INFINITY;
+    return descend(s);
 }
 
 /* Rows gave way, and the record holds that plan. Either the hard problem is infeasible, or it needs
@@ -104,10 +110,10 @@ static Outcome settle_feasibility(Solver *s, double *record)
     s->hardened = true;
     if (!certifies_infeasibility(s, false)) {
         const int count = s->row_count;
-        for (Row *row = s->rows; row < s->rows + count; row++)
-            row->y = row->piece == INSIDE ? 0 : row->nu;
+        if (s->last_iteration - s->iterations > MOST_HARD_ITERATIONS)
+            s->last_iteration = s->iterations + MOST_HARD_ITERATIONS;
         memcpy(s->spare_rows, s->rows, count * sizeof(Row));
-        if ((T(24) ? descend(s, false) : safeguard(s)) == CONVERGED) {
+        if (start_over(s) == CONVERGED) {
             write_record(s, record);
             return SOLVED;
         }
@@ -125,9 +131,11 @@ static Outcome optimise(Solver *s, double *record)
     s->bound = s->settings.bound;
     s->last_solve_error = INFINITY;
     shift_rows(s);
-    Ending ending = iterate(s, T(3));
+    Ending ending = iterate(s, true);
     if (ending == CYCLING)
-        ending = safeguard(s);
+        ending = ascend(s);
+    if (undecided(s, ending))
+        ending = start_over(s);
     if (ending != CONVERGED)
         measure_residuals(s);
     write_record(s, record);
@@ -138,11 +146,12 @@ static Outcome optimise(Solver *s, double *record)
     if (ending == CERTIFIED)
         return INFEASIBLE;
     const double usable = s->settings.usable_residual;
-    const bool near = s->residuals.primal <= usable && s->residuals.dual <= usable;
+    const Residuals *r = &s->residuals;
+    const bool near = r->primal <= usable && r->dual <= usable * (1 + 1e-6 * r->dual_scale);
     return near && (s->settings.relax || !relaxed) ? INACCURATE : FAILED;
 }
 
-/* A loop at rest decays into subnormal numbers, which x86 processors take many times longer over. */
+/* A loop at rest decays into subnormal numbers, which are many times slower on x86. */
 static Outcome optimise_without_subnormals(Solver *s, double *record)
 {
 #ifdef __x86_64__
@@ -160,7 +169,7 @@ Outcome solver_solve(Solver *s, const double *x, const double *u_prev, double *r
 {
     const double start = seconds_now();
     s->deadline = start + s->settings.time_limit;
-    s->iterations = 0;
+    s->iterations = 0, s->last_iteration = s->settings.max_iter, s->effort = 0;
     record[PRIMAL_RESIDUAL] = record[DUAL_RESIDUAL] = record[COST] = NAN;
     record[ACTIVE_ROWS] = 0;
     record[WARM] = s->warm && s->settings.warm_start;

@@ -1,5 +1,5 @@
 /* Passes over the whole plan: steps, bound checks and residuals. Compiled once for each instruction
- * set, after riccati.h. The including file defines OUTSIDE(v, lower, upper), a bit for each lane. */
+ * set, after riccati.h. The including file defines OUTSIDE(v, lower, upper): a bit a lane. */
 
 static TARGET void advance(Solver *s, double length)
 {
@@ -84,7 +84,7 @@ static TARGET void adjoint(Solver *s, int last, bool stabilised, Residuals *out)
 static TARGET double recompute(Solver *s)
 {
     const ptrdiff_t np = s->padded_n, stride = s->stride;
-    evaluate_general_rows(s, s->value);
+    evaluate_general_rows(s, whole_horizon(s), s->value);
     for (ptrdiff_t k = 0; k < s->size.horizon; k += s->stages[k].run)
         multiply_any(&(Product){s->stages[k].run, s->padded_n, s->size.n + s->size.m,
                                 s->value + k * stride, stride, 1, s->stages[k].dynamics_t, np,
@@ -106,4 +106,6 @@ static TARGET double recompute(Solver *s)
     return largest_lane(size);
 }
 
-#define ROUTINES factor, backward, forward, advance, find_violations, cost_gradient, adjoint, recompute
+#define ROUTINES \
+    factor, backward, forward, advance, find_violations, cost_gradient, adjoint, recompute, \
+    solve_dense, superpose

@@ -13,7 +13,7 @@ void measure_residuals(Solver *s)
     /* A plan that was only rolled out has no defect but that of its own rounding. */
     r->primal = s->rolled_out ? 0 : s->isa->recompute(s);
     if (!s->rolled_out && s->stages[s->size.horizon].row_count)
-        admit_violated(s, 0, s->settings.rho_0);
+        admit_violated(s, 0, entry_level(s));
     s->isa->cost_gradient(s, r);
     double largest_multiplier = 0;
     for (const Row *row = s->rows; row < s->rows + s->row_count; row++) {
@@ -22,14 +22,15 @@ void measure_residuals(Solver *s)
         largest_multiplier = larger(largest_multiplier, fabs(row->nu) * row->unit);
     }
     s->isa->adjoint(s, s->size.horizon, true, r);
-    r->dual_scale = larger(larger(r->primal_scale, r->dual_scale), largest_multiplier / s->cost_unit);
+    r->dual_scale = larger(r->dual_scale, largest_multiplier / s->cost_unit);
+    r->dual_scale = larger(r->dual_scale, r->primal_scale);
     if (!isfinite(r->cost + largest_multiplier))
         r->primal = r->dual = INFINITY;
 }
 
 bool out_of_time(const Solver *s)
 {
-    return s->iterations >= s->settings.max_iter ||
+    return s->iterations >= s->last_iteration ||
            (s->deadline < INFINITY && seconds_now() >= s->deadline);
 }
 
@@ -62,9 +63,7 @@ Ending termination(Solver *s, double worst)
  * exists if no change of the inputs can take the gap back. */
 static bool gap_remains(Solver *s, bool from_change, bool stabilised, double size)
 {
-    int last = 0;
-    for (const Row *row = s->rows; row < s->rows + s->row_count; row++)
-        last = row->stage > last ? row->stage : last;
+    const int last = last_stage_in_play(s);
     memset(s->gradient, 0, (size_t)(last + 1) * s->width * sizeof(double));
     double gap = 0, noise = 0;
     for (const Row *row = s->rows; row < s->rows + s->row_count; row++) {

@@ -69,11 +69,9 @@ static void solve_free(Solver *s)
         s->offset[i] = s->given_offset[i] + s->drift[i];
         s->has_offset |= s->offset[i] != 0;
     }
-    const int last_weighted = s->last_weighted;
     s->last_weighted = -1;
     memcpy(s->gradient, s->linear_cost, stages * s->width * sizeof(double));
     s->isa->backward(s, s->size.horizon, NULL, s->has_offset ? s->offset : NULL);
-    s->last_weighted = last_weighted;
     memcpy(s->free_costate, s->costate, stages * s->width * sizeof(double));
     memcpy(s->free_feedforward, s->feedforward, stages * s->padded_m * sizeof(double));
 }

@@ -3,20 +3,18 @@
 
 #include "iteration.h"
 
-/* The first x-update's multipliers carry a rounding error of ε times the weight, so that weight
- * stays within this factor of the multiplier, or of 1. */
-#define WARM_LEVEL T(0)
-
+/* The first x-update's multipliers carry a rounding error of ε times the weight, so only a row with
+ * a large multiplier keeps a larger weight than the working one. */
 double starting_level(const Solver *s, const Row *row, double y, double level)
 {
     const double size = fabs(y) * row->unit / s->cost_unit;
-    level = size < 1e3 ? WARM_LEVEL : larger(WARM_LEVEL, smaller(level, WARM_LEVEL * size));
-    return smaller(level, highest_level(s, row));
+    const double most = size < 1e3 ? WORKING_LEVEL : WORKING_LEVEL * size;
+    return smaller(larger(WORKING_LEVEL, smaller(level, most)), highest_level(s, row));
 }
 
 static void carry(Solver *s, const Row *old, int slot)
 {
-    const int side = old->piece > 0 ? 1 : -1;
+    const int side = side_of(old);
     if (s->row_at[slot] >= 0 || isinf(side > 0 ? s->upper[slot] : s->lower[slot]))
         return;
     Row *row = admit(s, slot, starting_level(s, old, old->nu, old->level));
@@ -87,7 +85,7 @@ void solver_set_start(Solver *s, const double *plan, const double *multipliers)
             /* Another formulation leaves traces of multipliers on inactive rows. */
             const double unit = s->columns[s->column_of_row[j]].unit;
             if (isfinite(nu) && fabs(nu) * unit > NEGLIGIBLE_VIOLATION * s->cost_unit) {
-                Row *row = admit(s, slot_of(s, k, j), WARM_LEVEL);
+                Row *row = admit(s, slot_of(s, k, j), WORKING_LEVEL);
                 row->nu = nu, row->piece = nu > 0 ? AT_BOUND : -AT_BOUND;
             }
         }

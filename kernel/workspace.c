@@ -1,7 +1,7 @@
 /* Set-up: one allocation, and the problem copied into it in padded blocks. */
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
-#include <math.h>
 
 #include "workspace.h"
 
@@ -82,6 +82,10 @@ static void lay_out(Solver *s, Blocks *b, Arena *arena)
 
     TAKE(s->found, bounds), TAKE(s->weighted_slots, bounds);
     TAKE(s->rows, bounds), TAKE(s->spare_rows, bounds), TAKE(s->sides, 2 * bounds);
+    TAKE(s->table.response_at, s->table.slots);
+    TAKE(s->table.responses, (size_t)s->table.rows * s->table.slots);
+    const size_t most = s->table.rows < MOST_RESPONSES ? s->table.rows : MOST_RESPONSES;
+    TAKE(s->table.system, most * padded((int)most + 1, s->isa->lanes));
     TAKE(b->weighted_blocks, stages * factor_doubles(s));
     TAKE(s->free_blocks, stages * (factor_doubles(s) + m * width));
 }
@@ -202,21 +206,27 @@ Solver *solver_create(const Problem *p, const Settings *settings, const Instruct
     s->slots = (int)slots;
     s->last_weighted = s->last_stale = -1;
 
+    size_responses(s);
+
     Blocks blocks;
     Arena measure = {0};
     lay_out(s, &blocks, &measure);
     s->bytes = measure.used + CACHE_LINE;
-    s->arena = slots < INT32_MAX / 2 ? calloc(1, s->bytes) : NULL;
+    s->arena = slots < INT32_MAX / 2 ? malloc(s->bytes) : NULL;
     if (!s->arena) {
         free(s);
         return NULL;
     }
+    /* Unlike calloc this maps every page now, and not in the middle of some later step. */
+    void *(*volatile clear)(void *, int, size_t) = memset;
+    clear(s->arena, 0, s->bytes);
     lay_out(s, &blocks, &(Arena){(char *)s->arena + (-(uintptr_t)s->arena & (CACHE_LINE - 1)), 0});
 
     copy_units(s, p);
     copy_rows(s, p);
     copy_matrices(s, p, &blocks);
-    use_dynamics(s, NULL);
+    if (use_dynamics(s, NULL))
+        tabulate_responses(s);
     return s;
 }
 

@@ -13,7 +13,7 @@
 /* A violation of this many row units is rounding error, not infeasibility. */
 #define NEGLIGIBLE_VIOLATION 1e-7
 
-/* One stage of the Riccati recursion. With M = H + Fᵀ P⁺ F + Gᵀ diag(weight) G and M_vv = L D Lᵀ: */
+/* One stage of the Riccati recursion, with M = H + Fᵀ P⁺ F + Gᵀ diag(weight) G, M_vv = L D Lᵀ. */
 typedef struct {
     double *cost_to_go; /* P: (n, padded n) */
     double *pivot_rows; /* -D⁻¹ L⁻¹ [M_vs M_vv | I]: (m, width + padded m) */
@@ -57,6 +57,7 @@ typedef struct {
     double error, last_error; /* in tolerances: now, and when y last moved */
     /* The next x-update takes ν to be nu + force + weight * (the row's step). */
     double weight, force;
+    double change; /* of ν, with the last x-update's whole step */
 } Row;
 
 /* One finite bound of a row, on the central path. */
@@ -73,6 +74,26 @@ typedef struct {
     double primal, dual, cost;
     double primal_scale, dual_scale;
 } Residuals;
+
+enum { MOST_RESPONSES = 127 }; /* in one x-update */
+
+/* The unconstrained plan's response to a unit force on each row of the first `stages`. */
+typedef struct {
+    int stages, rows, slots; /* a response covers this many slots */
+    double *responses;
+    const double **response_at; /* by slot */
+    double *system;
+} Table;
+
+/* A weighted row in the Woodbury system: 1 / weight, how far ν is from its anchor, and the pivot
+ * from which the weight counts as infinite. */
+typedef struct {
+    double give, pull, firm_from;
+} Pivot;
+
+typedef struct {
+    int first, last;
+} Span; /* of stages */
 
 struct Solver {
     const InstructionSet *isa;
@@ -109,6 +130,8 @@ struct Solver {
     double *stage_dynamics;       /* two sets: the one in use, and room to try the next */
     const double *dynamics_in_use; /* one of those, or NULL for the kinds' */
 
+    Table table;
+
     Row *rows, *spare_rows;
     int row_count;
     Side *sides;
@@ -123,8 +146,9 @@ struct Solver {
     uint64_t pattern;
 
     /* Of the running solve. */
-    int iterations;
+    int iterations, last_iteration;
     double deadline, bound, last_solve_error;
+    double effort;     /* the x-updates' estimated cost so far */
     double overlooked; /* the largest violation that is within tolerance, in row units */
     bool hardened, rolled_out, refining;
     Residuals residuals;
@@ -140,8 +164,9 @@ struct InstructionSet {
     bool (*factor)(Solver *s, int k, const double *next, const double *weight, const Factor *out);
     /* Costates and feedforward terms for stages `last` down to 0. Each pointer may be NULL. */
     void (*backward)(Solver *s, int last, const double *tail_costate, const double *offset);
-    /* Roll the policy out into every slot. Stages after `last` take `tail_feedforward`. */
-    void (*forward)(Solver *s, int last, const double *tail_feedforward, const double *start,
+    /* Roll the policy out from the span's first state, which `out` holds, into every slot. Stages
+     * after `last` take `tail_feedforward`. */
+    void (*forward)(Solver *s, Span span, int last, const double *tail_feedforward,
                     const double *offset, double *out);
     /* value += length * step */
     void (*advance)(Solver *s, double length);
@@ -153,7 +178,15 @@ struct InstructionSet {
     void (*adjoint)(Solver *s, int last, bool stabilised, Residuals *out);
     /* Recompute the general rows, and defect = F w + c - s⁺. Returns its scaled norm. */
     double (*recompute)(Solver *s);
+    bool (*solve_dense)(int size, double *system, int ld, const Pivot *pivots, double *x);
+    void (*superpose)(int length, int count, const double *amounts, const double *const *terms,
+                      double *out);
 };
+
+static inline Span whole_horizon(const Solver *s)
+{
+    return (Span){0, s->size.horizon};
+}
 
 static inline const Factor *factor_at(const Solver *s, int k)
 {
@@ -196,6 +229,8 @@ size_t factor_doubles(const Solver *s);
 Factor factor_in(const Solver *s, double *block);
 /* Point the stages at their own dynamics, or with NULL at their kinds', and factor them. */
 bool use_dynamics(Solver *s, const double *by_stage);
+void size_responses(Solver *s);
+void tabulate_responses(Solver *s);
 double seconds_now(void);
 
 #endif

@@ -48,13 +48,11 @@ static void collect_weights(Solver *s)
 static bool refactor(Solver *s)
 {
     collect_weights(s);
-    T(31) += 0.1 * (s->size.horizon + s->last_weighted) + 0.08 * s->row_count;
     if (s->last_stale > s->last_weighted)
         s->last_stale = s->last_weighted;
     for (; s->last_stale >= 0; s->last_stale--) {
         const int k = s->last_stale;
         const double *next = k < s->size.horizon ? factor_at(s, k + 1)->cost_to_go : NULL;
-        T(31) += 1;
         if (!s->isa->factor(s, k, next, s->weight + (size_t)k * s->stride, &s->stages[k].weighted))
             return false;
     }
@@ -74,18 +72,37 @@ bool shrink_bound(Solver *s)
     return s->bound >= 1;
 }
 
+static void roll_out(Solver *s, int last)
+{
+    memcpy(s->value, s->initial_state, s->padded_n * sizeof(double));
+    s->isa->forward(s, whole_horizon(s), last, s->free_feedforward,
+                    s->has_offset ? s->offset : NULL, s->value);
+    s->rolled_out = true, s->refining = false;
+}
+
+void roll_out_unconstrained(Solver *s)
+{
+    s->last_weighted = -1;
+    roll_out(s, -1);
+}
+
 /* The first x-update of a solve: the whole plan, from the measured state. */
 bool solve_afresh(Solver *s)
 {
     for (Row *row = s->rows; row < s->rows + s->row_count; row++) {
         row->nu = 0;
-        model_row(s, row, 0);
+        model_row(row, 0);
+    }
+    if (s->row_count && responses_are_quicker(s)) {
+        roll_out_unconstrained(s);
+        if (step_from_responses(s)) {
+            take_step(s, 1);
+            return true;
+        }
     }
     if (!refactor(s))
         return false;
-    int last = -1;
-    for (const Row *row = s->rows; row < s->rows + s->row_count; row++)
-        last = later(last, row->stage);
+    const int last = last_stage_in_play(s);
     const double *offset = s->has_offset ? s->offset : NULL;
     if (last >= 0) {
         const size_t head = (size_t)(last + 1) * s->width;
@@ -94,10 +111,9 @@ bool solve_afresh(Solver *s)
             add_to_gradient(s, row, row->force);
         s->isa->backward(s, last, last < s->size.horizon ? s->free_costate + head : NULL, offset);
     }
-    s->isa->forward(s, last, s->free_feedforward, s->initial_state, offset, s->value);
+    roll_out(s, last);
     for (Row *row = s->rows; row < s->rows + s->row_count; row++)
         row->nu = row->force + row->weight * s->value[row->slot];
-    s->rolled_out = true, s->refining = false;
     return true;
 }
 
@@ -105,19 +121,25 @@ bool solve_afresh(Solver *s)
  * check left in `gradient` and `defect` if it failed. */
 bool solve_for_step(Solver *s)
 {
+    return (responses_are_quicker(s) && !s->refining && step_from_responses(s)) ||
+           step_by_recursion(s);
+}
+
+bool step_by_recursion(Solver *s)
+{
     if (!refactor(s))
         return false;
-    int last = s->refining ? s->size.horizon : 0;
-    if (!s->refining) {
-        for (const Row *row = s->rows; row < s->rows + s->row_count; row++)
-            last = later(last, row->stage);
+    const int last = s->refining ? s->size.horizon : last_stage_in_play(s);
+    if (!s->refining)
         memset(s->gradient, 0, (size_t)(last + 1) * s->width * sizeof(double));
-    }
     for (const Row *row = s->rows; row < s->rows + s->row_count; row++)
         add_to_gradient(s, row, row->force);
     const double *defect = s->refining && !s->rolled_out ? s->defect : NULL;
     s->isa->backward(s, last, NULL, defect);
-    s->isa->forward(s, last, NULL, s->zeros, defect, s->step);
+    memset(s->step, 0, s->padded_n * sizeof(double));
+    s->isa->forward(s, whole_horizon(s), last, NULL, defect, s->step);
+    for (Row *row = s->rows; row < s->rows + s->row_count; row++)
+        row->change = row->force + row->weight * s->step[row->slot];
     return true;
 }
 
@@ -125,6 +147,6 @@ void take_step(Solver *s, double length)
 {
     s->isa->advance(s, length);
     for (Row *row = s->rows; row < s->rows + s->row_count; row++)
-        row->nu += length * change_of(s, row);
+        row->nu += length * row->change;
     s->rolled_out = s->refining = false;
 }

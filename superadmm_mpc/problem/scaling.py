@@ -11,8 +11,9 @@ import numpy as np
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.problem.stages import StageProblem
 
-# A relaxed row costs this many cost units times s + s², with s its violation in the row's unit.
-RELAXATION_WEIGHT = 1e6
+# A relaxed row costs SLOPE s + CURVATURE s² cost units, with s its violation in the row's unit.
+# More curvature would leave the tracking cost too few digits when violations are large.
+RELAXATION_SLOPE, RELAXATION_CURVATURE = 1e6, 1e4
 
 
 class FlatCostError(ValueError):
@@ -62,10 +63,11 @@ def natural_scaling(problem: StageProblem) -> Scaling:
 
 def relaxed_penalties(problem: StageProblem, scaling: Scaling) -> tuple[Array, Array]:
     """`linear` and `quadratic` with every relaxable row made soft, far above any other cost."""
-    weight = RELAXATION_WEIGHT * scaling.cost
+    linear = RELAXATION_SLOPE * scaling.cost / scaling.row
+    quadratic = RELAXATION_CURVATURE * scaling.cost / scaling.row**2
     return (
-        np.where(problem.relaxable, weight / scaling.row, problem.linear),
-        np.where(problem.relaxable, weight / scaling.row**2, problem.quadratic),
+        np.where(problem.relaxable, linear, problem.linear),
+        np.where(problem.relaxable, quadratic, problem.quadratic),
     )
 
 

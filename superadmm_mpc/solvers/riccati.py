@@ -20,9 +20,9 @@ DEFAULTS = {
     "time_limit": math.inf,
     "alpha": 500.0,
     "sigma": 0.0,
-    "tau": 0.5,
+    "tau": 0.1,
     "rho_0": 1e5,
-    "bound": 1e11,
+    "bound": 1e18,
 }
 
 

@@ -1,4 +1,4 @@
-/* For when the weights cycle: the method of multipliers, which converges.
+/* The last safeguard, for where rounding error defeats the central path: the method of multipliers.
  *
  * With y and ρ held, the augmented Lagrangian is convex and piecewise quadratic. An x-update is a
  * semismooth Newton step on it, and an exact line search makes every step a descent. Only at its
@@ -6,7 +6,8 @@
  */
 #include "iteration.h"
 
-#include <stdio.h>
+/* Weights start light and grow slowly, since heavy ones make the line search's steps short. */
+static const double FIRST_LEVEL = 10, LAST_ENTRY_LEVEL = 1e6, ENTRY_GROWTH = 3, GROWTH = 10;
 
 typedef struct {
     int piece;
@@ -35,7 +36,7 @@ static double slope_along(const Solver *s, double length, double *curvature, int
     double slope = 0;
     *curvature = 0, *changes = 0;
     for (const Row *row = s->rows; row < s->rows + s->row_count; row++) {
-        const double step = s->step[row->slot], change = change_of(s, row);
+        const double step = s->step[row->slot], change = row->change;
         const Envelope e = envelope(s, row, s->value[row->slot] + length * step);
         slope += (e.multiplier - row->nu - length * change) * step;
         *curvature += (e.weight * step - change) * step;
@@ -76,51 +77,47 @@ static bool linearise(Solver *s, int *changes)
         const double rho = row->level * row->stiffness;
         *changes += row->piece != e.piece;
         row->piece = e.piece, row->weight = e.weight, row->force = e.multiplier - row->nu;
-        remaining += row->force * row->force / (T(11) ? row->stiffness : rho);
+        remaining += row->force * row->force / rho;
         moved += (e.multiplier - row->y) * (e.multiplier - row->y) / rho;
         within_tolerance &= fabs(row->force) <= row->stiffness * row->precision;
     }
-    return within_tolerance || remaining <= T(5) * moved;
+    return within_tolerance || remaining <= 0.01 * moved;
 }
 
-static void update_multipliers(Solver *s, double growth, double worst)
+static void update_multipliers(Solver *s)
 {
+    const double growth = smaller(s->settings.alpha, GROWTH);
     for (Row *row = s->rows; row < s->rows + s->row_count; row++) {
         row->y = row->piece == INSIDE ? 0 : row->nu + row->force;
-        if (row->error > 1 && (row->error > T(6) * row->last_error || isinf(row->last_error)) && row->error > T(12) * worst)
+        if (row->error > 1 && (row->error > 0.1 * row->last_error || isinf(row->last_error)))
             row->level = smaller(growth * row->level, highest_level(s, row));
         row->last_error = row->error;
     }
 }
 
-Ending descend(Solver *s, bool restart)
+Ending descend(Solver *s)
 {
-    const double growth = smaller(s->settings.alpha, T(7));
-    double level = smaller(smaller(s->settings.rho_0, T(8)), s->bound);
-    if (restart) {
-        drop_all_rows(s);
-        solve_afresh(s);
-    }
+    double level = smaller(FIRST_LEVEL, entry_level(s));
+    drop_all_rows(s);
+    roll_out_unconstrained(s);
     admit_violated(s, 0, level);
     for (bool exact = false;;) {
-        const double worst = worst_error(s);
-        const Ending ending = termination(s, worst);
+        const Ending ending = termination(s, worst_error(s));
         if (ending != RUNNING)
             return ending;
 
         int changes;
-        const bool update = linearise(s, &changes) || exact;
-        if (update) {
+        if (linearise(s, &changes) || exact) {
             if (!s->refining && certifies_infeasibility(s, true))
                 return CERTIFIED;
-            update_multipliers(s, growth, worst);
-            level = smaller(T(13) * level, smaller(T(9), s->bound));
+            update_multipliers(s);
+            level = smaller(ENTRY_GROWTH * level, smaller(LAST_ENTRY_LEVEL, s->bound));
             linearise(s, &changes);
         }
         const bool steady = exact && changes == 0;
         drop_idle_rows(s);
         s->iterations++;
-        if (!solve_for_step(s)) {
+        if (!step_by_recursion(s)) {
             if (!shrink_bound(s))
                 return STOPPED;
             s->refining = exact = false;
@@ -137,6 +134,5 @@ Ending descend(Solver *s, bool restart)
         } else {
             take_step(s, length);
         }
-        if (T(30)) printf("  newton %d rows %d changes %d update %d worst %.1e level %.0e length %.2g bound %.0e dual %.1e hard %d\n", s->iterations, s->row_count, changes, update, worst, level, length, s->bound, s->residuals.dual, s->hardened);
     }
 }

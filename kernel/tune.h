@@ -1,2 +1,0 @@
-extern double tune[64];
-#define T(i) tune[i]
