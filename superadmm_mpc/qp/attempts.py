@@ -1,6 +1,6 @@
 """What is tried when a run of the package does not pass the check."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -72,7 +72,7 @@ class Attempts:
     def _tight(self, **changes: Any) -> Settings:
         eps_abs = self.shrink * self.settings.eps_abs
         eps_rel = self.shrink * self.settings.eps_rel * _ROW_BY_ROW
-        return replace(self.settings, eps_abs=eps_abs, eps_rel=eps_rel, **changes)
+        return self.settings.but(eps_abs=eps_abs, eps_rel=eps_rel, **changes)
 
 
 def retry(

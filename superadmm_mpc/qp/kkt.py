@@ -83,7 +83,8 @@ class SparseSystem:
                 raise np.linalg.LinAlgError(str(singular)) from None
             error = np.inf
         if self._exchanges_rows or error <= _ACCURATE:
-            return solution[self._place]
+            in_order: Array = solution[self._place]
+            return in_order
         self._exchanges_rows, self._factors = True, None
         return self._solve(right)
 

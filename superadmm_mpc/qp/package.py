@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sparse
+import superADMM
 
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.qp.program import Matrix, Program
@@ -34,9 +35,6 @@ class Package:
     """
 
     def __init__(self, program: Program) -> None:
-        import superADMM  # on first use, because it loads a second BLAS
-
-        self._module = superADMM
         P, A = program.P, program.A
         self._slacks = None
         if program.penalties is not None:
@@ -126,7 +124,7 @@ class Package:
             "RBound": settings.bound,
         }
         q, *rest = map(np.ascontiguousarray, vectors)  # the package ignores strides
-        x, y, flag, info = self._module.superADMM(self._P, q, self._A, *rest, options)
+        x, y, flag, info = superADMM.superADMM(self._P, q, self._A, *rest, options)
         budget.iterations += info["nIter"] + (flag != _ITERATION_LIMIT)  # else counted from zero
         if not info["prim_res"] + info["dual_res"] + abs(info["objVal"]) < _OVERFLOWING:
             return Run(np.zeros_like(x), np.zeros_like(y), False)

@@ -1,13 +1,14 @@
 """The solver settings, checked, and the time and iterations that a solve has left."""
 
 import math
-from dataclasses import dataclass, fields
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
 from enum import IntEnum
 from numbers import Real
 from time import perf_counter
 from typing import Any
 
-_RANGES = {
+_RANGES: dict[str, tuple[str, Callable[[Any], bool]]] = {
     "eps_abs": ("at least 0", lambda value: 0 <= value < math.inf),
     "eps_rel": ("at least 0", lambda value: 0 <= value < math.inf),
     "max_iter": ("a whole number from 1", lambda value: value >= 1 and value % 1 == 0),
@@ -16,7 +17,7 @@ _RANGES = {
     "sigma": ("at least 0", lambda value: 0 <= value < math.inf),
     "tau": ("between 0 and 1", lambda value: 0 < value < 1),
     "rho_0": ("above 0", lambda value: 0 < value < math.inf),
-    "bound": ("above 1", lambda value: 1 < value < math.inf),
+    "bound": ("at least 1", lambda value: 1 <= value < math.inf),
 }
 
 
@@ -34,10 +35,9 @@ class Settings:
     rho_0: float = 1.0
     bound: float = 1e8
 
-    @classmethod
-    def given(cls, **values: Any) -> "Settings":
-        """The defaults, but for the values that are not None."""
-        return cls(**{name: value for name, value in values.items() if value is not None})
+    def but(self, **values: Any) -> "Settings":
+        """These settings, with the values that are not None."""
+        return replace(self, **{name: value for name, value in values.items() if value is not None})
 
     def __post_init__(self) -> None:
         for field in fields(self):

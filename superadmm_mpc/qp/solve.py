@@ -61,7 +61,7 @@ def solve_qp(
     file's solver settings. Malformed data raises ValueError; a problem with no solution is a
     status. The arguments are never changed.
     """
-    settings = Settings.given(
+    settings = Settings().but(
         eps_abs=eps_abs,
         eps_rel=eps_rel,
         max_iter=max_iter,
@@ -142,7 +142,7 @@ def _seek_ray(scaled: Equilibrated, settings: Settings, budget: Budget) -> Answe
         for side in (program.lower, program.upper)
     )
     cone = Program(_identity_like(P), q, rows, lower, upper)
-    exact = replace(settings, eps_abs=1e-14, eps_rel=0.0)
+    exact = settings.but(eps_abs=1e-14, eps_rel=0.0)
     direction = _solve(cone, np.zeros(len(q)), np.zeros(len(lower)), exact, budget).x
     return scaled.refute(direction, np.zeros_like(program.lower))
 

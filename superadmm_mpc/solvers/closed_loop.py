@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sparse
 from scipy.sparse.linalg import splu
 
-from superadmm_mpc.arrays import Array, Indices
+from superadmm_mpc.arrays import Array, Indices, Mask
 from superadmm_mpc.problem.scaling import FlatCostError, Scaling
 from superadmm_mpc.problem.stages import StageProblem, StageVectors
 from superadmm_mpc.qp.program import Matrix
@@ -107,7 +107,7 @@ def _successors(bounded: Indices, count: int, horizon: int, total: int) -> Indic
     return np.where(later < 0, own, later)
 
 
-def _riccati(F: Array, H: Array, moves: Array) -> tuple[Array, Array]:
+def _riccati(F: Array, H: Array, moves: Mask) -> tuple[Array, Array]:
     """K_k, and U_k with U_k U_kᵀ the inverse of the input's Hessian; zero where it is held."""
     horizon, n, width = F.shape
     gains = np.zeros((horizon + 1, width - n, n))

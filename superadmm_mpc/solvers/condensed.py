@@ -4,8 +4,6 @@ What is left is the shortest e with lower ≤ G Z e ≤ upper. Its matrix is den
 matter at once, so the package gets a working set that grows until the answer keeps every row.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from superadmm_mpc.arrays import Array, Indices
@@ -32,7 +30,7 @@ class CondensedFormulation:
         loop.condensed_rows(list(range(rows)))
         self._search = None
         if settings.eps_abs < _SEARCH_TOLERANCE:
-            self._search = replace(settings, eps_abs=_SEARCH_TOLERANCE)
+            self._search = settings.but(eps_abs=_SEARCH_TOLERANCE)
 
     def solve(
         self, lower: Array, upper: Array, last: Correction | None, budget: Budget

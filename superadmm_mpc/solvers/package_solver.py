@@ -25,7 +25,7 @@ RUN_ITERATIONS = 50  # a run of the package that needs more is usually cycling
 ACTIVE_MULTIPLIER = 1e-7
 
 # The package centres the weights' range on rho_0, and weights above 1e6 lose accuracy here.
-_DEFAULTS = {"eps_abs": 1e-8, "eps_rel": 1e-10, "max_iter": 4000, "rho_0": 0.01}
+_DEFAULTS = Settings(eps_rel=1e-10, max_iter=4000, rho_0=0.01)
 _GRAZING = 1e-6  # a violation this small is the rounding of a plan that rides a bound
 _LARGEST_STATE = 1e30  # anything beyond is a fault, not a measurement
 
@@ -61,8 +61,7 @@ class PackageSolver(ABC):
     def __init__(self, problem: StageProblem, options: SolverOptions) -> None:
         self._problem, self._options = problem, options
         given = {field.name: getattr(options, field.name) for field in fields(Settings)}
-        chosen = {name: value for name, value in given.items() if value is not None}
-        self._settings = Settings(**(_DEFAULTS | chosen))
+        self._settings = _DEFAULTS.but(**given)
         self._scaling = natural_scaling(problem)
         self._vectors = problem.vectors
         self.safeguarded_steps = 0  # those that needed our interior-point method
@@ -182,7 +181,7 @@ class PackageSolver(ABC):
         self.set_vectors(self._vectors)
         self._penalties = self._scaled(problem.linear, problem.quadratic)
         self._has_soft_rows = bool(np.isfinite(self._penalties.linear).any())
-        self._relaxable = problem.spread(problem.relaxable)[loop.bounded]
+        self._relaxable = problem.spread(problem.relaxable.astype(float))[loop.bounded] > 0
         self._as_posed = self.formulate(
             loop, self._penalties if self._has_soft_rows else None, self._settings
         )
