@@ -17,7 +17,7 @@ from superadmm_mpc.ros.plant_node import PlantNode
 from superadmm_mpc.ros.readers import read_stamp
 from superadmm_mpc.simulation.timing import steps
 
-_LAST_STATUS = 0.3  # seconds to wait for it, since it follows its command
+_LAST_STATUS = 3.0  # seconds to wait for it at most, since it follows its command
 
 
 class RecordingPlant(PlantNode):
@@ -37,7 +37,8 @@ class RecordingPlant(PlantNode):
 
     def poll(self) -> bool:
         if self._ended is not None:
-            self.finished = time.monotonic() > self._ended + _LAST_STATUS
+            complete = bool(self._statuses) and self._statuses[-1][0] >= self._published_at
+            self.finished = complete or time.monotonic() > self._ended + _LAST_STATUS
             if self.finished:
                 self._save()
             return False

@@ -27,9 +27,8 @@ class Hygiene:
 
     def __init__(self) -> None:
         sys.setswitchinterval(_SWITCH_INTERVAL)
-        gc.collect()
         gc.disable()
-        gc.freeze()
+        gc.freeze()  # with no collection first: states are already queueing
         self._modules, self._last = len(sys.modules), time.monotonic()
 
     def tidy(self, after_cycle: bool) -> None:

@@ -14,8 +14,8 @@ from superadmm_mpc.runtime.clock import SECOND, Clock, nanoseconds
 from superadmm_mpc.runtime.measurement import NEVER, Measurement
 from superadmm_mpc.runtime.preparation import measured_names
 from superadmm_mpc.runtime.references import References
-from superadmm_mpc.runtime.screening import BadMessage, check_values
-from superadmm_mpc.runtime.triggers import StateTrigger, TimerTrigger, Trigger
+from superadmm_mpc.runtime.screening import BadMessage, Fault, check_values
+from superadmm_mpc.runtime.triggers import LockstepTrigger, StateTrigger, TimerTrigger
 
 _KEPT_TIMES = 1000
 
@@ -64,7 +64,7 @@ class ControlLoop:
         ros, names = spec.config.ros, measured_names(spec)
         self._lockstep = ros.lockstep
         timed = TimerTrigger() if ros.trigger == "timer" else StateTrigger()
-        self.trigger = Trigger() if ros.lockstep else timed
+        self.trigger = LockstepTrigger() if ros.lockstep else timed
         self._ticker = self.trigger.ticker
         self._filtered = spec.estimator is not None
         self._lead = min(ros.state[0].channels(names), default=0)  # its message starts a cycle
@@ -84,6 +84,8 @@ class ControlLoop:
     def activate(self) -> None:
         self.active, self.stale, self._triggered = True, False, False
         self.trigger.stop()
+        if self.measurement.oldest != NEVER:
+            self.trigger.start(self.clock.now())
         self._last_cycle = NEVER
         self.counts.missed_periods = 0
 
@@ -110,10 +112,12 @@ class ControlLoop:
     def take_state(
         self, channels: Sequence[int], values: Sequence[float], stamp: int | None = None
     ) -> None:
-        self._check_clock()
+        now = self._check_clock()
         try:
             self.measurement.accept(channels, values, stamp)
-        except BadMessage:
+        except BadMessage as error:
+            if error.fault is Fault.TOO_OLD:
+                self.trigger.start(now)
             # A filter can use the channels that remain, and each times out by itself.
             known = [(c, v) for c, v in zip(channels, values, strict=True) if not math.isnan(v)]
             if self._filtered and 0 < len(known) < len(values):

@@ -83,6 +83,6 @@ class Measurement:
         if age > self.timeout or -age > max(self.timeout, SECOND):
             when = f"{abs(age) / SECOND:.3g} s {'ago' if age > 0 else 'in the future'}"
             raise BadMessage(
-                Fault.BAD_STAMP,
+                Fault.TOO_OLD if age > 0 else Fault.BAD_STAMP,
                 f"stamped {when}; if the clocks differ, check use_sim_time or set stamped: false",
             )

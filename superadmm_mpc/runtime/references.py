@@ -53,7 +53,7 @@ class References:
         present, spec = self._clock.stamp(), self._controller.spec
         late = (present - stamps[-1]) / SECOND
         if late > max(spec.safety.state_timeout, 1.0):
-            raise BadMessage(Fault.BAD_STAMP, f"the trajectory ended {late:.3g} s ago")
+            raise BadMessage(Fault.TOO_OLD, f"the trajectory ended {late:.3g} s ago")
         wraps = dict(zip(spec.model.states, spec.model.state_angles, strict=True))
         wraps |= zip(spec.model.outputs, spec.model.output_angles, strict=True)
         angles = np.array([wraps.get(name, False) for name in names])

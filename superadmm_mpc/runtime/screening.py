@@ -15,6 +15,7 @@ class Fault(Enum):
     NOT_FINITE = "not finite"
     TOO_LARGE = "too large"
     OUT_OF_ORDER = "out of order"
+    TOO_OLD = "too old"
     BAD_STAMP = "bad stamp"
     WRONG_FRAME = "wrong frame"
     UNUSABLE = "unusable"

@@ -1,5 +1,7 @@
 """When a cycle is due. `expiry` is the last moment at which the state still counts as fresh."""
 
+from abc import ABC, abstractmethod
+
 from superadmm_mpc.runtime.clock import Ticker
 
 # The timer starts this long after the first state, at most a quarter of a period. With a sensor
@@ -7,17 +9,20 @@ from superadmm_mpc.runtime.clock import Ticker
 _TIMER_LAG = 20_000_000
 
 
-class Trigger:
-    """Lockstep: the caller asks once for each tick of the plant."""
-
+class Trigger(ABC):
     def __init__(self) -> None:
         self.ticker = Ticker(1)
         self.stop()
 
     def stop(self) -> None:
-        """No cycle is due until there is a fresh state."""
+        """No cycle is due until there is a state."""
         self.ticker.due = None
         self._last: int | None = None  # the last cycle on a fresh state, while they run unbroken
+
+    def start(self, now: int) -> None:
+        """There is a state, so cycles run even if it is too old to solve for."""
+        if self.ticker.due is None:
+            self.ticker.due = now
 
     def restart(self, now: int) -> None:
         """The clock has jumped back. If commands are flowing, the next is due at once."""
@@ -25,8 +30,18 @@ class Trigger:
         if self.ticker.due is not None:
             self.ticker.due = now
 
+    @abstractmethod
     def periods(self, now: int, arrived: bool, expiry: int) -> int:
         """Zero if no cycle is due, else the number of periods that it stands for."""
+
+
+class LockstepTrigger(Trigger):
+    """Is asked once for each tick of the plant."""
+
+    def start(self, now: int) -> None:
+        """Only the plant starts a cycle."""
+
+    def periods(self, now: int, arrived: bool, expiry: int) -> int:
         return 1
 
 

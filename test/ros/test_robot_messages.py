@@ -12,7 +12,7 @@ pytest.importorskip("rclpy")
 
 from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
 from nav_msgs.msg import Odometry, Path
-from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64
@@ -186,7 +186,7 @@ def test_several_topics_with_a_disturbance_the_applied_input_and_a_latched_refer
     ros = {
         "state": [
             {"topic": "encoder", "type": "std_msgs/Float64", "fields": {"position": "data"}},
-            {"topic": "imu", "fields": {"speed": "data[2]"}},
+            {"topic": "imu", "fields": {"speed": "data[2]"}, "qos": {"reliability": "reliable"}},
         ],
         "command": {
             "type": "geometry_msgs/Twist",
@@ -202,12 +202,9 @@ def test_several_topics_with_a_disturbance_the_applied_input_and_a_latched_refer
     commands = wire.listen("command", Twist)
     wire.start("node", config)
     wire.stream("encoder", Float64(data=0.1))
-    wire.diagnosis(
-        lambda health: (
-            "encoder" not in health.message
-            and f"no state yet on {wire.namespace}/imu" in health.message
-        )
-    )
+    wire.stream("imu", array(9, 9, 9), qos=qos_profile_sensor_data)
+    cause = f"no state yet on {wire.namespace}/imu (its publisher's QoS does not match"
+    wire.diagnosis(lambda health: cause in health.message and "encoder" not in health.message)
     assert not commands
 
     wire.stream("imu", array(9, 9, -0.2))

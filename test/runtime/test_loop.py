@@ -129,9 +129,13 @@ def test_a_bad_state_changes_nothing(values, age, fault):
     assert node.sent == untouched.sent
 
 
-def test_a_state_from_another_clock_is_refused_with_a_hint():
+@TRIGGERS
+def test_a_first_state_that_is_too_old_gives_the_safe_input_and_a_hint(trigger):
+    node = ManualLoop(cart(ros={"trigger": trigger}))
     with pytest.raises(BadMessage, match=r"600 s ago.*use_sim_time"):
-        ManualLoop(cart()).state(0.1, 0.0, age=600_000)
+        node.state(0.1, 0.0, age=600_000)
+    node.wait(120)
+    assert node.sent == [[SAFE]] * 3 and node.events == ["stale"]
 
 
 def test_neither_an_early_stamp_nor_a_step_of_the_system_clock_blocks_later_states():
@@ -164,8 +168,8 @@ def test_deactivation_sends_the_safe_input_once_and_then_nothing(trigger):
     node.wait(2000)
     assert node.sent[1:] == [[SAFE]]
     node.loop.activate()
-    node.wait(100)
-    assert len(node.sent) == 2
+    node.wait(70)
+    assert node.sent[2:] == [[SAFE]] * 2  # the state has grown old meanwhile
     node.state(9.0, 0.0)
     node.wait(20)
     assert node.result.status == "solved" and not node.result.warm_started

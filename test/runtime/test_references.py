@@ -105,7 +105,7 @@ def test_a_reset_or_a_jump_back_holds_the_point_that_was_reached(interrupt):
     [
         ({500: 0.0, 100: 1.0}, Fault.OUT_OF_ORDER),
         ({0: 0.0, 100: math.inf}, Fault.NOT_FINITE),
-        ({-900_000: 0.0, -800_000: 1.0}, Fault.BAD_STAMP),
+        ({-900_000: 0.0, -800_000: 1.0}, Fault.TOO_OLD),
     ],
 )
 def test_a_bad_trajectory_keeps_the_reference(points, fault):
