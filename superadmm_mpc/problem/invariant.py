@@ -19,15 +19,14 @@ from scipy.optimize import linprog
 
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.problem.layout import Layout
+from superadmm_mpc.problem.margins import LEAST_MARGIN, MARGIN_RANGE, Margins
 from superadmm_mpc.problem.plant import DisturbedPlant
 from superadmm_mpc.problem.priorities import Level, fit_in_order
-from superadmm_mpc.problem.rows import Margins, Rows, TerminalRows
-from superadmm_mpc.problem.targets import equilibrium
+from superadmm_mpc.problem.rows import Rows, TerminalRows
+from superadmm_mpc.problem.targets import Targets, equilibrium
 from superadmm_mpc.problem.terminal import lqr
 from superadmm_mpc.spec.spec import Spec
 
-# The set is exact for targets whose margins are within this factor of those of the file's target.
-MARGIN_RANGE = 1e3
 MAX_STEPS = 1000
 MAX_FACES = 2000
 MAX_FACES_FOR_ALL_TARGETS = 500
@@ -49,9 +48,10 @@ class _Face:
 
 
 def invariant_set(
-    spec: Spec, plant: DisturbedPlant, layout: Layout, rows: Rows, target: Array
+    spec: Spec, plant: DisturbedPlant, layout: Layout, rows: Rows, targets: Targets, final: Array
 ) -> TerminalRows:
-    """`target` is the file's steady state [x_s; u_s]. Raises ConfigError if there is no set."""
+    """`final` is the file's last parameter vector. Raises ConfigError if there is no set."""
+    target = targets.steady_states(final[None])[0]
     (nx, m), n = plant.B.shape, layout.states
     closing = np.vstack([np.eye(n), lqr(spec).gain[:, :n]])  # w = closing ε
     x, u = layout.state @ closing, layout.inputs[0] @ closing
@@ -87,11 +87,9 @@ def invariant_set(
     sources = [row for _, row in pairs]
     lower = np.array([rows.lower[i] if (k, i, -1) in found else -np.inf for k, i in pairs])
     upper = np.array([rows.upper[i] if (k, i, 1) in found else np.inf for k, i in pairs])
-    shift, scaled_by = on_target[sources], None
+    shift = on_target[sources]
     if not serves_all:
         shift, lower, upper = 0 * shift, lower - at_target[sources], upper - at_target[sources]
-        at_origin = np.concatenate([rows.upper, -rows.lower])[sides] / margins[sides]
-        scaled_by = Margins(at_origin, -per_margin * on_target[row_of])
     shift[:, :n] -= matrix
     return TerminalRows(
         names=np.full(len(pairs), "terminal.invariant", dtype=object),
@@ -101,7 +99,13 @@ def invariant_set(
         upper=upper,
         linear=np.full(len(pairs), np.inf),
         quadratic=np.zeros(len(pairs)),
-        scaled_by=scaled_by,
+        margins=Margins(
+            at_origin=np.concatenate([rows.upper, -rows.lower])[sides] / margins[sides],
+            slope=-per_margin * on_target[row_of],
+            home=np.pad(target, (0, plant.E.shape[1])),
+            per_disturbance=targets.linear @ targets.parts["e"].T,
+        ),
+        scales=not serves_all,
     )
 
 
@@ -147,7 +151,7 @@ def _essential_faces(loop: Array, on_error: Array, on_target: Array, most: int) 
         return []
     on_error = on_error / np.linalg.norm(on_error, axis=1).max()
     # A side's margin is 1 − on_target τ times the file's.
-    within_range = np.vstack([on_target / (1 - 1 / MARGIN_RANGE), -on_target / (MARGIN_RANGE - 1)])
+    within_range = np.vstack([on_target / (1 - LEAST_MARGIN), -on_target / (MARGIN_RANGE - 1)])
     fixed = np.hstack([np.zeros((len(within_range), len(loop))), within_range])
     radius = np.abs(np.linalg.eigvals(loop)).max()
 

@@ -68,9 +68,9 @@ def lower(spec: Spec) -> Lowering:
         from superadmm_mpc.problem.invariant import invariant_set
 
         given = given_references(spec, spec.reference)
-        final = np.atleast_2d(stage_parameters(spec, given, plant.E.shape[1]))[-1:]
-        target = Targets(spec, plant, tuple(given)).steady_states(final)[0]
-        terminal = invariant_set(spec, plant, layout, rows, target)
+        final = np.atleast_2d(stage_parameters(spec, given, plant.E.shape[1]))[-1]
+        targets = Targets(spec, plant, tuple(given))
+        terminal = invariant_set(spec, plant, layout, rows, targets, final)
     else:
         terminal = terminal_box(spec, plant, layout)
     return Lowering(spec, Structure(plant, layout, costs, rows, terminal))

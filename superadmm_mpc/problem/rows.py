@@ -6,6 +6,7 @@ import numpy as np
 
 from superadmm_mpc.arrays import Array, Mask
 from superadmm_mpc.problem.layout import Layout, limits_rates
+from superadmm_mpc.problem.margins import Margins
 from superadmm_mpc.problem.plant import DisturbedPlant
 from superadmm_mpc.spec.spec import Bounds, Spec
 
@@ -45,14 +46,6 @@ class Rows:
 
 
 @dataclass(frozen=True)
-class Margins:
-    """The room that a target leaves to each bound, as a share of what the file's leaves."""
-
-    at_origin: Array
-    slope: Array  # on [x_s; u_s; e]
-
-
-@dataclass(frozen=True)
 class TerminalRows:
     """lower ≤ matrix s_N + target [x_s; u_s; e] ≤ upper, with (x_s, u_s) the steady state."""
 
@@ -63,7 +56,8 @@ class TerminalRows:
     upper: Array
     linear: Array
     quadratic: Array
-    scaled_by: Margins | None = None  # if given, the least of these multiplies both bounds
+    margins: Margins | None = None  # of an invariant set
+    scales: bool = False  # whether the least of the margins multiplies both bounds
 
 
 def stage_rows(spec: Spec, plant: DisturbedPlant) -> Rows:

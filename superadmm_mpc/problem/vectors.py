@@ -12,6 +12,7 @@ import numpy as np
 from superadmm_mpc.arrays import Array, Indices
 from superadmm_mpc.problem.costs import StageCost
 from superadmm_mpc.problem.layout import Layout
+from superadmm_mpc.problem.margins import LEAST_MARGIN
 from superadmm_mpc.problem.plant import DisturbedPlant
 from superadmm_mpc.problem.rows import Rows, TerminalRows
 from superadmm_mpc.problem.stages import StageVectors
@@ -37,7 +38,7 @@ class VectorMap:
         rows, terminal, costs = structure.rows, structure.terminal, structure.costs
         (nx, m), size = plant.B.shape, targets.linear.shape[1]
         stages, last = np.arange(len(layout.kind)), [len(layout.kind) - 1]
-        self._targets = targets
+        self._targets, self._terminal = targets, terminal
 
         # Every matrix below multiplies [z; x_s; u_s].
         parts = {name: np.pad(part, ((0, 0), (0, nx + m))) for name, part in targets.parts.items()}
@@ -69,12 +70,9 @@ class VectorMap:
         table.lay_out(stages, room, np.concatenate([-targets.lower[below], targets.upper[above]]))
         # A spare entry, so that there is always a least one.
         table.lay_out(last, table.add(np.zeros((1, size + nx + m))))
-        self._scaled_bounds: Array | None = None
-        if terminal.scaled_by is not None:
-            margins = table.add(terminal.scaled_by.slope @ np.vstack([steady, e]))
-            table.lay_out(last, margins, terminal.scaled_by.at_origin)
-            bounds = np.array([terminal.lower, terminal.upper])
-            self._scaled_bounds = np.where(np.isfinite(bounds), bounds, 0.0)
+        if terminal.margins is not None:
+            margins = table.add(terminal.margins.slope @ np.vstack([steady, e]))
+            table.lay_out(last, margins, terminal.margins.at_origin)
 
         self._general = table.matrix().T.copy()
         self._linear = self._general[:size] + targets.linear.T @ self._general[size:]
@@ -94,10 +92,8 @@ class VectorMap:
         if rooms[rooms.argmin()] < 0:
             values = self._with_targets(parameters).dot(self._general).take(index)
             values += self._base
-        if self._scaled_bounds is not None:
-            changes = (max(values[room.stop :].min(), 0.0) - 1) * self._scaled_bounds
-            for bound, change in zip((lower, upper), changes, strict=True):
-                values[bound.stop - len(change) : bound.stop] += change
+        if len(values) > room.stop:
+            self._fit_invariant_set(parameters, values[room.stop :], values[lower], values[upper])
         residuals = values[residual]
         return StageVectors(
             values[gradient].reshape(self._shapes[0]),
@@ -110,6 +106,24 @@ class VectorMap:
     def references(self, parameters: Array) -> Array:
         """[x_ref; y_ref; u_ref] for each row of parameters, given or taken from the target."""
         return self._with_targets(parameters) @ self._references
+
+    def _fit_invariant_set(
+        self, parameters: Array, margins: Array, lower: Array, upper: Array
+    ) -> None:
+        """Where the set does not simply move with the target, correct its bounds in place."""
+        terminal, least = self._terminal, margins[margins.argmin()]
+        lower, upper = (side[len(side) - len(terminal.lower) :] for side in (lower, upper))
+        if least < LEAST_MARGIN and terminal.margins is not None:
+            z = np.atleast_2d(parameters)[-1:]
+            e = self._targets.parts["e"].dot(z[0])
+            target = np.concatenate((self._targets.steady_states(z)[0], e))
+            shift = terminal.target.dot(target - terminal.margins.drawn_in(target))
+            lower += shift
+            upper += shift
+            least = LEAST_MARGIN
+        if terminal.scales:
+            for side, bounds in ((lower, terminal.lower), (upper, terminal.upper)):
+                side += (least - 1) * np.where(np.isfinite(bounds), bounds, 0.0)
 
     def _with_targets(self, parameters: Array) -> Array:
         rows = parameters if parameters.ndim == 2 else parameters[None]

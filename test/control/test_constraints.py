@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from superadmm_mpc.problem import invariant
 from support.loops import (
     CART_A,
     CART_B,
@@ -126,6 +127,24 @@ def test_an_invariant_set_keeps_the_loop_feasible_and_its_cost_falling(formulati
     assert (np.diff(costs) <= -spent[:-1] + 1e-5).all()
     assert_allclose(states[-1], [1.5, 0], atol=1e-2)
     assert list(mpc.step([-0.9, -0.3]).violations)[-1] == "terminal.invariant"
+
+
+@pytest.mark.parametrize("push", [0, 0.3])
+@pytest.mark.parametrize("most_faces", [500, 0], ids=["moved", "scaled"])
+def test_with_an_invariant_set_a_reference_beyond_a_bound_stops_at_it(
+    formulation, push, most_faces, monkeypatch
+):
+    monkeypatch.setattr(invariant, "MAX_FACES_FOR_ALL_TARGETS", most_faces)
+    constraints = {"x": {"min": [-2, -1], "max": [2, 1]}, "terminal": "invariant"}
+    mpc = build(cart(model={"E": CART_B}, constraints=constraints), formulation)
+    mpc.set_reference(y=[3])
+    x = np.array([1.8, 0])
+    for _ in range(30):
+        result = mpc.step(x, d=[push])
+        x = CART_A @ x + CART_B @ (result.u + push)
+        assert result.status == "solved"
+        assert 1.8 < x[0] < 2 + 1e-6
+    assert x[0] > 1.99
 
 
 def test_move_blocks_hold_the_input(formulation):

@@ -71,11 +71,11 @@ class Model:
         views = {"x": pick_x, "u": pick_u, "y": np.c_[self.C, self.D]}
         offsets = {"x": 0, "u": 0, "y": self.F @ d + self.e}
         for level in filter(None, [*levels, {"u": self.u_op}, {"x": self.x_op}]):
-            if freedom.shape[1] == 0:
-                break
             view = np.vstack([views[key] for key in level])
             wish = np.concatenate([value - offsets[key] for key, value in level.items()])
             effect, u = view @ freedom, pick_u @ point
+            if not (np.abs(effect) > 1e-9).any():
+                continue
             move, _, flag, _ = daqp.solve(
                 effect.T @ effect,
                 effect.T @ (view @ point - wish),
