@@ -226,11 +226,12 @@ Ending follow_path(Solver *s, bool resume)
         const int changes = advance_path(s, length);
         if (length < 0.9 && certifies_infeasibility(s, false))
             return CERTIFIED;
+        const bool clear = (changes <= 2 && left < 0.2) || mu < 1e-14 * s->cost_unit;
         short_steps += length < start->short_step;
         if (!resume && short_steps >= start->patience) {
             start_path(s, ++start);
             short_steps = 0;
-        } else if (mu <= enough && ((changes <= 2 && left < 0.2) || mu < 1e-14 * s->cost_unit)) {
+        } else if (mu <= enough && clear && !out_of_time(s)) {
             hand_over(s);
             return RUNNING;
         }

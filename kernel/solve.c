@@ -178,7 +178,7 @@ Outcome solver_solve(Solver *s, const double *x, const double *u_prev, double *r
     const Outcome outcome = solvable ? optimise_without_subnormals(s, record) : FAILED;
     if (outcome <= INACCURATE)
         remember_rows(s);
-    else
+    else if (solvable)
         s->warm = false;
     record[ITERATIONS] = s->iterations;
     record[SOLVE_TIME] = seconds_now() - start;

@@ -58,8 +58,8 @@ class StageSolver(Protocol):
 
         The previous input enters through `limits.reachable`, and the recorded input through
         `limits.clip`. The header is always filled in. COST leaves out the penalties of relaxed
-        rows. An outcome with no plan leaves no trace in the next solve. Unless both vectors are
-        float64 arrays of the right shape (any stride), raises TypeError before changing anything.
+        rows. A solve that fails makes the next one cold. Unless both vectors are float64 arrays of
+        the right shape (any stride), raises TypeError before changing anything.
         """
 
     def set_vectors(self, vectors: StageVectors) -> None:
