@@ -41,12 +41,13 @@ c-warnings: setup
 	mkdir -p build
 	$(COMPILE) -Wall -Wextra -Werror -o build/warnings.so
 
-# The kernel's tests, on a copy of the package that has an instrumented kernel.
+# The kernel's tests, on a copy of the package that has an instrumented kernel. Optimising that
+# would take longer than the tests do.
 c-sanitizers: setup
 	rm -rf build/sanitized
 	mkdir -p build/sanitized
 	cp -R superadmm_mpc config package.xml build/sanitized
-	$(COMPILE) -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all \
+	$(COMPILE) -O0 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all \
 	  -o build/sanitized/$(KERNEL)
 	cd build/sanitized && ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc \
 	  LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
