@@ -41,12 +41,12 @@ class Attempts:
 
     def check(self, run: Run) -> Answer:
         """The run's certificate or point, refined if it falls short."""
-        answer = self._read(run)
+        answer = self.read(run)
         if run.diverged or not needs(answer, self.budget, Method.REFINED):
             return answer
         settings = self._tight(sigma=_LIGHT_SIGMA * self.settings.sigma)
         refined = self.package.refine(self.program, run.x, run.y, settings, self.budget)
-        return better(answer, self._read(refined))
+        return better(answer, self.read(refined))
 
     def cold(self, best: Answer, iterations: int) -> Answer:
         """The package from zero, with gentler settings."""
@@ -62,7 +62,7 @@ class Attempts:
             return best
         return interior_point(self.program, best, self.judge, self.settings, self.budget)
 
-    def _read(self, run: Run) -> Answer:
+    def read(self, run: Run) -> Answer:
         certificate = self.judge.refute(run.x, run.y) if run.diverged else None
         return certificate or self.judge.judge(run.x, run.y, self.settings)
 
@@ -86,4 +86,6 @@ def retry(
     """Every attempt in turn, for a program that is well scaled already."""
     attempts = Attempts(package, program, program, settings, budget)
     with np.errstate(all="ignore"):  # an iterate that overflows simply fails the check
+        if budget.method is Method.INTERIOR_POINT:  # the package failed on an easier part already
+            return attempts.safeguard(attempts.read(run))
         return attempts.safeguard(attempts.cold(attempts.check(run), iterations))

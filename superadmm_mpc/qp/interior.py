@@ -21,6 +21,8 @@ from superadmm_mpc.qp.settings import Budget, Settings
 _STEPS = 150
 _PATIENCE = 15  # steps with no better answer, once only rounding error is left to remove
 _SIGMA = 1e-13  # the proximal weight on x
+# Soft rows leave a strict interior, and their large multipliers must be free to move.
+_DAMPING, _SOFT_DAMPING = 10.0, 0.01
 
 
 def interior_point(
@@ -128,7 +130,7 @@ class _Path:
 
         # Eliminating t, s and ν leaves dz = (±a dx + shift) / give for each side.
         stiffness = self._curvature + nu / s
-        delta = _proximal_give(primal, dual)
+        delta = _proximal_give(primal, dual, _SOFT_DAMPING if len(soft) else _DAMPING)
         give = t / z + delta
         give[soft] += 1 / stiffness
         weight = self._by_row(1 / give, np.full(len(self._equal), 1 / delta)) + 1e-30
@@ -154,10 +156,10 @@ class _Path:
         return total
 
 
-def _proximal_give(primal: Array, dual: Array) -> float:
+def _proximal_give(primal: Array, dual: Array, damping: float) -> float:
     """Damps the multipliers' steps, or they drift off where the rows leave no strict interior."""
     product, size = primal @ dual / max(len(dual), 1), max(largest(dual), 1.0)
-    return float(np.clip(10 * product / size**2, 1e-12 / size, 1e-4))
+    return float(np.clip(damping * product / size**2, 1e-12 / size, 1e-4))
 
 
 def _room(point: _Point, move: _Point) -> float:
