@@ -18,7 +18,7 @@ def fit_weight(
         return _full_weight(report, key, value, axis)
     flat = value.reshape(-1) if value is not None and value.ndim else value
     if flat is not None and axis.size is None:
-        flat = flat.min(initial=0.0).reshape(())  # only its sign can be checked
+        flat = np.asarray(flat.min(initial=0.0))  # only its sign can be checked
     diagonal = fit_vector(report, key, flat, axis, default)
     if (diagonal < 0).any():
         index = int(diagonal.argmin())

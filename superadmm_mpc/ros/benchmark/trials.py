@@ -126,7 +126,7 @@ class Trial:
         child = rig.start(self.module, parameters)
         publisher = rig.node.create_publisher(Float64MultiArray, "state", 1)
         messages = [Float64MultiArray(data=state.tolist()) for state in self.states]
-        steps = cycle(zip(messages, self.answers, strict=True))
+        steps: Iterator[tuple[Any, Array]] = cycle(zip(messages, self.answers, strict=True))
 
         def send() -> Array:
             message, answer = next(steps)
