@@ -1,4 +1,4 @@
-"""`bench convergence`: states on both sides of the edge of the feasible set, on a warm controller."""
+"""`bench convergence`: both sides of the edge of the feasible set, on one warm solver."""
 
 import argparse
 from collections import Counter

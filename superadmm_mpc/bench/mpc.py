@@ -27,6 +27,7 @@ _COLUMNS = {
     "worst_us": "worst µs",
     "mean_iterations": "iterations",
     "most_iterations": "at most",
+    "safeguarded": "safeguarded",
     "failures": "failures",
     "error": "error",
 }
@@ -79,6 +80,7 @@ def run(args: argparse.Namespace) -> int:
     ]
     print(report.table(list(_COLUMNS.values()), ([row[key] for key in _COLUMNS] for row in rows)))
     print("\nThe error is the largest among solved steps, as a share of the largest exact input.")
+    print("A safeguarded step of sparse or condensed was finished by our interior-point method.")
     ratios = list(time_ratios(rows))
     if ratios:
         print("\nThe peer's time over ours, as geometric means. Above 1, we are faster.\n")
@@ -131,9 +133,15 @@ def _rows(subject: Subject, args: argparse.Namespace) -> Iterator[Row]:
             "horizon": subject.spec.horizon,
             "solver": f"{name} {variant}" if variant else name,
             **steps.summary(),
+            "safeguarded": _safeguarded(solver, args.replays),
             "step_us": steps.microseconds,
             "step_iterations": steps.iterations.astype(int),
         }
+
+
+def _safeguarded(solver: object, replays: int) -> int | None:
+    count = getattr(getattr(solver, "solver", None), "safeguarded_steps", None)
+    return None if count is None else int(count) // replays
 
 
 def _plot(rows: Sequence[Row], varied: str, fixed: str, path: Path) -> None:

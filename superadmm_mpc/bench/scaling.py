@@ -27,6 +27,7 @@ Row = dict[str, Any]
 
 _REPLAYS = 3
 _LARGE_HORIZON = 10
+_START_SHARES = (1.0, 0.8, 0.6, 0.4, 0.2)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -103,7 +104,9 @@ def _horizon(args: argparse.Namespace) -> Iterator[Row]:
 
 
 def _cold(args: argparse.Namespace) -> Iterator[Row]:
-    """The paper's random MPC, solved with no warm start. Set-up is timed apart from the solve."""
+    """The paper's random MPC, solved with no warm start. Set-up is timed apart from the solve.
+    Where the paper's start is infeasible, the share of it that is used falls until it is not.
+    """
     for subject in _large_plants(args):
         began = perf_counter()
         controller = subject.controller("riccati")
@@ -112,25 +115,30 @@ def _cold(args: argparse.Namespace) -> Iterator[Row]:
         solvers["piqp"] = Piqp(controller.problem)
         set_up = {"riccati": built - began, "piqp": perf_counter() - built}
         x, previous = Plant(subject.spec).state, subject.spec.safety.initial_input
-        inputs = []
-        for name, solver in solvers.items():
-            seconds = []
-            for _ in range(_REPLAYS):
-                solver.reset()
-                began = perf_counter()
-                result = solver.step(x, u_prev=previous)
-                seconds.append(perf_counter() - began)
-            inputs.append(result.u)
-            difference = np.abs(result.u - inputs[0]).max() / np.abs(inputs[0]).max()
-            yield {
-                "workload": subject.name,
-                "solver": name,
-                "status": str(result.status),
-                "iterations": result.iterations,
-                "solve_ms": 1e3 * min(seconds),
-                "set_up_ms": 1e3 * set_up[name],
-                "input_difference": None if solver is controller else difference,
-            }
+        for share in _START_SHARES:
+            ours: Any = None
+            for name, solver in solvers.items():
+                seconds: list[float] = []
+                while len(seconds) < _REPLAYS and sum(seconds) < 2:
+                    solver.reset()
+                    began = perf_counter()
+                    result = solver.step(share * x, u_prev=previous)
+                    seconds.append(perf_counter() - began)
+                ours = ours or result
+                difference = np.abs(result.u - ours.u).max() / np.abs(ours.u).max()
+                comparable = result is not ours and result.status == "solved"
+                yield {
+                    "workload": subject.name,
+                    "start": share,
+                    "solver": name,
+                    "status": str(result.status),
+                    "iterations": result.iterations,
+                    "solve_ms": 1e3 * min(seconds),
+                    "set_up_ms": 1e3 * set_up[name],
+                    "input_difference": difference if comparable else None,
+                }
+            if ours.status == "solved":
+                break
 
 
 def _factorisation(args: argparse.Namespace) -> Iterator[Row]:
@@ -180,7 +188,7 @@ def _instruction_sets(args: argparse.Namespace) -> Iterator[Row]:
 
 
 def _time_limit(args: argparse.Namespace) -> Iterator[Row]:
-    """Cold solves, cut short at 20% to 80% of their time: the largest overrun, beside an iteration."""
+    """Cold solves cut short at 20% to 80% of their time: the worst overrun, and an iteration."""
     for subject in find_subjects([f"masses-40x{horizon}" for horizon in args.horizons], args.seed):
         whole, iterations = _cold_solve(subject, None)
         limits = (whole * np.linspace(0.2, 0.8, 7)).tolist()

@@ -128,8 +128,8 @@ def _subject(name: str, seed: int) -> Subject:
     if member is None:
         return Subject(name, load_spec(PLANT_FILES.get(name, name)))
     family, states, horizon = member[1], int(member[2]), int(member[3])
-    if family == "masses" and (states < 4 or states % 2):
-        raise ConfigError(f"{name}: a chain of masses has an even number of states, at least 4")
+    if family == "masses" and (states < 6 or states % 2):
+        raise ConfigError(f"{name}: a chain of masses has an even number of states, at least 6")
     if states == 0:
         raise ConfigError(f"{name}: a plant has at least one state")
     rng = np.random.default_rng([seed, states])  # the same plant at every horizon

@@ -85,6 +85,6 @@ class StageProblem:
         return len(self.input_origin)
 
     def spread(self, per_row: Array) -> Array:
-        """Lay (r + t,) values out as the bounds are: once for each stage, then the terminal ones."""
+        """Lay (r + t,) values out as the bounds are: r for each stage, then the t terminal ones."""
         count = self.rows.shape[1]
         return np.concatenate([np.tile(per_row[:count], self.horizon + 1), per_row[count:]])
