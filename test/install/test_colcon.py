@@ -13,7 +13,7 @@ from support.pins import dependencies
 pytestmark = pytest.mark.install
 
 HAS_JAZZY_NUMPY = sys.version_info < (3, 13)
-LIBRARY = ["config", "model", "spec", "problem", "qp", "solvers", "control", "simulation"]
+NOT_THE_LIBRARY = ["bench", "cli", "docs", "install", "ros"]
 
 # Finds the executables as `ros2 run` does, and waits for the loop that they close.
 RUN_NODES = """
@@ -107,5 +107,5 @@ def test_the_library_passes_its_tests_on_jazzys_numpy_and_scipy(copied, source):
     versions = copied.run("pip", "freeze")
     assert "numpy==1.26." in versions
     assert "scipy==1.11." in versions
-    folders = [source / "test" / name for name in LIBRARY]
-    copied.run("python", "-m", "pytest", "-q", "--tb=short", *folders)
+    ignored = [f"--ignore={source / 'test' / name}" for name in NOT_THE_LIBRARY]
+    copied.run("python", "-m", "pytest", "-q", "--tb=short", source / "test", *ignored)
