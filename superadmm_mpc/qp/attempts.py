@@ -87,5 +87,10 @@ def retry(
     attempts = Attempts(package, program, program, settings, budget)
     with np.errstate(all="ignore"):  # an iterate that overflows simply fails the check
         if budget.method is Method.INTERIOR_POINT:  # the package failed on an easier part already
-            return attempts.safeguard(attempts.read(run))
-        return attempts.safeguard(attempts.cold(attempts.check(run), iterations))
+            best = attempts.read(run)
+        else:
+            best = attempts.cold(attempts.check(run), iterations)
+        best = attempts.safeguard(best)
+        if best.status is QPStatus.FAILED:  # its last steps can lose to rounding error too
+            return attempts.check(Run(best.x, best.y, False))
+        return best

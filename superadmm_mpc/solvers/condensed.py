@@ -18,6 +18,7 @@ from superadmm_mpc.solvers.package_solver import (
     Correction,
     PackageSolver,
 )
+from superadmm_mpc.solvers.protocol import USABLE_RESIDUAL
 
 _CONDENSED_AT_SETUP = 2_000_000  # entries of G Z; later rows are condensed when first needed
 _SEARCH_TOLERANCE = 1e-8  # more accuracy is wasted on a working set that may still grow
@@ -70,7 +71,8 @@ class CondensedFormulation:
             violation = np.maximum(lower - values, values - upper)
             violation[rows] = -np.inf
             worst = float(np.maximum.reduce(violation, initial=0.0))
-            if worst <= tolerance or answer.status is not QPStatus.SOLVED or budget.spent:
+            lost = max(answer.primal, answer.dual) > USABLE_RESIDUAL
+            if worst <= tolerance or budget.spent or (lost and answer.status is QPStatus.FAILED):
                 status = answer.status if worst <= tolerance else QPStatus.FAILED
                 primal = max(answer.primal, worst)
                 return Correction(status, plan, y, None, e.dot(e) / 2, primal, answer.dual)
