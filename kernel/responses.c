@@ -8,8 +8,9 @@
 
 #include "iteration.h"
 
-/* Larger tables would spend longer in set-up and in cache misses than they save. */
-static const size_t LARGEST_TABLE = 4 << 20;
+/* A table stays within the first size, or the second if that is what the early stages take, where
+ * most active rows are. More would cost more in set-up and in cache misses than it saves. */
+static const double USUAL_BYTES = 4 << 20, MOST_BYTES = 32 << 20, EARLY_STAGES = 32;
 
 /* An active row that keeps this share of its compliance, beside the rows before it, cannot conflict
  * with them. Its weight goes straight to the limit of its growth. */
@@ -18,7 +19,8 @@ static const double INDEPENDENT = 1e-4;
 void size_responses(Solver *s)
 {
     const size_t horizon = s->size.horizon, rows = s->size.stage_rows;
-    const size_t most = LARGEST_TABLE / sizeof(double);
+    const double early = EARLY_STAGES * EARLY_STAGES * rows * s->stride * sizeof(double);
+    const size_t most = (size_t)smaller(larger(USUAL_BYTES, early), MOST_BYTES) / sizeof(double);
     size_t stages = horizon + 1, count = stages * rows + s->size.terminal_rows, slots = s->slots;
     if (count * slots > most) {
         for (stages = 0; stages + 1 < horizon; stages++)
