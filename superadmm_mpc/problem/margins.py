@@ -24,7 +24,8 @@ class Margins:
     per_disturbance: Array  # how [x_s; u_s] of the file's reference moves with e
 
     def of(self, target: Array) -> Array:
-        return self.at_origin + self.slope.dot(target)
+        margins: Array = self.at_origin + self.slope.dot(target)
+        return margins
 
     def drawn_in(self, target: Array) -> Array:
         """The target, moved towards the file's until it has the least margin to every bound.

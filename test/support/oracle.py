@@ -128,7 +128,9 @@ class Oracle:
                 (A, B, (c + rest - A @ model.x_op - B @ model.u_op)[:, None])
                 for A, B, c in zip(*dynamics, strict=True)
             ]
-        A, B, c = (sparse.block_diag(blocks) for blocks in zip(*stages, strict=True))
+        A, B, c = (
+            sparse.csr_matrix(linalg.block_diag(*blocks)) for blocks in zip(*stages, strict=True)
+        )
         following = A @ pick("x", 0, N) + B @ pick("u", 1, N + 1) + c @ pick("one", 0, N)
         yield pick("x", 1, N + 1) - following - pick("d", 0, N, model.E)
         blocks = self.mapping.get("move_blocks") or [1] * self.mapping.get("control_horizon", N)
