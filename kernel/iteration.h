@@ -62,6 +62,11 @@ static inline double entry_level(const Solver *s)
     return smaller(s->settings.rho_0, s->bound);
 }
 
+static inline double clip(double value, double lower, double upper)
+{
+    return smaller(larger(value, lower), upper);
+}
+
 /* Shorten a step so that `room` stays positive. */
 static inline void limit_step(double *length, double room, double change)
 {
@@ -102,6 +107,11 @@ void measure_residuals(Solver *s);
 bool out_of_time(const Solver *s);
 Ending termination(Solver *s, double worst);
 bool certifies_infeasibility(Solver *s, bool from_change);
+
+/* record.c */
+bool rows_gave_way(const Solver *s);
+void write_record(const Solver *s);
+bool record_if_usable(Solver *s);
 
 /* iteration.c */
 void model_row(Row *row, double value);

@@ -24,11 +24,6 @@ double seconds_now(void)
     return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
 }
 
-static double clip(double value, double lower, double upper)
-{
-    return smaller(larger(value, lower), upper);
-}
-
 static bool read_state(Solver *s, const double *x, const double *u_prev)
 {
     const int nx = s->size.plant_states, m = s->size.m;
@@ -46,43 +41,6 @@ static bool read_state(Solver *s, const double *x, const double *u_prev)
                 clip(u_prev[i], lower[i] - up[i], upper[i] - down[i]) - s->origin[nx + i];
     }
     return sane;
-}
-
-/* The largest violation of a relaxable row that has given way, in the row's unit. */
-static double given_way(const Solver *s)
-{
-    double largest = 0;
-    for (const Row *row = s->rows; row < s->rows + s->row_count; row++)
-        if (row->relaxable && fabs(row->nu) >= slope_of(s, row) * (1 - 1e-9))
-            largest = larger(largest, violation_of(s, row) / row->unit);
-    return largest;
-}
-
-static void write_record(const Solver *s, double *record)
-{
-    const int nx = s->size.plant_states, n = s->size.n, m = s->size.m;
-    double cost = s->residuals.cost;
-    int active = 0;
-    for (const Row *row = s->rows; row < s->rows + s->row_count; row++) {
-        active += row->piece != INSIDE;
-        if (abs(row->piece) == BEYOND && !row->relaxable) {
-            const double violation = violation_of(s, row);
-            cost += violation * (row->linear + row->curvature * violation / 2);
-        }
-    }
-    record[PRIMAL_RESIDUAL] = larger(s->residuals.primal, s->overlooked);
-    record[DUAL_RESIDUAL] = s->residuals.dual;
-    record[COST] = cost;
-    record[ACTIVE_ROWS] = active;
-
-    const double *lower = s->limits, *upper = lower + m, *down = upper + m, *up = down + m;
-    double *out = record + HEADER;
-    for (int i = 0; i < m; i++) {
-        const double u = s->value[n + i] + s->origin[nx + i], previous = s->previous_input[i];
-        *out++ = clip(clip(u, previous + down[i], previous + up[i]), lower[i], upper[i]);
-    }
-    for (size_t k = 0; k <= (size_t)s->size.horizon; k++, out += n + m)
-        memcpy(out, s->value + k * s->stride, (n + m) * sizeof *out);
 }
 
 /* STOPPED with time to spare means that rounding error was in the way. */
@@ -105,7 +63,7 @@ static Ending start_over(Solver *s)
 
 /* Rows gave way, and the record holds that plan. Either the hard problem is infeasible, or it needs
  * multipliers beyond the penalty's slope, and then its solution replaces the plan. */
-static Outcome settle_feasibility(Solver *s, double *record)
+static Outcome settle_feasibility(Solver *s)
 {
     s->hardened = true;
     if (!certifies_infeasibility(s, false)) {
@@ -114,7 +72,7 @@ static Outcome settle_feasibility(Solver *s, double *record)
             s->last_iteration = s->iterations + MOST_HARD_ITERATIONS;
         memcpy(s->spare_rows, s->rows, count * sizeof(Row));
         if (start_over(s) == CONVERGED) {
-            write_record(s, record);
+            write_record(s);
             return SOLVED;
         }
         /* The diverging multipliers of an infeasible problem would be a poor start. */
@@ -125,9 +83,9 @@ static Outcome settle_feasibility(Solver *s, double *record)
     return s->settings.relax ? RELAXED : INFEASIBLE;
 }
 
-static Outcome optimise(Solver *s, double *record)
+static Outcome optimise(Solver *s)
 {
-    s->hardened = false;
+    s->hardened = s->recorded = false;
     s->bound = s->settings.bound;
     s->last_solve_error = INFINITY;
     shift_rows(s);
@@ -136,29 +94,25 @@ static Outcome optimise(Solver *s, double *record)
         ending = ascend(s);
     if (undecided(s, ending))
         ending = start_over(s);
-    if (ending != CONVERGED)
-        measure_residuals(s);
-    write_record(s, record);
-
-    const bool relaxed = given_way(s) > larger(NEGLIGIBLE_VIOLATION, s->settings.eps_abs);
-    if (ending == CONVERGED)
-        return relaxed ? settle_feasibility(s, record) : SOLVED;
-    if (ending == CERTIFIED)
-        return INFEASIBLE;
-    const double usable = s->settings.usable_residual;
-    const Residuals *r = &s->residuals;
-    const bool near = r->primal <= usable && r->dual <= usable * (1 + 1e-6 * r->dual_scale);
-    return near && (s->settings.relax || !relaxed) ? INACCURATE : FAILED;
+    if (ending == CONVERGED) {
+        write_record(s);
+        return rows_gave_way(s) ? settle_feasibility(s) : SOLVED;
+    }
+    measure_residuals(s);
+    s->warm = record_if_usable(s);
+    if (!s->recorded)
+        write_record(s);
+    return ending == CERTIFIED ? INFEASIBLE : s->recorded ? INACCURATE : FAILED;
 }
 
 /* A loop at rest decays into subnormal numbers, which are many times slower on x86. */
-static Outcome optimise_without_subnormals(Solver *s, double *record)
+static Outcome optimise_without_subnormals(Solver *s)
 {
 #ifdef __x86_64__
     const unsigned control = _mm_getcsr();
     _mm_setcsr(control | 0x8040);
 #endif
-    const Outcome outcome = optimise(s, record);
+    const Outcome outcome = optimise(s);
 #ifdef __x86_64__
     _mm_setcsr(control);
 #endif
@@ -172,11 +126,12 @@ Outcome solver_solve(Solver *s, const double *x, const double *u_prev, double *r
     s->iterations = 0, s->last_iteration = s->settings.max_iter, s->effort = 0;
     record[PRIMAL_RESIDUAL] = record[DUAL_RESIDUAL] = record[COST] = NAN;
     record[ACTIVE_ROWS] = 0;
+    s->record = record;
     record[WARM] = s->warm && s->settings.warm_start;
 
     const bool solvable = read_state(s, x, u_prev) && s->factorable;
-    const Outcome outcome = solvable ? optimise_without_subnormals(s, record) : FAILED;
-    if (outcome <= INACCURATE)
+    const Outcome outcome = solvable ? optimise_without_subnormals(s) : FAILED;
+    if (outcome <= RELAXED || (outcome == INACCURATE && s->warm))
         remember_rows(s);
     else if (solvable)
         s->warm = false;

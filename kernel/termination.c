@@ -47,6 +47,7 @@ Ending termination(Solver *s, double worst)
         const double dual = r->dual / (o->eps_abs + o->eps_rel * r->dual_scale);
         if (!(primal > 1 || dual > 1) && isfinite(r->primal))
             return CONVERGED;
+        record_if_usable(s);
         /* What remains is the linear solves' own error. The next x-update corrects it, unless the
          * weights are too large for that to work. */
         const double error = larger(r->primal, r->dual);

@@ -150,6 +150,8 @@ struct Solver {
     double deadline, bound, last_solve_error;
     double effort;     /* the x-updates' estimated cost so far */
     double overlooked; /* the largest violation that is within tolerance, in row units */
+    double *record;
+    bool recorded; /* the record holds a usable iterate */
     bool hardened, rolled_out, refining;
     Residuals residuals;
 

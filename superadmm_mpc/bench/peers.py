@@ -99,6 +99,7 @@ class Superadmm(Peer):
     """The package's sparse solver, with its ordering reused and the last solution shifted."""
 
     module = "superADMM"
+    _start: tuple[Array | None, Array | None]
 
     def __init__(self, problem: StageProblem) -> None:
         import superADMM

@@ -62,7 +62,7 @@ def replay(solver: Controller | Peer, workload: Workload, replays: int) -> Repla
     return Replay(
         microseconds=nanoseconds.min(axis=0) / 1e3,
         iterations=iterations.max(axis=0),
-        solved=successes.all(axis=0),
+        solved=successes.min(axis=0) > 0,
         error=errors.max(axis=0) / (np.abs(workload.inputs).max() or 1.0),
     )
 

@@ -45,10 +45,11 @@ def natural_scaling(problem: StageProblem) -> Scaling:
     telling = (reach > 0) & (size > 0)
     tightest = float(np.min(size[telling] / reach[telling])) if telling.any() else 1.0
 
-    # A state that costs nothing takes its unit from how far it moves.
+    # A state that costs nothing, or only rounding error, takes its unit from how far it moves.
     n = problem.states
     state = np.where(variables[:n] > 0, np.sqrt(variables[:n]), 1 / tightest)
-    weighted = state_curvature > 0
+    noise = np.divide(1e-12, variables[:n], out=np.zeros(n), where=variables[:n] > 0)
+    weighted = state_curvature > noise
     state[weighted] = state_curvature[weighted] ** -0.5
     inputs = np.sqrt(np.einsum("kii->ki", inverse_curvature)[problem.moves].min(axis=0))
     return Scaling(
@@ -63,8 +64,13 @@ def natural_scaling(problem: StageProblem) -> Scaling:
 
 def relaxed_penalties(problem: StageProblem, scaling: Scaling) -> tuple[Array, Array]:
     """`linear` and `quadratic` with every relaxable row made soft, far above any other cost."""
-    linear = RELAXATION_SLOPE * scaling.cost / scaling.row
-    quadratic = RELAXATION_CURVATURE * scaling.cost / scaling.row**2
+    weight = np.full(len(scaling.row), scaling.cost)
+    # A limit of the plant matters more than where the plan ends, so terminal rows give way first.
+    count = problem.rows.shape[1]
+    if problem.relaxable[count:].any():
+        weight[:count] *= 100
+    linear = RELAXATION_SLOPE * weight / scaling.row
+    quadratic = RELAXATION_CURVATURE * weight / scaling.row**2
     return (
         np.where(problem.relaxable, linear, problem.linear),
         np.where(problem.relaxable, quadratic, problem.quadratic),

@@ -191,3 +191,18 @@ def test_the_loop_does_not_depend_on_units(formulation, state_units, terminal):
         return inputs(results) / u_unit
 
     assert_allclose(loop(np.array(state_units), 1e-4), loop(np.ones(2), 1.0), atol=1e-4)
+
+
+def test_terminal_rows_give_way_before_a_state_bound(formulation):
+    constraints = {"x": SPEED_LIMIT, "terminal": {"min": -0.01, "max": 0.01}}
+    result = build(cart(horizon=20, constraints=constraints), formulation).step([4, 0])
+    assert result.status == "relaxed"
+    assert {name.split(".")[0] for name in result.violations} == {"terminal"}
+    assert result.x_plan[:, 1].min() == pytest.approx(-0.5, abs=1e-5)
+
+
+def test_a_cost_on_one_output_alone_is_solved(formulation):
+    """The speed's cost-to-go is then rounding error, which must not become its unit."""
+    result = build(cart(cost={"Q": None, "R": None, "Qy": 1}), formulation).step([1, 0])
+    assert result.status == "solved"
+    assert_allclose(result.u, [-1], atol=1e-6)

@@ -1,0 +1,56 @@
+/* What a solve hands back: the input, the plan and their figures. */
+#include <string.h>
+
+#include "iteration.h"
+
+bool rows_gave_way(const Solver *s)
+{
+    double largest = 0;
+    for (const Row *row = s->rows; row < s->rows + s->row_count; row++)
+        if (row->relaxable && fabs(row->nu) >= slope_of(s, row) * (1 - 1e-9))
+            largest = larger(largest, violation_of(s, row) / row->unit);
+    return largest > larger(NEGLIGIBLE_VIOLATION, s->settings.eps_abs);
+}
+
+void write_record(const Solver *s)
+{
+    double *record = s->record;
+    const int nx = s->size.plant_states, n = s->size.n, m = s->size.m;
+    double cost = s->residuals.cost;
+    int active = 0;
+    for (const Row *row = s->rows; row < s->rows + s->row_count; row++) {
+        active += row->piece != INSIDE;
+        if (abs(row->piece) == BEYOND && !row->relaxable) {
+            const double violation = violation_of(s, row);
+            cost += violation * (row->linear + row->curvature * violation / 2);
+        }
+    }
+    record[PRIMAL_RESIDUAL] = larger(s->residuals.primal, s->overlooked);
+    record[DUAL_RESIDUAL] = s->residuals.dual;
+    record[COST] = cost;
+    record[ACTIVE_ROWS] = active;
+
+    const double *lower = s->limits, *upper = lower + m, *down = upper + m, *up = down + m;
+    double *out = record + HEADER;
+    for (int i = 0; i < m; i++) {
+        const double u = s->value[n + i] + s->origin[nx + i], previous = s->previous_input[i];
+        *out++ = clip(clip(u, previous + down[i], previous + up[i]), lower[i], upper[i]);
+    }
+    for (size_t k = 0; k <= (size_t)s->size.horizon; k++, out += n + m)
+        memcpy(out, s->value + k * s->stride, (n + m) * sizeof *out);
+}
+
+/* An iterate that misses the tolerance but will do stays in the record, in case the solve goes on
+ * and ends somewhere worse. Its residuals must just have been measured. */
+bool record_if_usable(Solver *s)
+{
+    const Residuals *r = &s->residuals;
+    const double most = s->settings.usable_residual;
+    const bool usable = r->primal <= most && r->dual <= most * (1 + 1e-6 * r->dual_scale) &&
+                        !s->hardened && (s->settings.relax || !rows_gave_way(s));
+    if (usable && (!s->recorded || r->primal <= s->record[PRIMAL_RESIDUAL])) {
+        write_record(s);
+        s->recorded = true;
+    }
+    return usable;
+}
