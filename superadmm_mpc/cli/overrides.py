@@ -23,8 +23,14 @@ def values_by_key(assignments: Iterable[tuple[str, str]]) -> dict[str, list[obje
 
     values: dict[str, list[object]] = {}
     for key, text in assignments:
+        alternatives = _alternatives(text)
+        if len(set(alternatives)) < len(alternatives):
+            raise ConfigError(
+                f"--set {key}: commas separate runs to compare, and {text} has the same one "
+                f'twice. A list needs brackets: "{key}=[{text}]"'
+            )
         try:
-            values.setdefault(key, []).extend(map(parse_value, _alternatives(text)))
+            values.setdefault(key, []).extend(map(parse_value, alternatives))
         except ConfigError as error:
             raise ConfigError(f"--set {key}: {error}") from None
     return values

@@ -52,5 +52,7 @@ def find_config(file_or_example: str | os.PathLike[str]) -> Path:
 def _not_found(text: str, kind: str) -> ConfigError:
     names, path = example_names(), Path(text)
     hint = suggestion(path.stem, names) if len(path.parts) == 1 else ""
+    if os.path.isfile(f"{text}.yaml"):
+        hint = f" (did you mean {text}.yaml?)"
     known = listed(names, "and") or "not installed"
     return ConfigError(f"{text or repr(text)}: no such {kind}{hint}. The examples are {known}")

@@ -95,7 +95,9 @@ def _from_cells(cells: Any, free: float | None) -> Array:
         return np.array(_entry(cells, free, "a number, a list or a file's name"))
     nested = any(map(_is_list, cells))
     if nested and _is_list(cells[0]):
-        check_shape((len(cells), len(cells[0])))
+        first = cells[0]
+        depth = (len(first[0]),) if len(first) and all(map(_is_list, first)) else ()
+        check_shape((len(cells), len(first), *depth))
     rows = [_cells(row) for row in cells] if nested else [cells]
     mistakes: list[tuple[tuple[int, ...], str]] = []
     numbers = []

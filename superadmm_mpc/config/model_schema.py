@@ -1,6 +1,7 @@
 """The `model` section."""
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -17,6 +18,7 @@ from superadmm_mpc.config.fields import (
     Vector,
     as_list,
 )
+from superadmm_mpc.config.literals import is_number
 from superadmm_mpc.config.systems import DYNAMICS_KEYS, is_system, system_keys
 from superadmm_mpc.config.wording import listed, shown
 
@@ -40,7 +42,14 @@ class TransferEntry(Section):
     @model_validator(mode="before")
     @classmethod
     def _from_gain(cls, data: Any) -> Any:
-        return {"num": data, "den": 1} if isinstance(data, str | int | float) else data
+        if isinstance(data, Mapping | TransferEntry):
+            return data
+        if isinstance(data, Real) or (isinstance(data, str) and is_number(data)):
+            return {"num": data, "den": 1}
+        raise ValueError(
+            "must be a gain, or coefficients such as {num: [2], den: [10, 1], delay: 3} for "
+            f"2 / (10 s + 1) with dead time, but is {shown(data)}"
+        )
 
 
 def _as_rows(value: object) -> object:

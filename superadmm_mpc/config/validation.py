@@ -6,11 +6,12 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from superadmm_mpc.config.layout import all_keys, keys_at
+from superadmm_mpc.config.layout import keys_at
 from superadmm_mpc.config.literals import is_number, parse_number
 from superadmm_mpc.config.schema import FORMAT, Config
-from superadmm_mpc.config.source import Key, Report, join_key
-from superadmm_mpc.config.wording import EntryError, listed, nearest, shown
+from superadmm_mpc.config.source import Key, Report
+from superadmm_mpc.config.unknown_keys import explain_unknown, meant_key
+from superadmm_mpc.config.wording import EntryError, listed, shown
 
 # In place of a required key that is missing or wrong, so that the others can still be checked.
 _STAND_INS: dict[str, object] = {"dt": 1.0, "horizon": 1, "model": {}, "cost": {}}
@@ -21,20 +22,6 @@ _EXPECTED = {
     "tuple_type": "a list",
     "list_type": "a list",
     "string_type": "text",
-}
-# Names that other tools use.
-_SYNONYMS = {
-    **dict.fromkeys(("ts", "sample_time", "sampling_time", "period"), "dt"),
-    **dict.fromkeys(("n", "np", "prediction_horizon"), "horizon"),
-    **dict.fromkeys(("nc", "m"), "control_horizon"),
-    **dict.fromkeys(("p", "qf", "qn"), "terminal"),
-    **dict.fromkeys(("lower", "lb"), "min"),
-    **dict.fromkeys(("upper", "ub"), "max"),
-    **dict.fromkeys(("dead_time", "deadtime"), "delay"),
-    "tf": "transfer_function",
-    "weights": "cost",
-    "numerator": "num",
-    "denominator": "den",
 }
 _MOST_ERRORS = 200
 
@@ -112,11 +99,11 @@ def _explain(error: ErrorDetails, report: Report) -> None:
     if isinstance(error["input"], str) and is_number(error["input"]):
         found = error["input"][:60]
     if kind == "extra_forbidden":
-        report.add(key, _unknown(key, error["input"], report))
+        report.add(key, explain_unknown(key, error["input"], report))
     elif kind == "missing":
         siblings = error["input"] if isinstance(error["input"], Mapping) else {}
-        known = keys_at(key[:-1])
-        if not any(_meant(str(name), known) == key[-1] for name in siblings if name not in known):
+        unknown = (str(name) for name in siblings if name not in keys_at(key[:-1]))
+        if not any(meant_key(key[:-1], name) == key[-1] for name in unknown):
             report.add(key, "is required, but is missing")
     elif isinstance(cause, EntryError):
         for place, message in cause.entries:
@@ -132,35 +119,3 @@ def _explain(error: ErrorDetails, report: Report) -> None:
         report.add(key, f"must be {_EXPECTED[kind]}{keys}, but is {found}")
     else:
         report.add(key, f"is {found}: {error['msg'][0].lower()}{error['msg'][1:]}")
-
-
-def _meant(name: str, known: list[str]) -> str | None:
-    synonym = _SYNONYMS.get(name.lower())
-    return synonym if synonym in known else nearest(name, known)
-
-
-def _unknown(key: Key, value: object, report: Report) -> str:
-    section, name = key[:-1], str(key[-1])
-    known = keys_at(section)
-    start = "is not a known key"
-    if ":" in name:
-        report.doubt(section)
-        return f"{start}: put a space after the colon"
-    if value is None and is_number(name):
-        report.doubt(section)
-        return f"{start}: a comma ends a value here, so write a decimal point"
-    if name == "soft" and section[-1:] in (("u",), ("du",)):
-        return f"{start}: bounds on u and du are always hard"
-    homes = [other for other in all_keys() if other[-1] == name]
-    meant = _meant(name, known)
-    if homes and (meant is None or meant.lower() != name.lower()):
-        home = min(homes, key=lambda other: (other[: len(section)] != section, len(other)))
-        report.doubt(home)
-        if meant is None:
-            return f"{start} (did you mean {join_key(home)}?). Expected {listed(known)}"
-    if meant is None:
-        report.doubt(section or key)
-        own = "" if section else ". A key of your own, to hold anchors, starts with x-"
-        return f"{start}. Expected {listed(known)}{own}"
-    report.doubt((*section, meant))
-    return f"{start} (did you mean {meant}?)"

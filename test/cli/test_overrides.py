@@ -48,3 +48,8 @@ def test_a_setting_needs_a_key_and_a_value(setting, capsys):
 def test_a_value_that_cannot_be_read_names_its_key():
     with pytest.raises(ConfigError, match=r"--set cost\.Q: not valid YAML"):
         parsed("cost.R=1", "cost.Q=[1,2")
+
+
+def test_a_list_without_its_brackets_is_not_run_as_equal_alternatives():
+    with pytest.raises(ConfigError, match=r"needs brackets: \"cost\.Q=\[1,0,0\]\""):
+        parsed("cost.Q=1,0,0")

@@ -20,6 +20,15 @@ CASES = [
     ("  R:", "  r:", 12, "cost.r is not a known key (did you mean R?)"),
     ("  R:", "R:", 13, "not valid YAML"),
     (END, f"{END}\nRdu: 1", 18, "Rdu is not a known key (did you mean cost.Rdu?)"),
+    (END, f"{END}\ndelay: 1", 18, "delay is not a known key (did you mean model.delay?)"),
+    (END, f"{END}\nsimulation: {{delay: 1}}", 18, "(did you mean simulation.model.delay?)"),
+    (END, f"{END}\nsimulation: {{process_noise: 1}}", 18, "mean simulation.noise.process?"),
+    (END, f"{END}\nsimulation: {{events: [{{t: 1, push: 1}}]}}", 18, "(did you mean time?)"),
+    (END, f"{END}\nestimator: {{R: 1}}", 18, "(did you mean measurement_noise?)"),
+    (END, f"{END}\nestimator: {{type: kalman}}", 18, "known key. Expected process_noise, "),
+    (END, f"{END}\nsolver: {{Rdu: 1}}", 18, "(did you mean cost.Rdu?)"),
+    ("u: {min: -1, max: 1}", "u_max: 1", 15, "(did you mean constraints.u.max?)"),
+    ("null]}", "null]}\n  polytopes: [{A: [1, 1], max: 1}]", 17, "(did you mean x?)"),
     (END, f"{END}\ncolour:", 18, "colour is not a known key"),
     (END, f"{END}\nshared: &lim 1", 18, "to hold anchors, starts with x-"),
     (END, f"{END}\nsimulation: {{events: [{{time: 1, push: 1, rampe: 1}}]}}", 18, "mean ramp?"),
@@ -50,6 +59,8 @@ CASES = [
     (A, "[1, 0.1, 0, 1]", 6, "model.A must be a square matrix, but is a list of 4 entries"),
     (A, "\n  - [1, 0.1]\n  - [0]", 8, "model.A[1] has 1 entry, but the first row has 2"),
     (A, "\n  - [1, 0.1]\n  - [.nan, 1]", 8, "model.A[1][0] must be a finite number, but is NaN"),
+    (A, f"[{A}, {A}, {A}]", 6, "model.A must have at most two dimensions, but is 3 by 2 by 2"),
+    (f"A: {A}\n  B: {B}\n  C: [[1, 0]]", "transfer_function: 1/(s+1)", 6, "such as {num: [2], "),
     (A, "[1 inf; 0 1]", 6, "model.A[0][1] must be a finite number, but is inf"),
     (A, "[1 - 1; 0 1 1]", 6, "model.A[0][1] must be a number, but is '-'"),
     (A, "[[1, null], [0, 1]]", 6, "model.A[0][1] must be a number, but is empty"),
@@ -206,3 +217,9 @@ def test_a_file_comes_before_the_example_of_its_name(tmp_path, monkeypatch):
     assert load_spec("afti16").name == "afti16"
     (tmp_path / "afti16").write_text(CART)
     assert load_spec("afti16").name == "cart"
+
+
+def test_a_file_named_without_its_suffix_is_suggested(tmp_path):
+    (tmp_path / "cart.yaml").write_text(CART)
+    with pytest.raises(ConfigError, match=r"did you mean .*cart\.yaml\?"):
+        load_spec(tmp_path / "cart")
