@@ -80,7 +80,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     names = [name for name in FAMILIES if name in args.experiments]
     solvers = list(dict.fromkeys(args.solvers))
-    measure.require("superADMM", *(SOLVERS[solver][0] for solver in solvers if names))
+    measure.require(*(SOLVERS[solver][0] for solver in solvers if names))
     seconds = args.time_limit or (120.0 if args.full else 5.0)
     results: Row = {"seed": args.seed, "tolerance": TOLERANCE, "time_limit": seconds}
     if names:

@@ -23,9 +23,9 @@ def mpc(states: int, horizon: int, rng: np.random.Generator) -> Program:
     weights = [Q] * horizon + [solve_discrete_are(A, B, Q, R)] + [R] * horizon
     P = 2 * sparse.block_diag([sparse.csc_matrix(weight) for weight in weights])
     of_states = sparse.identity((horizon + 1) * states) - sparse.kron(
-        sparse.eye(horizon + 1, k=-1), A
+        sparse.eye(horizon + 1, k=-1), sparse.csc_matrix(A)
     )
-    of_inputs = -sparse.kron(sparse.eye(horizon + 1, horizon, k=-1), B)
+    of_inputs = -sparse.kron(sparse.eye(horizon + 1, horizon, k=-1), sparse.csc_matrix(B))
     boxes = sparse.eye(P.shape[0] - states, P.shape[0], k=states)
     start = np.pad(plant["simulation"]["x0"], (0, horizon * states))
     bound = np.concatenate([np.tile(plant["constraints"][key]["max"], horizon) for key in "xu"])

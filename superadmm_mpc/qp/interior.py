@@ -90,7 +90,7 @@ class _Path:
         if len(products):
             length = min(1.0, _room(point, move))
             reached = (point.primal + length * move.primal) @ (point.dual + length * move.dual)
-            target = min(1.0, reached / products.sum()) ** 3 * products.mean()
+            target = min(1.0, float(reached / products.sum())) ** 3 * products.mean()
             move = direction(target - products - move.primal * move.dual)
             length = min(1.0, 0.99 * _room(point, move))
         self.remaining *= 1 - length

@@ -83,23 +83,27 @@ def step(solver, problem, x, u_prev=None):
     )
 
 
+def diagonal_blocks(blocks):
+    return sparse.block_diag([sparse.csr_matrix(block) for block in blocks])
+
+
 def matrices(problem):
     """Over the whole plan: the Hessian, the equalities (s_0, then the dynamics) and the rows."""
     n, m, horizon = problem.states, problem.inputs, problem.horizon
     width = n + m
     held = np.diag(np.arange(width) >= n)
     moves = np.append(problem.moves, False)
-    H = sparse.block_diag(
+    H = diagonal_blocks(
         [problem.hessian[j] + held * ~free for j, free in zip(problem.kind, moves, strict=True)]
     )
-    E = sparse.kron(sparse.eye(horizon + 1), np.eye(n, width)) - sparse.bmat(
+    E = sparse.kron(sparse.eye(horizon + 1), sparse.eye(n, width)) - sparse.bmat(
         [
             [None, sparse.csr_matrix((n, width))],
-            [sparse.block_diag(problem.dynamics[problem.kind[:-1]]), None],
+            [diagonal_blocks(problem.dynamics[problem.kind[:-1]]), None],
         ]
     )
     last = np.pad(problem.terminal_rows, ((0, 0), (horizon * width, m)))
-    G = sparse.vstack([sparse.block_diag(problem.rows[problem.kind]), sparse.csr_matrix(last)])
+    G = sparse.vstack([diagonal_blocks(problem.rows[problem.kind]), sparse.csr_matrix(last)])
     return H.tocsc(), E.tocsc(), G.tocsr()
 
 
