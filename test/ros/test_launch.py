@@ -27,7 +27,6 @@ def launched(wire, *arguments):
             stdout=output,
             stderr=output,
             start_new_session=True,
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # as in a terminal
         )
     try:
         yield process, log.read_text
