@@ -31,7 +31,7 @@ def open_loop(spec: Spec) -> Findings:
     found.facts["Open loop"] = _stability(poles)
     found.facts["Controllability"] = _verdict(stuck, "controllable", "stabilisable", model)
     found.facts["Observability"] = _verdict(hidden, "observable", "detectable", model)
-    if hidden and spec.estimator is None:
+    if hidden and spec.estimator is None and spec.config.model.transfer_function is None:
         found.facts["Observability"] += "; harmless, since the whole state is measured"
     if lasting := [mode.describe(model) for mode in stuck if not mode.stable]:
         found.warnings.append(f"No input can move {listed(dict.fromkeys(lasting), 'or', 3)}.")

@@ -14,7 +14,7 @@ from superadmm_mpc.spec.spec import Spec
 
 
 def slips(spec: Spec) -> Findings:
-    others = [*_degrees(spec), *_inputs(spec), *_weights(spec), *_timing(spec)]
+    others = [*_degrees(spec), *_inputs(spec), *_weights(spec), *_feedback(spec), *_timing(spec)]
     return Findings(warnings=model_slips(spec.model, spec.config.model) + others)
 
 
@@ -108,6 +108,22 @@ def _weights(spec: Spec) -> Iterator[str]:
         if ignored.any():
             names = listed(np.compress(ignored, model.outputs), "and")
             yield f"reference.y asks for a value of {names}, but the cost gives it no weight."
+
+
+def _feedback(spec: Spec) -> Iterator[str]:
+    model, estimator = spec.model, spec.config.estimator
+    measured = np.array_equal(model.C, np.eye(model.nx)) and not (model.D.any() or model.F.any())
+    if estimator is None and spec.config.model.transfer_function is not None and not measured:
+        yield (
+            "The controller expects the transfer functions' inner states, which no sensor "
+            "measures. To give it the outputs, add estimator: {offset_free: true}."
+        )
+    states_only = spec.reference.x is not None and spec.reference.y is None
+    if estimator is not None and estimator.offset_free == "output" and states_only:
+        yield (
+            "reference.x is met by the model's state, which offset_free: output sets apart from "
+            "what is measured, so an offset stays. Give reference.y."
+        )
 
 
 def _timing(spec: Spec) -> Iterator[str]:

@@ -44,6 +44,8 @@ def find_config(file_or_example: str | os.PathLike[str]) -> Path:
             return find_example(text)
         if text and path.exists():
             return path
+        if Path(f"{path}.yaml").is_file():
+            raise ConfigError(f"{text}: no such file (did you mean {text}.yaml?)")
     except (OSError, RuntimeError) as error:  # no permission, a name too long, no such home
         raise ConfigError(f"{text}: {getattr(error, 'strerror', error)}") from None
     raise _not_found(text, "file or example")
@@ -52,7 +54,5 @@ def find_config(file_or_example: str | os.PathLike[str]) -> Path:
 def _not_found(text: str, kind: str) -> ConfigError:
     names, path = example_names(), Path(text)
     hint = suggestion(path.stem, names) if len(path.parts) == 1 else ""
-    if os.path.isfile(f"{text}.yaml"):
-        hint = f" (did you mean {text}.yaml?)"
     known = listed(names, "and") or "not installed"
     return ConfigError(f"{text or repr(text)}: no such {kind}{hint}. The examples are {known}")

@@ -15,7 +15,7 @@ from superadmm_mpc.control.fallback import substitute
 from superadmm_mpc.control.motion import Schedule
 from superadmm_mpc.control.observer import Observer
 from superadmm_mpc.control.result import Context, Status, StepResult
-from superadmm_mpc.control.signals import as_rows, as_sane, as_vector
+from superadmm_mpc.control.signals import as_rows, as_sane, as_state, as_vector
 from superadmm_mpc.errors import ConfigError
 from superadmm_mpc.problem.lowering import lower
 from superadmm_mpc.problem.stages import StageProblem
@@ -199,7 +199,7 @@ class Controller:
 
     def _convert(self, x: ArrayLike, previous: ArrayLike) -> tuple[Array, Array]:
         model = self.spec.model
-        return as_vector(x, "x", model.states), as_vector(previous, "u_prev", model.inputs)
+        return as_state(x, model), as_vector(previous, "u_prev", model.inputs)
 
     def _fall_back(self, u_prev: ArrayLike | None, record: Array | None) -> StepResult:
         applied = None if u_prev is None else self._observer.correct_command(u_prev)

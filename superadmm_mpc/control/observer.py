@@ -10,7 +10,7 @@ from superadmm_mpc.arrays import Array
 from superadmm_mpc.control.angles import Angles
 from superadmm_mpc.control.estimator import StateEstimator
 from superadmm_mpc.control.motion import Motion, in_periods
-from superadmm_mpc.control.signals import as_rows, as_vector, is_sane
+from superadmm_mpc.control.signals import as_rows, as_state, as_vector, is_sane
 from superadmm_mpc.problem.plant import DisturbedPlant
 from superadmm_mpc.spec.spec import Spec
 
@@ -28,7 +28,6 @@ class Observer:
         self.estimator = None
         if spec.estimator is not None:
             self.estimator = StateEstimator(spec, spec.estimator, plant, self.motion)
-        self._measured = spec.model.outputs if self.estimator else spec.model.states
         self._no_preview = np.zeros((1, len(spec.model.disturbances)))
         timeout = spec.safety.state_timeout / spec.model.dt
         periods = min(max(timeout, _AGE_LIMITS[0]), _AGE_LIMITS[1])
@@ -121,11 +120,11 @@ class Observer:
 
     def _measurement(self, x: ArrayLike | None) -> tuple[Array, bool]:
         if not self.estimator:
-            state = as_vector(x, "x", self._measured)
+            state = as_state(x, self._model)
             return state, is_sane(state)
         if x is None:
-            return np.full(len(self._measured), np.nan), True
-        y = as_vector(x, "x (the outputs, with an estimator)", self._measured)
+            return np.full(len(self._model.outputs), np.nan), True
+        y = as_vector(x, "x (the outputs, with an estimator)", self._model.outputs)
         if is_sane(y):
             return y, True
         present = y[~np.isnan(y)]

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from superadmm_mpc.arrays import Array
+from superadmm_mpc.model.discrete import DiscreteModel
 
 _LARGEST = 1e30  # beyond this a value is a fault, such as a driver's FLT_MAX, and no measurement
 _FLOAT = np.dtype(np.float64)
@@ -46,6 +47,16 @@ def as_vector(value: ArrayLike | None, name: str, channels: tuple[str, ...]) -> 
     if array.size == size and array.shape in ((), (size, 1), (1, size)):
         return array.reshape(size)
     raise ValueError(f"{name} has {_describe(array)}, but needs {_expected(channels)}")
+
+
+def as_state(value: ArrayLike | None, model: DiscreteModel) -> Array:
+    """The measurement of a controller that has no estimator."""
+    try:
+        return as_vector(value, "x", model.states)
+    except ValueError as error:
+        if model.nx != model.ny == as_floats(value, "x").size:
+            raise ValueError(f"{error}. To pass the outputs, configure an estimator") from None
+        raise
 
 
 def as_rows(value: ArrayLike, name: str, channels: tuple[str, ...]) -> Array:

@@ -105,6 +105,7 @@ def uncontrollable_modes(A: Array, B: Array) -> list[Mode]:
     for value, vector in zip(values, vectors.T, strict=True):
         # Rounding scatters a repeated eigenvalue, but leaves the mean where it was.
         centre = 1 + parts.speed * complex(values[np.abs(values - value) < 2e-5].mean())
+        centre = centre if abs(centre) > 1e-12 else 0j  # a dead time's, less the rounding
         size = np.abs(vector)
         states = tuple(int(i) for i in np.flatnonzero(size > 0.1 * size.max()))
         vector = np.where(size > _RANK_TOLERANCE, vector, 0) / cmath.rect(

@@ -7,7 +7,12 @@ from superadmm_mpc.config.schema import EstimatorSection
 from superadmm_mpc.config.sizes import Axis
 from superadmm_mpc.config.source import Report
 from superadmm_mpc.config.wording import counted, listed
-from superadmm_mpc.model.analysis import split, unit_columns, unobservable_modes
+from superadmm_mpc.model.analysis import (
+    split,
+    uncontrollable_modes,
+    unit_columns,
+    unobservable_modes,
+)
 from superadmm_mpc.model.discrete import DiscreteModel
 from superadmm_mpc.model.dynamics import Axes
 from superadmm_mpc.spec.spec import Estimator
@@ -48,6 +53,7 @@ def build_estimator(
         report.add(key, "must be positive definite, or an offset would never be estimated")
     if not report.trusts("estimator"):
         return None
+    _check_corrected(model, np.hstack([process, into_state]), report)
     if section.disturbance_noise is None and count.size:
         noise = _default_noise(model, process, measurement, columns, horizon)
         if not np.isfinite(noise).all():
@@ -61,6 +67,17 @@ def _check_detectable(model: DiscreteModel, report: Report) -> bool:
         found = f"does not show {mode.describe(model)}"
         report.add("model.C", f"{found}: the model is not detectable, which the estimator needs")
     return not hidden
+
+
+def _check_corrected(model: DiscreteModel, noise: Array, report: Report) -> None:
+    """On a marginal mode that no noise reaches, the steady gain is zero and an error stays."""
+    modes = uncontrollable_modes(model.A, noise)
+    if still := [mode.describe(model) for mode in modes if not (mode.stable or mode.unstable)]:
+        report.add(
+            "estimator.process_noise",
+            f"puts no noise on {listed(dict.fromkeys(still), 'and', 3)}, so no measurement would "
+            "ever correct its estimate: make it positive there",
+        )
 
 
 def _disturbance_columns(model: DiscreteModel, kind: bool | str, report: Report) -> Array | None:

@@ -12,6 +12,7 @@ from superadmm_mpc.check import dynamics, goals
 from superadmm_mpc.check.slips import slips
 from superadmm_mpc.config.examples import example_names
 from superadmm_mpc.spec.load import load_spec, revise, spec_from_dict
+from support.controller_files import with_model
 from support.scenarios import lag, mass
 
 PUBLISHED = sorted((Path(superadmm_mpc.__file__).parent / "bench" / "plants").glob("*.yaml"))
@@ -59,6 +60,7 @@ def test_a_coarsely_sampled_plant_may_have_a_negative_trace():
         (mass(constraints={"du": {"min": -5, "max": 5}}), "It is a change per step"),
         (lag(cost={"Q": 0}), "nothing is tracked"),
         (mass(cost={"Qy": 0, "Q": [0, 1]}), "position, but the cost gives it no weight"),
+        (lag(estimator={"offset_free": "output"}, reference={"x": 1, "y": None}), "offset stays"),
         (mass(safety={"state_timeout": 0.05}), "state_timeout is no longer than dt"),
         (mass(solver={"time_limit": 1}), "time_limit is longer than dt"),
         (mass(simulation={"events": [{"time": 6, "push": 1}]}), "before simulation.events[0]"),
@@ -67,3 +69,12 @@ def test_a_coarsely_sampled_plant_may_have_a_negative_trace():
 def test_a_slip_earns_its_warning_and_no_other(mapping, warning):
     (found,) = slips(spec_from_dict(mapping)).warnings
     assert warning in found
+
+
+@pytest.mark.parametrize(
+    ("den", "estimator", "count"), [([1, 3, 2], None, 1), ([1, 3, 2], {}, 0), ([1, 2], None, 0)]
+)
+def test_transfer_functions_need_an_estimator_unless_the_output_is_the_state(den, estimator, count):
+    model = {"time": "continuous", "transfer_function": {"num": 1, "den": den}}
+    warnings = slips(spec_from_dict(with_model(model, estimator=estimator))).warnings
+    assert ["add estimator: " in warning for warning in warnings] == [True] * count

@@ -99,6 +99,7 @@ def test_a_wrong_shape_raises_and_changes_nothing(formulation, model):
     for arguments, message in [
         ({"x": np.zeros(3)}, r"x has 3 values, but needs 2 values \(position, speed\)"),
         ({"x": np.zeros((2, 2))}, r"x has shape \(2, 2\)"),
+        ({"x": [0.0]}, "x has 1 value, .*To pass the outputs, configure an estimator"),
         ({"x": []}, "x has 0 values"),
         ({"x": None}, "x must be an array of real numbers"),
         ({"x": "far"}, "x must be an array of real numbers"),

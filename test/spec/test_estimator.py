@@ -51,6 +51,7 @@ def test_true_gives_one_detectable_disturbance_for_each_output(model, at_inputs)
         (LAGS, {"offset_free": "both"}, "must be true, false, input or output, but is 'both'"),
         (LAGS, {"measurement_noise": [1, 0]}, "leaves x1 with no noise"),
         ({**LAGS, "B": [1e-300, 0]}, {"offset_free": "input"}, "too far apart for a default"),
+        (MASS, {"process_noise": [1, 0]}, "no noise on the marginal mode s = 0 (z = 1) in speed"),
         (LAGS, {"disturbance_noise": 1}, "has no effect without offset_free"),
         (LAGS, {"offset_free": True, "disturbance_noise": 0}, "must be positive definite"),
         (LAGS, {"offset_free": True, "disturbance_noise": [1]}, "has 2 disturbances"),
@@ -58,6 +59,23 @@ def test_true_gives_one_detectable_disturbance_for_each_output(model, at_inputs)
 )
 def test_mistakes(model, estimator, words):
     assert words in refusal(with_model(model, estimator=estimator))
+
+
+@pytest.mark.parametrize(
+    ("A", "estimator"),
+    [
+        (MASS["A"], {"process_noise": [0, 1e-2]}),
+        (MASS["A"], {"process_noise": 0, "offset_free": True}),
+        ([[0, 1], [-1, -2]], {"process_noise": 0}),
+        ([[0, 1], [1, 0]], {"process_noise": 0}),
+    ],
+)
+def test_a_wrong_first_estimate_is_corrected_where_some_states_have_no_noise(A, estimator):
+    spec = spec_from_dict(with_model({**MASS, "A": A, "C": [1, 0]}, estimator=estimator))
+    mpc, model, x = Controller(spec), spec.model, np.array([0, 0.5])
+    for _ in range(300):
+        x = model.A @ x + model.B @ mpc.step(x[:1]).u
+    assert_allclose(x, 0, atol=1e-6)
 
 
 def test_the_disturbance_model_and_its_noise_follow_the_units():
