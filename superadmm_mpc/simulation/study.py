@@ -30,6 +30,7 @@ DEFAULT_MODEL_ERROR = 0.05  # for repeated runs of a file that has nothing rando
 MOST_VALUES = 200_000_000  # recorded over all runs: 1.6 GB
 MOST_STEPS = 2_000_000  # in one run
 BAR_DELAY = 1.0  # seconds: a quicker study shows no progress bar
+_NOTHING_MOVED = "Nothing moved. To see a response, set reference, simulation.x0 or an event."
 
 
 @dataclass(frozen=True, repr=False)
@@ -60,7 +61,13 @@ class Simulation:
         return draw(self.runs)
 
     def __repr__(self) -> str:
-        return "\n\n".join([report(self.runs), *self.notes])
+        idle = [_NOTHING_MOVED] if all(map(_is_idle, self.runs)) else []
+        return "\n\n".join([report(self.runs), *self.notes, *idle])
+
+
+def _is_idle(run: Run) -> bool:
+    still = np.allclose(run.x, run.x[0], rtol=1e-12, atol=0)
+    return still and len(run.x) > 1 and set(run.metrics.statuses) == {"solved"}
 
 
 def simulate(

@@ -142,3 +142,8 @@ def test_the_progress_bar_shows_only_on_a_terminal(terminal, progress, shown, mo
     monkeypatch.setattr(study, "BAR_DELAY", 0)
     simulate(mass(simulation=SHORT), runs=3, progress=progress)
     assert ("/30 " in stream.getvalue()) == shown
+
+
+def test_a_plant_that_starts_at_its_reference_is_told_what_to_set():
+    assert "Nothing moved" in str(simulate(lag(reference={"y": [0]})))
+    assert "Nothing moved" not in str(simulate(lag(reference={"y": [1]})))
