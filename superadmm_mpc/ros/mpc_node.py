@@ -17,6 +17,7 @@ from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
+from superadmm_mpc.config.wording import suggestion
 from superadmm_mpc.errors import ConfigError
 from superadmm_mpc.ros import process
 from superadmm_mpc.ros.connection import Connection
@@ -38,7 +39,12 @@ class MpcNode(LifecycleNode):
     finished = False
 
     def __init__(self) -> None:
-        super().__init__("mpc", automatically_declare_parameters_from_overrides=True)
+        # Undeclared parameters are let through to `_changes`, since rclpy refuses with no reason.
+        super().__init__(
+            "mpc",
+            automatically_declare_parameters_from_overrides=True,
+            allow_undeclared_parameters=True,
+        )
         self.pump = Pump(self)
         self._connection: Connection | None = None
         self._node_clock = NodeClock(self)
@@ -172,6 +178,11 @@ class MpcNode(LifecycleNode):
                 raise ConfigError(f"{name} cannot be deleted")
             if name in self._file.overrides and name not in LIVE_KEYS:
                 raise ConfigError(f"{name} was given at start-up, and is fixed")
+            if not self.has_parameter(name):
+                raise ConfigError(
+                    f"{name} is not a live parameter{suggestion(name, LIVE_KEYS)}: "
+                    "any other key changes by editing the file and calling ~/reload"
+                )
         return {p.name: file_value(p.value) for p in parameters if p.name in LIVE_KEYS}
 
     def _after_set_parameters(self, parameters: Sequence[Any]) -> None:

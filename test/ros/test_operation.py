@@ -76,6 +76,8 @@ def test_weights_and_bounds_change_live_and_a_bad_value_changes_nothing(wire):
         ("cost.Q", "[1, ", "[1,"),
         ("cost.Q", True, "cost.Q"),
         ("constraints.u.min", 6, "constraints.u"),
+        ("cost.r", 1.0, "did you mean cost.R?"),
+        ("horizon", 5, "editing the file and calling ~/reload"),
         ("cost.R", None, "cannot be deleted"),
     ]:
         result = wire.set_parameters({name: value})
