@@ -1,5 +1,6 @@
 """The topics of a configured MPC node, joined to its control loop."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -10,8 +11,9 @@ from superadmm_mpc.arrays import Array
 from superadmm_mpc.config.ros_schema import DisturbanceTopic, StateTopic, Topic
 from superadmm_mpc.control.controller import Controller
 from superadmm_mpc.ros.field_paths import BadMap, message_type
+from superadmm_mpc.ros.pump import Background
 from superadmm_mpc.ros.readers import Reader, Take, make_reader, read_stamp
-from superadmm_mpc.ros.reference_readers import reference_taker
+from superadmm_mpc.ros.reference_readers import TIMED_TYPES, reference_taker
 from superadmm_mpc.ros.reports import Reports
 from superadmm_mpc.ros.sensor_readers import applied_input_taker, disturbance_taker, state_taker
 from superadmm_mpc.ros.wiring import (
@@ -28,7 +30,7 @@ from superadmm_mpc.runtime.health import Health, Sources
 from superadmm_mpc.runtime.lockstep import Lockstep, Turn
 from superadmm_mpc.runtime.loop import ControlLoop, Cycle
 from superadmm_mpc.runtime.preparation import measured_names
-from superadmm_mpc.runtime.screening import Drops, Throttle
+from superadmm_mpc.runtime.screening import BadMessage, Drops, Throttle
 
 
 class Connection:
@@ -37,7 +39,7 @@ class Connection:
     def __init__(self, node: Any, controller: Controller, node_clock: NodeClock) -> None:
         self._node, spec = node, controller.spec
         ros = spec.config.ros
-        self._lockstep = Lockstep() if ros.lockstep else None
+        self._lockstep = Lockstep(self._published) if ros.lockstep else None
         clock = self._lockstep or node_clock
         self.loop = ControlLoop(controller, clock, self)
         self._throttle, self._announced = Throttle(), False
@@ -107,6 +109,9 @@ class Connection:
     def warn(self, text: str) -> None:
         self._node.get_logger().warning(text)
 
+    def transit_time(self) -> int:
+        return int(self._node.pump.transit_time())
+
     def _taker(self, name: str, topic: Topic) -> Take:
         spec = self.loop.controller.spec
         if isinstance(topic, StateTopic):
@@ -115,18 +120,30 @@ class Connection:
         if isinstance(topic, DisturbanceTopic):
             return disturbance_taker(topic, self.loop)
         if topic is spec.config.ros.reference:
-            return reference_taker(topic, self.loop)
+            return reference_taker(topic, self.loop, self._node.pump.call)
         return applied_input_taker(topic, self.loop)
 
     def _subscribe(self, name: str, uses: list[tuple[Topic, Take]]) -> Any:
         first, lockstep = uses[0][0], self._lockstep
-        deliver = screened(name, uses, self._drops)
+        # Lockstep has time to spare, and must have a trajectory by the tick that it came before.
+        slow = first is self.loop.controller.spec.config.ros.reference and first.type in TIMED_TYPES
+        background = Background() if slow and first.fields and lockstep is None else None
+        drop: Callable[[BadMessage], None] = partial(self._drops.add, name)
+        deliver = screened(uses, partial(self._on_pump, drop) if background else drop)
         return self._node.create_subscription(
             message_type(first.type),
             first.topic,
             deliver if lockstep is None else lambda m: lockstep.hold(name, partial(deliver, m)),
             listening_qos(first, lockstep is not None),
+            callback_group=background,
         )
+
+    def _on_pump(self, drop: Callable[[BadMessage], None], error: BadMessage) -> None:
+        self._node.pump.call(partial(drop, error))
+
+    def _published(self) -> list[str]:
+        inputs = self._subscriptions.keys() - {LOCKSTEP_CLOCK}
+        return [name for name in inputs if self._node.count_publishers(name)]
 
     def _on_tick(self, message: Any) -> None:
         assert self._lockstep is not None

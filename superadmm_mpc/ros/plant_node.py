@@ -3,6 +3,7 @@
 import sys
 import time
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from rclpy.node import Node
@@ -96,7 +97,7 @@ class PlantNode(Node):
         self.create_subscription(
             message_type(topic.type),
             topic.topic,
-            screened(self.resolve_topic_name(topic.topic), [(topic, take)], drops),
+            screened([(topic, take)], partial(drops.add, self.resolve_topic_name(topic.topic))),
             listening_qos(topic, self.loop.lockstep),
         )
 

@@ -7,12 +7,14 @@ that `rclpy.wait_for_message` uses.
 """
 
 import threading
+import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import ExitStack
 from typing import Any, TypeVar
 
+from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.event_handler import QoSSubscriptionEventType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.guard_condition import GuardCondition
@@ -26,6 +28,14 @@ class Stopping(Exception):
     """The control thread has ended, and takes no more calls."""
 
 
+class Background(MutuallyExclusiveCallbackGroup):
+    """For a subscription whose messages take too long to decode between two cycles."""
+
+
+def _is_pumped(entity: Any) -> bool:
+    return isinstance(entity, Subscription) and not isinstance(entity.callback_group, Background)
+
+
 class ServiceExecutor(SingleThreadedExecutor):
     """Serves all that the pump does not."""
 
@@ -34,7 +44,7 @@ class ServiceExecutor(SingleThreadedExecutor):
         # spin until the pump had taken it. Diagnostics report a QoS mismatch in their place.
         if isinstance(getattr(entity, "event_type", None), QoSSubscriptionEventType):
             return False
-        return not isinstance(entity, Subscription) and bool(super().can_execute(entity))
+        return not _is_pumped(entity) and bool(super().can_execute(entity))
 
 
 class Pump:
@@ -48,6 +58,7 @@ class Pump:
         self._admission = threading.Lock()
         self._closed = False
         self._handles = ExitStack()
+        self._delivery: dict[str, int] = {}
         self._changed = True
 
     def call(self, function: Callable[[], T]) -> T:
@@ -79,7 +90,13 @@ class Pump:
                 for _ in range(depth):
                     if (taken := handle.take_message(kind, False)) is None:
                         break
-                    callback(taken[0])
+                    message, self._delivery = taken
+                    callback(message)
+
+    def transit_time(self) -> int:
+        """Nanoseconds since the last message was sent, from its sender's system clock to ours."""
+        sent = self._delivery.get("source_timestamp")
+        return time.time_ns() - sent if sent else 0
 
     def run_calls(self) -> None:
         while self._calls:
@@ -101,7 +118,7 @@ class Pump:
     def _rebuild(self) -> None:
         self._changed = False
         self._handles.close()
-        subscriptions = list(self._node.subscriptions)
+        subscriptions = list(filter(_is_pumped, self._node.subscriptions))
         # While a handle is entered, destroying its subscription does not free it under our wait.
         for subscription in subscriptions:
             self._handles.enter_context(subscription.handle)

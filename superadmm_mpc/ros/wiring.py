@@ -13,7 +13,7 @@ from superadmm_mpc.config.ros_schema import Topic
 from superadmm_mpc.ros import DEFAULT_EXAMPLE
 from superadmm_mpc.ros.field_paths import BadMap, has_header, message_type
 from superadmm_mpc.ros.readers import Take, check_frame
-from superadmm_mpc.runtime.screening import BadMessage, Drops
+from superadmm_mpc.runtime.screening import BadMessage
 from superadmm_mpc.runtime.tuning import file_value, is_file_key
 from superadmm_mpc.spec.load import load_spec
 from superadmm_mpc.spec.spec import Spec
@@ -100,7 +100,9 @@ def _profile(topic: Topic, reliable: bool, depth: int) -> QoSProfile:
     )
 
 
-def screened(name: str, uses: Sequence[tuple[Topic, Take]], drops: Drops) -> Callable[[Any], None]:
+def screened(
+    uses: Sequence[tuple[Topic, Take]], drop: Callable[[BadMessage], None]
+) -> Callable[[Any], None]:
     """A subscription's callback, which counts each message that one of its uses refuses."""
     takes = [
         (topic.frame_id if has_header(message_type(topic.type)) else None, take)
@@ -113,7 +115,7 @@ def screened(name: str, uses: Sequence[tuple[Topic, Take]], drops: Drops) -> Cal
                 check_frame(message, frame)
                 take(message)
         except BadMessage as error:
-            drops.add(name, error)
+            drop(error)
 
     return callback
 

@@ -155,9 +155,9 @@ class Health:
         dt = loop.controller.spec.model.dt
         if (
             isinstance(loop.trigger, StateTrigger)
-            and 0 < 1.5 * advanced < (recent["commands"] - 2) * dt
+            and 0 < 1.5 * advanced < (recent["states"] - 2) * dt
         ):
-            rate = recent["commands"] / advanced
+            rate = recent["states"] / advanced
             causes.append(
                 f"states come at {rate:.0f} Hz, but dt is {dt:g} s: set ros.trigger to timer"
             )

@@ -5,7 +5,7 @@ While it waits it repeats them, since the controller may have started late or be
 """
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from enum import Enum, auto
 
 # The first two repeats may have been sent before the command could arrive. Answering one of those
@@ -14,6 +14,8 @@ _REPEATS_BEFORE_RESEND = 3
 # Seconds before a new plant is answered. Discovery connects its topics one by one, and the first
 # cycle would otherwise run without a reference or a disturbance that belongs to it.
 SETTLING = 0.3
+# Seconds more, at most, while a topic that has a publisher has brought nothing. Some never will.
+PATIENCE = 1.5
 
 
 class Turn(Enum):
@@ -25,8 +27,14 @@ class Turn(Enum):
 class Lockstep:
     """Holds messages back until their tick has arrived. It is also the control loop's clock."""
 
-    def __init__(self, seconds: Callable[[], float] = time.monotonic) -> None:
-        self._seconds, self._settled_at = seconds, 0.0
+    def __init__(
+        self,
+        published: Callable[[], Collection[str]],
+        seconds: Callable[[], float] = time.monotonic,
+    ) -> None:
+        """`published` lists the input topics that have a publisher."""
+        self._published, self._seconds = published, seconds
+        self._settled_at: float | None = None  # None once the plant has been answered
         self._held: dict[str, Callable[[], None]] = {}
         self._time: int | None = None
         self._answered: int | None = None
@@ -51,7 +59,7 @@ class Lockstep:
 
     def turn(self, state_topics: list[str]) -> Turn:
         if self._time != self._answered and all(topic in self._held for topic in state_topics):
-            return Turn.STEP if self._seconds() >= self._settled_at else Turn.WAIT
+            return Turn.STEP if self._has_settled() else Turn.WAIT
         if self._repeats >= _REPEATS_BEFORE_RESEND:
             self._repeats = 0
             return Turn.RESEND
@@ -59,6 +67,12 @@ class Lockstep:
 
     def release(self) -> None:
         held, self._held = self._held, {}
-        self._answered, self._repeats = self._time, 0
+        self._answered, self._repeats, self._settled_at = self._time, 0, None
         for deliver in held.values():
             deliver()
+
+    def _has_settled(self) -> bool:
+        if self._settled_at is None:
+            return True
+        over = self._seconds() - self._settled_at
+        return over >= PATIENCE or (over >= 0 and self._held.keys() >= set(self._published()))

@@ -12,12 +12,15 @@ from superadmm_mpc.control.controller import Controller
 from superadmm_mpc.control.result import StepResult
 from superadmm_mpc.runtime.clock import SECOND, Clock, nanoseconds
 from superadmm_mpc.runtime.measurement import NEVER, Measurement
+from superadmm_mpc.runtime.pacing import counts_periods
 from superadmm_mpc.runtime.preparation import measured_names
 from superadmm_mpc.runtime.references import References
 from superadmm_mpc.runtime.screening import BadMessage, Fault, check_values
 from superadmm_mpc.runtime.triggers import LockstepTrigger, StateTrigger, TimerTrigger
 
 _KEPT_TIMES = 1000
+_SHORTEST_STALL = SECOND // 10  # an idle node looks at its clock more often than this
+_OLDEST_STATE = 100  # periods; bounds the work after a gap where the timeout is very long
 
 
 @dataclass(slots=True)
@@ -54,6 +57,9 @@ class Outlet(Protocol):
 
     def warn(self, text: str) -> None: ...
 
+    def transit_time(self) -> int:
+        """Nanoseconds since the message in hand was sent, if its sender's clock agrees."""
+
 
 class ControlLoop:
     """Feed it messages and call `poll`, all from one thread. A bad message raises `BadMessage`."""
@@ -76,17 +82,22 @@ class ControlLoop:
         self.disturbance_time = NEVER
         self._disturbance: Array | None = None
         self._applied: Array | None = None
+        self._applied_time = NEVER
         self._triggered = False
+        self._interrupted = True  # the next solve starts cold
         self._last_cycle = NEVER
         self._seen = clock.now()
+        self._backlog_until = NEVER
         self._adopt(controller, References(controller, clock))
 
     def activate(self) -> None:
         self.active, self.stale, self._triggered = True, False, False
+        now = self.clock.now()
         self.trigger.stop()
         if self.measurement.oldest != NEVER:
-            self.trigger.start(self.clock.now())
-        self._last_cycle = NEVER
+            self.trigger.start(now)
+        if now - self._applied_time > self.measurement.timeout:
+            self._applied = None
         self.counts.missed_periods = 0
 
     def deactivate(self) -> None:
@@ -94,13 +105,13 @@ class ControlLoop:
         if self.active:
             self.active = False
             now, stamp, started = self.clock.now(), self.clock.stamp(), time.perf_counter()
-            self._send_safe()
+            self._send_safe(now)
             self._finish(now, stamp, started, None)
 
     def reset(self) -> None:
         """Forget the plan, the warm start and the estimate. The rate limits still hold."""
         self.references.halt(self.clock.now())
-        self.controller.resume()
+        self._interrupted = True
 
     def replace(self, controller: Controller) -> None:
         """Go on with another controller, of the same wiring, that has not yet stepped."""
@@ -112,8 +123,12 @@ class ControlLoop:
     def take_state(
         self, channels: Sequence[int], values: Sequence[float], stamp: int | None = None
     ) -> None:
+        if not channels:  # a JointState of other joints, whose stamp is no concern of ours
+            return
         now = self._check_clock()
         try:
+            if stamp is None and now < self._backlog_until:
+                self._check_transit()
             self.measurement.accept(channels, values, stamp)
         except BadMessage as error:
             if error.fault is Fault.TOO_OLD:
@@ -135,7 +150,7 @@ class ControlLoop:
 
     def take_applied(self, u: Array) -> None:
         check_values(u.tolist(), self.measurement.limit)
-        self._applied = u
+        self._applied, self._applied_time = u, self.clock.now()
 
     def wait_time(self) -> int | None:
         """Nanoseconds until `poll` has work, if no message comes."""
@@ -163,6 +178,7 @@ class ControlLoop:
         self.references.halt(self._seen)
         self.measurement.clear()
         self._seen, self._last_cycle, self._triggered = now, NEVER, False
+        self._applied, self._backlog_until = None, NEVER
         self.disturbance_time = min(self.disturbance_time, now)
         self.trigger.restart(now)
 
@@ -170,8 +186,17 @@ class ControlLoop:
         now = self.clock.now()
         if now < self._seen:
             self.restart_time()
+        elif now - self._seen > _SHORTEST_STALL and not self._lockstep:
+            timeout = self.measurement.timeout
+            if now - self._seen > timeout:
+                self._backlog_until = now + timeout
         self._seen = now
         return now
+
+    def _check_transit(self) -> None:
+        """Only after a stall, when arrival says nothing of age: the sender's clock may be off."""
+        if (transit := self._outlet.transit_time()) > self.measurement.timeout:
+            raise BadMessage(Fault.TOO_OLD, f"it waited {transit / SECOND:.3g} s for the node")
 
     def _cycle(self, now: int, fresh: bool) -> None:
         stamp, started = self.clock.stamp(), time.perf_counter()
@@ -181,7 +206,7 @@ class ControlLoop:
             self.last_command = result.u
             self._outlet.send(result.u)
         else:
-            self._send_safe()
+            self._send_safe(now)
         self._finish(now, stamp, started, result)
         if self.stale == fresh:
             self.stale = not fresh
@@ -190,9 +215,10 @@ class ControlLoop:
 
     def _solve(self, now: int) -> StepResult:
         controller, measurement = self.controller, self.measurement
-        if self.stale or now - self._last_cycle > measurement.timeout + self._ticker.period:
-            controller.resume()
+        if self._interrupted or now - self._last_cycle > measurement.timeout + self._ticker.period:
+            self._bridge_gap(now)
             measurement.reuse()
+            self._interrupted = False
         if self.references.following is not None:
             try:
                 self.references.advance(now)
@@ -208,11 +234,33 @@ class ControlLoop:
             return controller.step(None, applied, d)
         return controller.step(x, applied, d, age)
 
-    def _send_safe(self) -> None:
-        self.last_command = safe = self.controller.spec.safety.safe_input
+    def _send_safe(self, now: int) -> None:
+        safe = self.controller.spec.safety.safe_input
         self._outlet.send(safe)
-        self._applied = None
+        self._bridge_gap(now)
         self.controller.note_input(safe)
+        self._skip_disturbances(1)
+        self.last_command, self._applied, self._interrupted = safe, None, True
+
+    def _bridge_gap(self, now: int) -> None:
+        """Start cold, knowing that the last command went on acting in the periods with no cycle.
+
+        Otherwise commands from before the gap would count as still on their way to the plant.
+        """
+        self.controller.resume()
+        if self.last_command is None:
+            return
+        period = self._ticker.period
+        idle = (now - self._last_cycle) // period - 1
+        ages = min(self.measurement.timeout // period, _OLDEST_STATE)
+        delay = nanoseconds(self.controller.spec.model.delay) // period
+        for _ in range(min(idle, delay + ages + 2)):
+            self.controller.note_input(self.last_command)
+        self._skip_disturbances(min(idle, (now - self.disturbance_time) // period))
+
+    def _skip_disturbances(self, periods: int) -> None:
+        if self._disturbance is not None and periods > 0:
+            self._disturbance = self._disturbance[min(periods, len(self._disturbance) - 1) :]
 
     def _finish(self, now: int, stamp: int, started: float, result: StepResult | None) -> None:
         seconds = time.perf_counter() - started
@@ -230,5 +278,6 @@ class ControlLoop:
 
     def _adopt(self, controller: Controller, references: References) -> None:
         self.controller, self.references = controller, references
+        self.trigger.paced = counts_periods(controller.spec)
         self._ticker.period = max(nanoseconds(controller.spec.model.dt), 1)
         self.measurement.timeout = nanoseconds(controller.spec.safety.state_timeout)

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 
 from superadmm_mpc.runtime.clock import Ticker
+from superadmm_mpc.runtime.pacing import Pacer
 
 # The timer starts this long after the first state, at most a quarter of a period. With a sensor
 # at the loop's own rate, each tick then finds a state that is new, and does not race with it.
@@ -10,6 +11,8 @@ _TIMER_LAG = 20_000_000
 
 
 class Trigger(ABC):
+    paced = False  # a flood of states must not run more than one cycle a period
+
     def __init__(self) -> None:
         self.ticker = Ticker(1)
         self.stop()
@@ -59,13 +62,25 @@ class TimerTrigger(Trigger):
 class StateTrigger(Trigger):
     """The ticker is the watchdog: it runs, each period, only once the state has expired."""
 
+    _pacer: Pacer | None = None
+
     def periods(self, now: int, arrived: bool, expiry: int) -> int:
         if now > expiry:
             self._last = None
             return min(self.ticker.elapsed(now), 1)
+        wake = expiry + 1
+        if self.paced and self._last is not None:
+            pacer = self._pacer = self._pacer or Pacer(self._last)
+            if arrived:
+                pacer.arrive(now, self.ticker.period)
+            arrived = pacer.answer(now, self.ticker.period)
+            if pacer.release is not None:
+                wake = min(wake, pacer.release)
+        else:
+            self._pacer = None
         if not arrived:
             if self.ticker.due is not None:
-                self.ticker.due = expiry + 1
+                self.ticker.due = wake
             return 0
         gap = 0 if self._last is None else now - self._last
         self.ticker.due, self._last = expiry + 1, now

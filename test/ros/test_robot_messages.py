@@ -19,7 +19,7 @@ from std_msgs.msg import Float64
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from superadmm_mpc.msg import Prediction
-from support.wire import PATIENT, array
+from support.wire import PATIENT, altered, array
 
 JOINTS = {
     "topic": "joint_states",
@@ -38,6 +38,22 @@ def hold_time(wire, seconds):
     wire.stream("clock", tick)
 
 
+# Decoding the first trajectory lasts until the test lets it end.
+HELD_DECODING = """
+import pathlib, time
+from superadmm_mpc.ros import reference_readers as readers
+
+def read_stamp(stamp, calls=[], quick=readers.read_stamp, hold=pathlib.Path({!r})):
+    if not calls:
+        calls.append(hold.touch())
+        while hold.exists():
+            time.sleep(0.01)
+    return quick(stamp)
+
+readers.read_stamp = read_stamp
+"""
+
+
 def test_joint_states_in_and_out_with_a_joint_trajectory(wire):
     ros = {
         "trigger": "state",
@@ -50,7 +66,9 @@ def test_joint_states_in_and_out_with_a_joint_trajectory(wire):
     }
     config = cart(ros=ros, safety=PATIENT)
     oracle, commands = Oracle(config), wire.listen("command", JointState)
-    wire.start("node", config, {"use_sim_time": True})
+    hold = wire.folder / "hold"
+    program = altered(HELD_DECODING.format(str(hold)))
+    wire.start("node", config, {"use_sim_time": True}, program=program)
     hold_time(wire, 50)
     state = JointState(name=["lamp", "slider"], position=[math.nan, 0.1], velocity=[7.0, 0.2])
     state.header.stamp.sec = 50
@@ -64,6 +82,10 @@ def test_joint_states_in_and_out_with_a_joint_trajectory(wire):
     trajectory = JointTrajectory(joint_names=["lamp", "slider"], points=points)
     trajectory.header.stamp.sec = 49
     wire.stream("reference", trajectory, seconds=0.1)
+    wire.until(hold.exists)
+    count = len(commands)
+    wire.until(lambda: len(commands) > count + 10)  # however long a trajectory takes to decode
+    hold.unlink()
     ramp = {"y": 0.4 * (1 + 0.05 * np.arange(11))[:, None]}
     hears(wire, commands, lambda m: m.effort[0], oracle.solve([0.1, 0.2], [SAFE], None, ramp).u[0])
 

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from superadmm_mpc.runtime.lockstep import SETTLING, Lockstep, Turn
+from superadmm_mpc.runtime.lockstep import PATIENCE, SETTLING, Lockstep, Turn
 from superadmm_mpc.runtime.plant_loop import REPEAT, PlantLoop
 from superadmm_mpc.spec.load import spec_from_dict
 from support.carts import SAFE, cart
@@ -20,7 +20,7 @@ def test_each_step_gets_its_own_command_once(seed):
     rng, used = random.Random(seed), []
     spec = spec_from_dict(cart(ros={"lockstep": True}))
     plant = PlantLoop(spec, lambda u, new: used.append(u[0]))
-    gate, answered = Lockstep(lambda: now / 1e9), []
+    gate, answered = Lockstep(list, lambda: now / 1e9), []
     to_controller, to_plant, now = deque(), deque(), 0
     while len(used) < 30:
         now += rng.randrange(REPEAT // 2)
@@ -46,7 +46,7 @@ def test_each_step_gets_its_own_command_once(seed):
 
 def test_a_tick_waits_for_its_state_and_a_new_plant_for_its_other_topics():
     seconds = 0.0
-    gate = Lockstep(lambda: seconds)
+    gate = Lockstep(list, lambda: seconds)
     for tick, new_plant in [(5, True), (6, False), (0, True)]:
         gate.tick(tick, ["state"])
         assert gate.turn(["state"]) is Turn.WAIT
@@ -57,6 +57,25 @@ def test_a_tick_waits_for_its_state_and_a_new_plant_for_its_other_topics():
         assert gate.turn(["state"]) is Turn.STEP
         gate.release()
         assert gate.now() == gate.stamp() == tick
+
+
+@pytest.mark.parametrize("silent", [False, True])
+def test_the_first_cycle_waits_for_a_topic_that_has_a_publisher(silent):
+    seconds = 0.0
+    gate = Lockstep(lambda: ["state", "reference"], lambda: seconds)
+    gate.tick(0, ["state"])
+    gate.hold("state", lambda: None)
+    seconds = SETTLING + PATIENCE / 2
+    assert gate.turn(["state"]) is Turn.WAIT
+    if silent:
+        seconds += PATIENCE
+    else:
+        gate.hold("reference", lambda: None)
+    assert gate.turn(["state"]) is Turn.STEP
+    gate.release()
+    gate.tick(1, ["state"])
+    gate.hold("state", lambda: None)
+    assert gate.turn(["state"]) is Turn.STEP
 
 
 def test_the_plant_rests_until_commanded_then_holds_the_command_until_its_timeout():

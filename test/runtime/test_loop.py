@@ -98,6 +98,82 @@ def test_a_gap_that_no_cycle_saw_also_drops_the_warm_start():
     assert not node.result.warm_started
 
 
+@pytest.mark.parametrize("gap", ["deactivation", "timeout", "stall"])
+def test_commands_from_before_a_gap_do_not_count_as_still_on_their_way(gap):
+    config = cart(ros=ON_STATE, model={"A": [[0, 1], [0, 0]], "delay": 0.15})
+    node = ManualLoop(config)
+    for position in (9.0, -9.0, 9.0):
+        node.wait(50)
+        node.state(position, 0.0)
+    acting = node.sent[-1] * 3
+    if gap == "deactivation":
+        node.loop.deactivate()
+        node.wait(200)
+        node.loop.activate()
+        acting = [SAFE] * 3
+    elif gap == "timeout":
+        node.wait(549)
+        acting[-1] = SAFE
+    else:
+        node.time += 3000 * MILLISECOND
+    node.state(0.1, 0.0)
+    position, speed = 0.1, 0.0
+    for u in acting:
+        position, speed = position + 0.05 * speed + u * 0.05**2 / 2, speed + 0.05 * u
+    np.testing.assert_allclose(node.result.x_plan[0], [position, speed])
+
+
+@pytest.mark.parametrize("active", [True, False])
+def test_a_gap_moves_a_disturbance_preview_on_and_voids_the_applied_input(active):
+    config = cart(model={"E": [[0], [1]]}, cost={"Rdu": 1}, ros=ON_STATE)
+    node, rows = ManualLoop(config), np.linspace(-1, 1, 30)[:, None]
+    node.loop.take_disturbance(rows)
+    node.state(0.1, 0.0)
+    if not active:
+        node.wait(50)
+        node.loop.deactivate()
+    node.loop.take_applied(np.array([-2.0]))
+    node.wait(1000 if active else 950)
+    if not active:
+        node.loop.activate()
+    node.state(0.1, 0.0)
+    assert node.sent[-1] == exact(config, [0.1, 0], SAFE, d=rows[20:])
+
+
+def test_a_filter_that_is_reset_between_samples_starts_from_the_last_one():
+    config = cart(estimator={}, reference={"y": [1]})
+    node = ManualLoop(config)
+    node.state(0.3)
+    node.wait(70)
+    node.loop.reset()
+    node.wait(50)
+    assert node.result.status == "solved" and not node.result.warm_started
+    assert node.result.x_plan[0][0] == pytest.approx(0.3)
+
+
+def test_an_old_message_about_other_joints_is_ignored():
+    node = ManualLoop(cart())
+    node.state(age=600_000)
+    node.wait(200)
+    assert node.sent == []
+
+
+@TRIGGERS
+def test_an_unstamped_state_that_queued_up_during_a_stall_is_too_old(trigger):
+    node = ManualLoop(cart(ros={"trigger": trigger}))
+    node.transit = 2000 * MILLISECOND  # without a stall, this is only a sender's clock that is slow
+    node.state(9.0, 0.0)
+    node.wait(20)
+    node.jump(2000)
+    with pytest.raises(BadMessage, match="waited 2 s"):
+        node.state(9.0, 0.0)
+    node.wait(500)
+    assert node.sent[0] != [SAFE] and node.sent[1:] == [[SAFE]] * (len(node.sent) - 1)
+    node.state(9.0, 0.0)
+    node.wait(13)
+    assert node.result.status == "solved"
+
+
 def test_an_infinite_timeout_never_expires():
     node = ManualLoop(cart(ros=ON_STATE, safety={"state_timeout": math.inf}))
     assert not node.jump(1)

@@ -12,6 +12,7 @@ class ManualLoop:
     def __init__(self, mapping):
         self.time, self.offset = 1000 * MILLISECOND, EPOCH
         self.sent, self.sent_at, self.cycles, self.events = [], [], [], []
+        self.transit = 0
         self.loop = ControlLoop(prepare(spec_from_dict(mapping)), self, self)
         self.loop.activate()
 
@@ -34,6 +35,9 @@ class ManualLoop:
 
     def warn(self, text):
         self.events.append(text)
+
+    def transit_time(self):
+        return self.transit
 
     @property
     def result(self):
