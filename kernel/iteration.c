@@ -51,7 +51,7 @@ static void project(const Solver *s, Row *row, double value)
  * the top, or until a multiplier leaves its range, saves the many steps of a slow mode. */
 double dual_step_length(const Solver *s)
 {
-    double slope = 0, curvature = 0, longest = LONGEST_DUAL_STEP;
+    double slope = 0, curvature = 0, longest = LONGEST_DUAL_STEP, error = 0;
     for (const Row *row = s->rows; row < s->rows + s->row_count; row++) {
         const double change = row->change;
         if (row->piece == INSIDE || change == 0)
@@ -62,11 +62,13 @@ double dual_step_length(const Solver *s)
             curvature += change * change / row->curvature;
             continue;
         }
-        slope += change * (s->value[row->slot] - bound_of(row, row->piece));
+        const double excess = s->value[row->slot] - bound_of(row, row->piece);
+        slope += change * excess;
+        error = larger(error, fabs(excess) / row->precision);
         const double pull = row->piece * row->nu, rise = row->piece * change;
         longest = smaller(longest, rise < 0 ? pull / -rise : (slope_of(s, row) - pull) / rise);
     }
-    if (s->refining || !(slope > 2 * curvature))
+    if (s->refining || error < NOISE / 10 || !(slope > 2 * curvature))
         return 1;
     return larger(1, curvature > 0 ? smaller(longest, slope / curvature) : longest);
 }

@@ -16,6 +16,9 @@
  * rounding error, ε times this, is just below the default tolerance. */
 #define WORKING_LEVEL 1e5
 
+/* An error below this many tolerances may be rounding error. */
+#define NOISE 1e4
+
 typedef enum { RUNNING, CONVERGED, CYCLING, CERTIFIED, STOPPED } Ending;
 
 static inline double bound_of(const Row *row, int side)

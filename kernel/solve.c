@@ -52,6 +52,7 @@ static bool undecided(const Solver *s, Ending ending)
 static Ending start_over(Solver *s)
 {
     Ending ending = CYCLING;
+    s->bound = s->settings.bound, s->last_solve_error = INFINITY;
     for (int round = 0; round < MOST_ROUNDS && ending == CYCLING; round++)
         if ((ending = follow_path(s, round > 0)) == RUNNING)
             ending = iterate(s, false);
@@ -87,7 +88,7 @@ static Outcome optimise(Solver *s)
 {
     s->hardened = s->recorded = false;
     s->bound = s->settings.bound;
-    s->last_solve_error = INFINITY;
+    s->last_solve_error = s->last_worst = INFINITY;
     shift_rows(s);
     Ending ending = iterate(s, true);
     if (ending == CYCLING)

@@ -55,7 +55,14 @@ Ending termination(Solver *s, double worst)
             return STOPPED;
         s->last_solve_error = error;
         s->refining = true;
+    } else if (worst < NOISE && worst > 0.3 * s->last_worst && !s->rolled_out) {
+        /* Rounding in the steps has left rows that depend on each other slightly at odds, which no
+         * weight can mend. Refining makes the plan consistent again. */
+        measure_residuals(s);
+        s->refining = true;
+        worst = INFINITY;
     }
+    s->last_worst = worst;
     return out_of_time(s) ? STOPPED : RUNNING;
 }
 

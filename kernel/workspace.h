@@ -147,7 +147,7 @@ struct Solver {
 
     /* Of the running solve. */
     int iterations, last_iteration;
-    double deadline, bound, last_solve_error;
+    double deadline, bound, last_solve_error, last_worst;
     double effort;     /* the x-updates' estimated cost so far */
     double overlooked; /* the largest violation that is within tolerance, in row units */
     double *record;

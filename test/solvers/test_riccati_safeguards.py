@@ -75,3 +75,30 @@ def test_a_loop_that_rides_its_bounds_stays_solved(on_infeasible):
         x = A @ x + B @ result.u
         assert x.max() <= 1 + 1e-6
     assert x[0] == pytest.approx(1, abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_rows_that_depend_on_each_other_exactly(seed):
+    """Two full rate steps land on the input bound, so three rows hold two inputs."""
+    rng = np.random.default_rng(seed)
+    per_input, per_state = 10 ** rng.uniform(-6, 6, 2)
+    B = np.array([[0.005], [0.1]]) * per_state / per_input
+    controller = Controller.from_dict(
+        {
+            "dt": 0.1,
+            "horizon": 20,
+            "model": {"time": "discrete", "A": [[1, 0.1], [0, 1]], "B": B},
+            "cost": {"Q": np.array([10, 1]) / per_state**2, "R": 0.1 / per_input**2},
+            "constraints": {
+                "u": box(per_input),
+                "du": box(per_input / 2),
+                "x": {"min": [None, -per_state / 2]},
+            },
+            "solver": {"formulation": "riccati", "max_iter": 200},
+        }
+    )
+    for position in np.arange(-3, 3.5, 0.5):
+        controller.reset()
+        result = controller.step(per_state * np.array([position, -1]), u_prev=[0])
+        assert result.status == "relaxed"
+        assert result.u[0] == pytest.approx(per_input / 2, rel=1e-6)
