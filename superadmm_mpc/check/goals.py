@@ -9,9 +9,8 @@ from superadmm_mpc.check.findings import Findings
 from superadmm_mpc.config.wording import listed
 from superadmm_mpc.control.controller import Controller
 from superadmm_mpc.problem.plant import DisturbedPlant, disturbed_plant
-from superadmm_mpc.problem.targets import Targets
+from superadmm_mpc.problem.targets import Targets, weighted_channels
 from superadmm_mpc.simulation import text
-from superadmm_mpc.simulation.goals import weighted
 from superadmm_mpc.simulation.loop import closed_loop, record_loop
 from superadmm_mpc.simulation.plant import Plant, wrap
 from superadmm_mpc.spec.load import revise
@@ -103,7 +102,9 @@ def _faults(
         angles = {"x": model.state_angles, "y": model.output_angles}.get(kind, False)
         error = np.where(angles, wrap(error), error)
         missed = np.abs(error) > TOLERANCE * np.abs(values - origins[kind]) + 1e-9 * sizes[kind]
-        for index in np.flatnonzero(missed & weighted(spec)[kind]):  # the rest are placeholders
+        for index in np.flatnonzero(
+            missed & weighted_channels(spec)[kind]
+        ):  # the rest are placeholders
             found, wanted = text.number(steady[kind][index]), text.number(values[index])
             misses.append(f"{names[kind][index]} = {found} in place of {wanted}")
     if misses:
@@ -127,8 +128,10 @@ def _offsets(spec: Spec, given: dict[str, Array], x: Array, u: Array) -> str:
     bare = revise(bare, {"reference": given, "simulation.x0": x, "safety.initial_input": u})
     run, model = record_loop(Controller(bare), Plant(bare)), spec.model
     y = model.y_op + model.C @ (x - model.x_op) + model.D @ (u - model.u_op)
-    drift = np.where(weighted(spec)["y"], run.y[-1] - y, 0.0)
-    far = np.abs(drift) > OFFSET * np.abs((y - model.y_op)[weighted(spec)["y"]]).max(initial=0.0)
+    drift = np.where(weighted_channels(spec)["y"], run.y[-1] - y, 0.0)
+    far = np.abs(drift) > OFFSET * np.abs((y - model.y_op)[weighted_channels(spec)["y"]]).max(
+        initial=0.0
+    )
     amounts = (f"{text.number(drift[i])} in {model.outputs[i]}" for i in np.flatnonzero(far))
     return listed(amounts, "and", 4)
 

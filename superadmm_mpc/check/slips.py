@@ -8,8 +8,8 @@ from superadmm_mpc.check.findings import Findings
 from superadmm_mpc.config.model_schema import ModelSection
 from superadmm_mpc.config.wording import listed
 from superadmm_mpc.model.discrete import DiscreteModel
+from superadmm_mpc.problem.targets import weighted_channels
 from superadmm_mpc.simulation import text
-from superadmm_mpc.simulation.goals import weighted
 from superadmm_mpc.spec.spec import Spec
 
 
@@ -103,7 +103,7 @@ def _weights(spec: Spec) -> Iterator[str]:
     if not on_states.any() and not cost.Qy.any():
         yield "Neither cost.Q nor cost.Qy weights anything, so nothing is tracked."
     elif spec.reference.y is not None:
-        counts = weighted(spec)["y"] | model.C[:, on_states].any(axis=1)
+        counts = weighted_channels(spec)["y"] | model.C[:, on_states].any(axis=1)
         ignored = ~counts & (spec.reference.y != model.y_op).any(axis=0)
         if ignored.any():
             names = listed(np.compress(ignored, model.outputs), "and")

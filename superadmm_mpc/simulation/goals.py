@@ -1,21 +1,11 @@
-"""What a controller aims at: the signals that its cost weights, and their references over a run."""
+"""What a controller aims at over a run."""
 
 import numpy as np
 
-from superadmm_mpc.arrays import Array, Mask
+from superadmm_mpc.arrays import Array
+from superadmm_mpc.problem.targets import weighted_channels
 from superadmm_mpc.simulation.schedule import Schedule
 from superadmm_mpc.spec.spec import Spec
-
-
-def weighted(spec: Spec) -> dict[str, Mask]:
-    """The channels of x, y and u that the cost weights, directly or through C."""
-    cost, C = spec.cost, spec.model.C
-    on_states, on_outputs = np.diag(cost.Q) > 0, np.diag(cost.Qy) > 0
-    return {
-        "x": on_states | C[on_outputs].any(axis=0),
-        "y": on_outputs | C[:, on_states].any(axis=1),
-        "u": np.diag(cost.R) > 0,
-    }
 
 
 def references(
@@ -35,7 +25,7 @@ def references(
     implied[np.isnan(given["x"]) @ (model.C.T != 0)] = np.nan
     x, y = _filled(given["x"], x), _filled(given["y"], _filled(implied, y))
     x[:, np.diag(spec.cost.Q) == 0] = np.nan
-    if (outputs := weighted(spec)["y"]).any():
+    if (outputs := weighted_channels(spec)["y"]).any():
         y[:, ~outputs] = np.nan
     return x, y, u
 
