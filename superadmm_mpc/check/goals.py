@@ -102,9 +102,8 @@ def _faults(
         angles = {"x": model.state_angles, "y": model.output_angles}.get(kind, False)
         error = np.where(angles, wrap(error), error)
         missed = np.abs(error) > TOLERANCE * np.abs(values - origins[kind]) + 1e-9 * sizes[kind]
-        for index in np.flatnonzero(
-            missed & weighted_channels(spec)[kind]
-        ):  # the rest are placeholders
+        missed &= weighted_channels(spec)[kind]  # the rest are placeholders
+        for index in np.flatnonzero(missed):
             found, wanted = text.number(steady[kind][index]), text.number(values[index])
             misses.append(f"{names[kind][index]} = {found} in place of {wanted}")
     if misses:
@@ -128,10 +127,9 @@ def _offsets(spec: Spec, given: dict[str, Array], x: Array, u: Array) -> str:
     bare = revise(bare, {"reference": given, "simulation.x0": x, "safety.initial_input": u})
     run, model = record_loop(Controller(bare), Plant(bare)), spec.model
     y = model.y_op + model.C @ (x - model.x_op) + model.D @ (u - model.u_op)
-    drift = np.where(weighted_channels(spec)["y"], run.y[-1] - y, 0.0)
-    far = np.abs(drift) > OFFSET * np.abs((y - model.y_op)[weighted_channels(spec)["y"]]).max(
-        initial=0.0
-    )
+    weighted = weighted_channels(spec)["y"]
+    drift = np.where(weighted, run.y[-1] - y, 0.0)
+    far = np.abs(drift) > OFFSET * np.abs((y - model.y_op)[weighted]).max(initial=0.0)
     amounts = (f"{text.number(drift[i])} in {model.outputs[i]}" for i in np.flatnonzero(far))
     return listed(amounts, "and", 4)
 
