@@ -120,10 +120,13 @@ def _rows(subject: Subject, args: argparse.Namespace) -> Iterator[Row]:
         for name in dict.fromkeys(args.solvers)
         for variant in dict.fromkeys((name == "riccati" and args.instruction_sets) or [None])
     ]
-    for name, variant in report.progress(entrants, subject.name):
+    solvers = []
+    for name, variant in entrants:
         with instruction_set(variant):
             solver = PEERS[name](workload.problem) if name in PEERS else subject.controller(name)
-        steps = replay(solver, workload, args.replays)
+        solvers.append(solver)
+    replays = replay(solvers, workload, args.replays)
+    for (name, variant), solver, steps in zip(entrants, solvers, replays, strict=True):
         yield {
             "workload": subject.name,
             "group": subject.group,

@@ -1,8 +1,8 @@
-"""Time one solver on one recorded workload."""
+"""Time solvers on one recorded workload."""
 
 import argparse
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from time import perf_counter_ns
@@ -43,28 +43,32 @@ class Replay:
         }
 
 
-def replay(solver: Controller | Peer, workload: Workload, replays: int) -> Replay:
-    """Each replay starts cold. A step gets its best time, and its worst of everything else."""
-    calls = list(zip(workload.states, workload.previous_inputs, workload.inputs, strict=True))
-    log = np.empty((4, replays, len(calls)))
-    step = solver.step
+def replay(solvers: Sequence[Controller | Peer], workload: Workload, replays: int) -> list[Replay]:
+    """The solvers take turns, so that a slow spell of the machine does not fall on one of them."""
     with measure.one_thread():
-        for run in range(replays):
-            solver.reset()
-            for index, (x, previous, exact) in enumerate(calls):
-                start = perf_counter_ns()
-                result = step(x, u_prev=previous)
-                u = result.u
-                elapsed = perf_counter_ns() - start
-                solved = result.status == "solved"
-                log[:, run, index] = elapsed, result.iterations, solved, np.abs(u - exact).max()
-    nanoseconds, iterations, successes, errors = log
-    return Replay(
-        microseconds=nanoseconds.min(axis=0) / 1e3,
-        iterations=iterations.max(axis=0),
-        solved=successes.min(axis=0) > 0,
-        error=errors.max(axis=0) / (np.abs(workload.inputs).max() or 1.0),
-    )
+        logs = np.array([[_run(solver, workload) for solver in solvers] for _ in range(replays)])
+    largest = np.abs(workload.inputs).max() or 1.0
+    # A step gets its best time, and its worst of everything else.
+    return [
+        Replay(least[0] / 1e3, most[1], least[2] > 0, most[3] / largest)
+        for least, most in zip(logs.min(axis=0), logs.max(axis=0), strict=True)
+    ]
+
+
+def _run(solver: Controller | Peer, workload: Workload) -> Array:
+    """From cold: each step's nanoseconds, iterations, success and error."""
+    calls = list(zip(workload.states, workload.previous_inputs, workload.inputs, strict=True))
+    log = np.empty((4, len(calls)))
+    step = solver.step
+    solver.reset()
+    for index, (x, previous, exact) in enumerate(calls):
+        start = perf_counter_ns()
+        result = step(x, u_prev=previous)
+        u = result.u
+        elapsed = perf_counter_ns() - start
+        solved = result.status == "solved"
+        log[:, index] = elapsed, result.iterations, solved, np.abs(u - exact).max()
+    return log
 
 
 def add_common_arguments(parser: argparse.ArgumentParser) -> None:

@@ -86,9 +86,8 @@ def _horizon(args: argparse.Namespace) -> Iterator[Row]:
         subjects = find_subjects([f"{plant}x{horizon}" for horizon in horizons], args.seed)
         workload = record(subjects[0], args.seed)
         shortest = None
-        for subject in subjects:
-            controller = subject.controller("riccati")
-            steps = replay(controller, workload, _REPLAYS)
+        controllers = [subject.controller("riccati") for subject in subjects]
+        for subject, steps in zip(subjects, replay(controllers, workload, _REPLAYS), strict=True):
             iteration = steps.microseconds.sum() / np.maximum(steps.iterations, 1).sum()
             memory = _kernel(subject).memory
             shortest = shortest or (iteration, memory)
@@ -162,11 +161,13 @@ def _instruction_sets(args: argparse.Namespace) -> Iterator[Row]:
     runs: dict[str, dict[str, list[Row]]] = {}
     for subject in find_subjects(args.workloads, args.seed):
         workload = record(subject, args.seed)
+        controllers = []
         for name in instruction_sets():
             with instruction_set(name):
-                controller = subject.controller("riccati")
-            summary = replay(controller, workload, _REPLAYS).summary()
-            runs.setdefault(subject.group, {}).setdefault(name, []).append(summary)
+                controllers.append(subject.controller("riccati"))
+        replays = replay(controllers, workload, _REPLAYS)
+        for name, steps in zip(instruction_sets(), replays, strict=True):
+            runs.setdefault(subject.group, {}).setdefault(name, []).append(steps.summary())
     for group, by_set in runs.items():
         first = next(iter(by_set.values()))
         for name, summaries in by_set.items():
