@@ -91,9 +91,20 @@ static bool many_gave_way(const Solver *s)
     return count >= MOST_GIVEN_WAY;
 }
 
+static double budget(const Solver *s)
+{
+    return PATH_COST * recursion_cost(s, s->size.horizon);
+}
+
+/* It takes about one step for each row that is still changing. */
+bool ascent_can_settle(const Solver *s, int changes)
+{
+    return changes * s->last_effort <= budget(s);
+}
+
 Ending ascend(Solver *s)
 {
-    const double limit = s->effort + PATH_COST * recursion_cost(s, s->size.horizon);
+    const double limit = s->effort + budget(s);
     for (bool whole = !restart_if_needed(s); s->effort < limit && !many_gave_way(s);) {
         if (whole) {
             admit_violated(s, 0, entry_level(s));

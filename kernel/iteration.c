@@ -7,6 +7,12 @@ static const double LONGEST_DUAL_STEP = 1e6;
 static const double SLOW = 0.01;
 enum { MOST_STALLS = 8 };
 
+/* Hundreds of active rows spread along the horizon for several iterations before they settle. */
+enum { MOST_SPREADS = 10 };
+
+/* Of an overcrowded set of rows, about one in this many ends up active. */
+enum { CROWD = 4 };
+
 /* The x-update's term for one row: y + ρ (value - z), with z on the bound. Off the bound the
  * penalty is smooth, and enters as it is; this is the limit of the paper's shrinking weight. */
 void model_row(Row *row, double value)
@@ -95,10 +101,9 @@ static bool overcrowded(const Solver *s)
 }
 
 /* Returns how many rows changed their piece, and the last stage that has one. */
-static int project_rows(Solver *s, int *last_changed)
+static int project_rows(Solver *s, bool conflict, int *last_changed)
 {
     int changes = 0;
-    const bool conflict = rows_conflict(s);
     for (Row *row = s->rows; row < s->rows + s->row_count; row++) {
         const int before = row->piece;
         if (before != INSIDE || !conflict)
@@ -134,7 +139,7 @@ Ending iterate(Solver *s, bool from_guess)
     if (!solve_afresh(s))
         return CYCLING;
     double last_worst = INFINITY;
-    int fewest_changes = s->slots, setbacks_left = from_guess ? 2 : 1, stalls = 0;
+    int fewest_changes = s->slots, setbacks_left = from_guess ? 2 : 1, stalls = 0, spreads = 0;
     for (;;) {
         admit_violated(s, 0, entry_level(s));
         const double worst = worst_error(s);
@@ -142,15 +147,21 @@ Ending iterate(Solver *s, bool from_guess)
         if (ending != RUNNING)
             return ending;
         if (from_guess && overcrowded(s))
-            return CYCLING;
+            return ascent_can_settle(s, s->row_count / CROWD) ? CYCLING : SWAMPED;
 
         int last_changed = -1;
-        const int changes = project_rows(s, &last_changed);
+        const bool conflict = rows_conflict(s);
+        const int changes = project_rows(s, conflict, &last_changed);
         const bool slow = changes == 0 && worst > 1 && worst > SLOW * last_worst;
-        if (changes > 0 && changes < fewest_changes)
+        if (from_guess && !ascent_can_settle(s, changes)) {
+            if (conflict || (changes >= fewest_changes && ++spreads > MOST_SPREADS))
+                return SWAMPED;
             fewest_changes = changes;
-        else if (changes > 0 ? setbacks_left-- == 0 : slow && ++stalls > MOST_STALLS)
+        } else if (changes > 0 && changes < fewest_changes) {
+            fewest_changes = changes;
+        } else if (changes > 0 ? setbacks_left-- == 0 : slow && ++stalls > MOST_STALLS) {
             return CYCLING;
+        }
         last_worst = changes ? INFINITY : worst;
 
         update_weights(s, slow, last_changed);

@@ -19,7 +19,8 @@
 /* An error below this many tolerances may be rounding error. */
 #define NOISE 1e4
 
-typedef enum { RUNNING, CONVERGED, CYCLING, CERTIFIED, STOPPED } Ending;
+/* SWAMPED is CYCLING with more rows changing than the damped ascent could settle. */
+typedef enum { RUNNING, CONVERGED, CYCLING, SWAMPED, CERTIFIED, STOPPED } Ending;
 
 static inline double bound_of(const Row *row, int side)
 {
@@ -120,6 +121,9 @@ bool record_if_usable(Solver *s);
 void model_row(Row *row, double value);
 double dual_step_length(const Solver *s);
 Ending iterate(Solver *s, bool from_guess);
+
+/* ascent.c */
+bool ascent_can_settle(const Solver *s, int changes);
 
 /* The safeguards, in the order in which they are tried. */
 Ending ascend(Solver *s);                   /* ascent.c */

@@ -72,7 +72,8 @@ bool responses_are_quicker(Solver *s)
     const double vectors = (0.06 * a * a + 0.5 * s->table.slots) / s->isa->lanes;
     const double table = a * (20 + 0.6 * a + vectors);
     const bool quicker = covered && table <= recursion;
-    s->effort += quicker ? table : recursion;
+    s->last_effort = quicker ? table : recursion;
+    s->effort += s->last_effort;
     return quicker;
 }
 

@@ -46,7 +46,7 @@ static bool read_state(Solver *s, const double *x, const double *u_prev)
 /* STOPPED with time to spare means that rounding error was in the way. */
 static bool undecided(const Solver *s, Ending ending)
 {
-    return ending == CYCLING || (ending == STOPPED && !out_of_time(s));
+    return ending == CYCLING || ending == SWAMPED || (ending == STOPPED && !out_of_time(s));
 }
 
 static Ending start_over(Solver *s)
@@ -124,7 +124,7 @@ Outcome solver_solve(Solver *s, const double *x, const double *u_prev, double *r
 {
     const double start = seconds_now();
     s->deadline = start + s->settings.time_limit;
-    s->iterations = 0, s->last_iteration = s->settings.max_iter, s->effort = 0;
+    s->iterations = 0, s->last_iteration = s->settings.max_iter, s->effort = s->last_effort = 0;
     record[PRIMAL_RESIDUAL] = record[DUAL_RESIDUAL] = record[COST] = NAN;
     record[ACTIVE_ROWS] = 0;
     s->record = record;

@@ -148,7 +148,7 @@ struct Solver {
     /* Of the running solve. */
     int iterations, last_iteration;
     double deadline, bound, last_solve_error, last_worst;
-    double effort;     /* the x-updates' estimated cost so far */
+    double effort, last_effort; /* the x-updates' estimated cost: so far, and the last one's */
     double overlooked; /* the largest violation that is within tolerance, in row units */
     double *record;
     bool recorded; /* the record holds a usable iterate */

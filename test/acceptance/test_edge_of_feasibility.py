@@ -6,7 +6,7 @@ import pytest
 from superadmm_mpc import Controller
 from superadmm_mpc.bench.convergence import ACCURACY, DISTANCES
 from superadmm_mpc.bench.exact import ExactSolver
-from superadmm_mpc.bench.families import edge_plant
+from superadmm_mpc.bench.families import edge_plant, paper_plant
 from support.oracle import Oracle
 
 PLANTS = {"riccati": 16, "sparse": 3, "condensed": 3}
@@ -34,3 +34,18 @@ def test_feasible_states_are_solved_and_the_others_relaxed_in_any_order(formulat
         if answer is not None:
             tolerance = ACCURACY[formulation] * bound.max()
             np.testing.assert_allclose(result.u, answer.u, rtol=0, atol=tolerance)
+
+
+def test_hundreds_of_active_rows_settle_without_a_step_for_each():
+    mapping = paper_plant(100, 10, np.random.default_rng(0))
+    mpc, rest = Controller.from_dict(mapping), np.zeros(50)
+    exact, ray = ExactSolver(mpc.problem), mapping["simulation"]["x0"]
+    edge = exact.distance_to_edge(ray) * ray
+
+    inside = mpc.step(0.97 * edge, u_prev=rest)
+    assert inside.status == "solved"
+    np.testing.assert_allclose(inside.u, exact.first_input(0.97 * edge, rest), rtol=0, atol=1e-6)
+    mpc.reset()
+    outside = mpc.step(1.2 * edge, u_prev=rest)
+    assert outside.status == "relaxed"
+    assert max(inside.iterations, outside.iterations) < inside.active_constraints / 4
