@@ -17,6 +17,7 @@ from superadmm_mpc.bench.replay import (
     instruction_sets,
     replay,
 )
+from superadmm_mpc.bench.updates import update_times
 from superadmm_mpc.bench.workloads import Subject, find_subjects, record
 from superadmm_mpc.control.controller import Controller
 from superadmm_mpc.simulation.plant import Plant
@@ -60,7 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         default=["plants", "families"],
         metavar="WORKLOAD",
-        help="for the part instruction-sets, as in `bench mpc` (default: %(default)s)",
+        help="for instruction-sets and update, as in `bench mpc` (default: %(default)s)",
     )
     add_common_arguments(parser)
 
@@ -188,6 +189,14 @@ def _instruction_sets(args: argparse.Namespace) -> Iterator[Row]:
             )
 
 
+def _update(args: argparse.Namespace) -> Iterator[Row]:
+    """The mean period with new A, B and c for each stage, warm and cold, `update` included. Beside
+    it, a cold step with a fixed model, whose factorisation is left over from set-up.
+    """
+    for subject in find_subjects(args.workloads, args.seed):
+        yield update_times(subject, args.seed, _REPLAYS)
+
+
 def _time_limit(args: argparse.Namespace) -> Iterator[Row]:
     """Cold solves cut short at 20% to 80% of their time: the worst overrun, and an iteration."""
     for subject in find_subjects([f"masses-40x{horizon}" for horizon in args.horizons], args.seed):
@@ -237,5 +246,6 @@ _PARTS: dict[str, Callable[[argparse.Namespace], Iterator[Row]]] = {
     "cold": _cold,
     "factorisation": _factorisation,
     "instruction-sets": _instruction_sets,
+    "update": _update,
     "time-limit": _time_limit,
 }

@@ -58,3 +58,4 @@ def test_the_scaling_run_covers_each_instruction_set_and_agrees_with_piqp(tmp_pa
     assert [row["instruction_set"] for row in parts["instruction-sets"]] == instruction_sets()
     assert parts["cold"][-1]["input_difference"] < 1e-4  # PIQP stops at 1e-8 in the cost
     assert all(row["failures"] == 0 for row in parts["horizon"] + parts["instruction-sets"])
+    assert [(row["failures"], row["error"] < 1e-6) for row in parts["update"]] == [(0, True)]
