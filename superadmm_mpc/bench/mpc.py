@@ -163,11 +163,11 @@ def _plot(rows: Sequence[Row], varied: str, fixed: str, path: Path) -> None:
             continue
         for figure in ("mean", "worst"):
             lines = {
-                solver: (sizes, [row[f"{figure}_us"] for row in series if row["solver"] == solver])
+                solver: [row[f"{figure}_us"] for row in series if row["solver"] == solver]
                 for solver in _distinct(series, "solver")
             }
             title = f"{family}, {symbol[fixed]} = {series[0][fixed]}"
-            panels.append(Panel(title, symbol[varied], f"{figure} step (µs)", lines))
+            panels.append(Panel(title, symbol[varied], f"{figure} step (µs)", sizes, lines))
     if panels:
         plot_lines(path, panels)
 

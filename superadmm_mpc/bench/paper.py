@@ -163,8 +163,6 @@ def _plot_times(rows: Sequence[Row], path: Path) -> None:
             for run in (run for run in runs if not run["solved"]):
                 axes.plot(run["size"], run["seconds"], "x", color=colour)
         axes.set(title=FAMILIES[name].title, xlabel=FAMILIES[name].axis, ylabel="seconds")
-        axes.set_xticks(sizes, map(str, sizes))
-        axes.set_xticks([], minor=True)
-        axes.grid(alpha=0.3)
+        plots.mark_sizes(axes, sizes)
         axes.legend(fontsize="small")
     plots.save(figure, path)

@@ -3,11 +3,9 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from numpy.typing import ArrayLike
 
 from superadmm_mpc.simulation.files import atomic_write
 
@@ -29,9 +27,8 @@ class Panel:
     title: str
     x_label: str
     y_label: str
-    lines: Mapping[str, tuple[ArrayLike, ArrayLike]]  # label → (x, y)
-    x_scale: Literal["linear", "log"] = "log"
-    y_scale: Literal["linear", "log"] = "log"
+    sizes: Sequence[int]
+    lines: Mapping[str, Sequence[float]]  # solver → a value for each size
 
 
 def colour(solver: str) -> str | None:
@@ -53,13 +50,19 @@ def save(figure: Figure, path: Path) -> None:
     print(f"wrote {path}")
 
 
-def plot_lines(path: Path, panels: Sequence[Panel], columns: int = 2) -> None:
-    figure, all_axes = new_figure(len(panels), columns)
+def mark_sizes(axes: Axes, sizes: Sequence[int]) -> None:
+    axes.set_xticks(sizes, map(str, sizes))
+    axes.set_xticks([], minor=True)
+    axes.grid(alpha=0.3)
+
+
+def plot_lines(path: Path, panels: Sequence[Panel]) -> None:
+    """Panels of the same solvers, on logarithmic axes, with one legend beside them."""
+    figure, all_axes = new_figure(len(panels))
     for axes, panel in zip(all_axes, panels, strict=True):
-        for label, (x, y) in panel.lines.items():
-            axes.plot(x, y, marker="o", markersize=4, label=label, color=colour(label))
+        for solver, values in panel.lines.items():
+            axes.loglog(panel.sizes, values, ".-", label=solver, color=colour(solver))
         axes.set(title=panel.title, xlabel=panel.x_label, ylabel=panel.y_label)
-        axes.set(xscale=panel.x_scale, yscale=panel.y_scale)
-        axes.grid(alpha=0.3)
-        axes.legend(fontsize="small")
+        mark_sizes(axes, panel.sizes)
+    all_axes[-1].legend(loc="lower left", bbox_to_anchor=(1, 0))
     save(figure, path)
