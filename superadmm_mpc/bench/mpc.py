@@ -95,11 +95,8 @@ def run(args: argparse.Namespace) -> int:
 
 def time_ratios(rows: Sequence[Row]) -> Iterator[Row]:
     """For each group: the kernel against every peer, and the other two against their package."""
-    for group in _distinct(rows, "group"):
-        times = {
-            solver: [row for row in rows if (row["group"], row["solver"]) == (group, solver)]
-            for solver in _distinct(rows, "solver")
-        }
+    for (group,), members in report.grouped(rows, "group").items():
+        times = {solver: runs for (solver,), runs in report.grouped(members, "solver").items()}
         for ours in (solver for solver in times if solver not in PEERS):
             rivals = PEERS if ours.startswith("riccati") else ["superadmm"]
             for peer in (name for name in rivals if name in times):
@@ -151,26 +148,20 @@ def _plot(rows: Sequence[Row], varied: str, fixed: str, path: Path) -> None:
     """For each family, the mean and worst step over the longest series that differs in one size."""
     symbol = {"states": "nx", "horizon": "N"}
     panels = []
-    for family in filter(None, _distinct(rows, "family")):
-        members = [row for row in rows if row["family"] == family]
-        series = max(
-            ([row for row in members if row[fixed] == size] for size in _distinct(members, fixed)),
-            key=len,
-        )
+    for (family,), members in report.grouped(rows, "family").items():
+        if not family:
+            continue
+        series = max(report.grouped(members, fixed).values(), key=len)
         series.sort(key=lambda row: row[varied])
-        sizes = _distinct(series, varied)
+        sizes = [size for (size,) in report.grouped(series, varied)]
         if len(sizes) < 2:
             continue
         for figure in ("mean", "worst"):
             lines = {
-                solver: [row[f"{figure}_us"] for row in series if row["solver"] == solver]
-                for solver in _distinct(series, "solver")
+                solver: [row[f"{figure}_us"] for row in runs]
+                for (solver,), runs in report.grouped(series, "solver").items()
             }
             title = f"{family}, {symbol[fixed]} = {series[0][fixed]}"
             panels.append(Panel(title, symbol[varied], f"{figure} step (µs)", sizes, lines))
     if panels:
         plot_lines(path, panels)
-
-
-def _distinct(rows: Sequence[Row], key: str) -> list[Any]:
-    return list(dict.fromkeys(row[key] for row in rows))

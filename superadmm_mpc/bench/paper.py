@@ -14,7 +14,6 @@ from superadmm_mpc.bench.qps_solvers import (
     Row,
     add_solver_argument,
     attempt,
-    grouped,
     methods,
     positive,
     warm_up,
@@ -139,8 +138,8 @@ def _print_times(rows: Sequence[Row], solvers: Sequence[str], seconds: float) ->
 
     case = ("family", "size", "variables")
     lines = (
-        [*values, *map(cell, grouped(runs, "solver").values()), methods(runs)]
-        for values, runs in grouped(rows, *case).items()
+        [*values, *map(cell, report.grouped(runs, "solver").values()), methods(runs)]
+        for values, runs in report.grouped(rows, *case).items()
     )
     print(report.table([*case, *solvers, "finished by"], lines))
     print(
@@ -151,11 +150,11 @@ def _print_times(rows: Sequence[Row], solvers: Sequence[str], seconds: float) ->
 
 def _plot_times(rows: Sequence[Row], path: Path) -> None:
     """The mean as a line, the range as a band, and each failure as a cross."""
-    families = grouped(rows, "family")
+    families = report.grouped(rows, "family")
     figure, all_axes = plots.new_figure(len(families))
     for axes, ((name,), family) in zip(all_axes, families.items(), strict=True):
-        for (solver,), runs in grouped(family, "solver").items():
-            colour, by_size = plots.colour(solver), grouped(runs, "size")
+        for (solver,), runs in report.grouped(family, "solver").items():
+            colour, by_size = plots.colour(solver), report.grouped(runs, "size")
             sizes = [size for (size,) in by_size]
             times = np.array([[run["seconds"] for run in same] for same in by_size.values()])
             axes.loglog(sizes, times.mean(axis=1), ".-", color=colour, label=solver)

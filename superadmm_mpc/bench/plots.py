@@ -35,9 +35,9 @@ def colour(solver: str) -> str | None:
     return _COLOURS.get(solver.lower())
 
 
-def new_figure(panels: int, columns: int = 2) -> tuple[Figure, list[Axes]]:
-    """A figure that needs no display, with its axes row by row."""
-    columns = min(columns, panels)
+def new_figure(panels: int) -> tuple[Figure, list[Axes]]:
+    """A figure that needs no display, with its axes two to a row."""
+    columns = min(2, panels)
     rows = -(-panels // columns)
     figure = Figure(figsize=(5.5 * columns, 4 * rows), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(panels)]

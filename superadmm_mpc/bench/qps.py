@@ -18,7 +18,6 @@ from superadmm_mpc.bench.qps_solvers import (
     Row,
     add_solver_argument,
     attempt,
-    grouped,
     methods,
     positive,
     warm_up,
@@ -161,7 +160,7 @@ def _work(
 
 def _summary(rows: Sequence[Row]) -> Iterator[Row]:
     keys = ("set", "tolerance", "solver")
-    for values, group in grouped(rows, *keys).items():
+    for values, group in report.grouped(rows, *keys).items():
         solved = [row for row in group if row["solved"]]
         times = measure.summarise([row["seconds"] for row in solved])
         errors = measure.summarise([row["cost_error"] for row in solved if "cost_error" in row])
@@ -177,10 +176,10 @@ def _summary(rows: Sequence[Row]) -> Iterator[Row]:
 
 def _plot(rows: Sequence[Row], seconds: float, path: Path) -> None:
     """How many problems each solver had solved, against the time allowed for one."""
-    groups = grouped(rows, "set", "tolerance")
+    groups = report.grouped(rows, "set", "tolerance")
     figure, all_axes = plots.new_figure(len(groups))
     for axes, ((name, tolerance), group) in zip(all_axes, groups.items(), strict=True):
-        for (solver,), results in grouped(group, "solver").items():
+        for (solver,), results in report.grouped(group, "solver").items():
             times = sorted(row["seconds"] for row in results if row["solved"])
             counts = [*range(1, len(times) + 1), len(times)]
             axes.step([*times, seconds], counts, where="post", label=solver, c=plots.colour(solver))

@@ -128,13 +128,6 @@ def warm_up(solver: str) -> None:
     attempt(solver, Program(eye, ones, eye, 0 * ones, ones), 1e-6, 1.0)
 
 
-def grouped(rows: Sequence[Row], *keys: str) -> dict[tuple[Any, ...], list[Row]]:
-    groups: dict[tuple[Any, ...], list[Row]] = {}
-    for row in rows:
-        groups.setdefault(tuple(row[key] for key in keys), []).append(row)
-    return groups
-
-
 def methods(rows: Sequence[Row]) -> str | None:
     """How far `solve_qp` had to go on those that it solved; None for any other solver."""
     counts = Counter(row["method"] for row in rows if row["solved"] and row["method"])
