@@ -3,7 +3,7 @@
 import math
 import time
 from collections import Counter, deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -64,8 +64,14 @@ class Outlet(Protocol):
 class ControlLoop:
     """Feed it messages and call `poll`, all from one thread. A bad message raises `BadMessage`."""
 
-    def __init__(self, controller: Controller, clock: Clock, outlet: Outlet) -> None:
-        self.clock, self._outlet = clock, outlet
+    def __init__(
+        self,
+        controller: Controller,
+        clock: Clock,
+        outlet: Outlet,
+        seconds: Callable[[], float] = time.perf_counter,
+    ) -> None:
+        self.clock, self._outlet, self._seconds = clock, outlet, seconds
         spec = controller.spec
         ros, names = spec.config.ros, measured_names(spec)
         self._lockstep = ros.lockstep
@@ -104,7 +110,7 @@ class ControlLoop:
         """Send the safe input, and then nothing."""
         if self.active:
             self.active = False
-            now, stamp, started = self.clock.now(), self.clock.stamp(), time.perf_counter()
+            now, stamp, started = self.clock.now(), self.clock.stamp(), self._seconds()
             self._send_safe(now)
             self._finish(now, stamp, started, None)
 
@@ -199,7 +205,7 @@ class ControlLoop:
             raise BadMessage(Fault.TOO_OLD, f"it waited {transit / SECOND:.3g} s for the node")
 
     def _cycle(self, now: int, fresh: bool) -> None:
-        stamp, started = self.clock.stamp(), time.perf_counter()
+        stamp, started = self.clock.stamp(), self._seconds()
         result = None
         if fresh:
             result = self._solve(now)
@@ -263,7 +269,7 @@ class ControlLoop:
             self._disturbance = self._disturbance[min(periods, len(self._disturbance) - 1) :]
 
     def _finish(self, now: int, stamp: int, started: float, result: StepResult | None) -> None:
-        seconds = time.perf_counter() - started
+        seconds = self._seconds() - started
         counts, oldest = self.counts, self.measurement.oldest
         overrun = seconds * SECOND > self._ticker.period and not self._lockstep
         self._last_cycle = now

@@ -1,7 +1,7 @@
 from superadmm_mpc.runtime.health import Health, Level, Sources
 from superadmm_mpc.runtime.screening import BadMessage, Drops, Fault, Throttle
 from support.carts import cart
-from support.manual_loop import ManualLoop
+from support.manual_loop import MILLISECOND, ManualLoop
 
 
 def watched(config, topics=("/robot/state",) * 2):
@@ -42,6 +42,20 @@ def test_a_timeout_between_two_reports_is_not_missed():
     assert verdict(health) == (Level.ERROR, "the state timed out, and is fresh again")
     run(node)
     assert health.diagnose().level is Level.OK
+
+
+def test_a_cycle_longer_than_the_period_is_an_overrun():
+    node, _, health = watched(cart())
+    run(node)
+    send, delays = node.send, [49 * MILLISECOND, 51 * MILLISECOND]
+
+    def send_slowly(u):
+        node.time += delays.pop(0) if delays else 0
+        send(u)
+
+    node.send = send_slowly
+    run(node)
+    assert verdict(health) == (Level.WARN, "1 overruns")
 
 
 def test_a_joint_that_never_comes_is_named():

@@ -2,7 +2,7 @@
 
 from superadmm_mpc.runtime.loop import ControlLoop
 from superadmm_mpc.runtime.preparation import prepare
-from superadmm_mpc.spec.load import spec_from_dict
+from superadmm_mpc.spec.load import revise, spec_from_dict
 
 MILLISECOND = 1_000_000
 EPOCH = 1_700_000_000_000 * MILLISECOND  # stamps and periods count from different origins
@@ -13,7 +13,9 @@ class ManualLoop:
         self.time, self.offset = 1000 * MILLISECOND, EPOCH
         self.sent, self.sent_at, self.cycles, self.events = [], [], [], []
         self.transit = 0
-        self.loop = ControlLoop(prepare(spec_from_dict(mapping)), self, self)
+        # The solver's limit is in wall time, where a pause of the machine would end a solve.
+        spec = revise(spec_from_dict(mapping), {"solver.time_limit": 3600.0})
+        self.loop = ControlLoop(prepare(spec), self, self, lambda: self.time / 1e9)
         self.loop.activate()
 
     def now(self):
