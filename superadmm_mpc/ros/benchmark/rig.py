@@ -94,7 +94,10 @@ def private_ros() -> Iterator[None]:
         _replace_environment({**loopback_environment(), "ROS_LOG_DIR": folder})
         try:
             rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
-            yield
+            # The DDS participant ends with the last node, and Fast DDS 2.14 can hang as it does.
+            # This rig keeps one participant for all the trials.
+            with new_rig():
+                yield
         finally:
             rclpy.try_shutdown()
             _replace_environment(original)
