@@ -1,8 +1,9 @@
 """The node's control loop without ROS: the test moves the clock and reads what was sent."""
 
+from superadmm_mpc.runtime.clock import SECOND
 from superadmm_mpc.runtime.loop import ControlLoop
 from superadmm_mpc.runtime.preparation import prepare
-from superadmm_mpc.spec.load import revise, spec_from_dict
+from superadmm_mpc.spec.load import spec_from_dict
 
 MILLISECOND = 1_000_000
 EPOCH = 1_700_000_000_000 * MILLISECOND  # stamps and periods count from different origins
@@ -13,9 +14,8 @@ class ManualLoop:
         self.time, self.offset = 1000 * MILLISECOND, EPOCH
         self.sent, self.sent_at, self.cycles, self.events = [], [], [], []
         self.transit = 0
-        # The solver's limit is in wall time, where a pause of the machine would end a solve.
-        spec = revise(spec_from_dict(mapping), {"solver.time_limit": 3600.0})
-        self.loop = ControlLoop(prepare(spec), self, self, lambda: self.time / 1e9)
+        controller = prepare(spec_from_dict(mapping))
+        self.loop = ControlLoop(controller, self, self, lambda: self.time / SECOND)
         self.loop.activate()
 
     def now(self):
