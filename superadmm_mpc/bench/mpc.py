@@ -3,7 +3,6 @@
 import argparse
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 from superadmm_mpc.bench import measure, report
 from superadmm_mpc.bench.peers import PEERS
@@ -15,9 +14,8 @@ from superadmm_mpc.bench.replay import (
     instruction_sets,
     replay,
 )
+from superadmm_mpc.bench.report import Row
 from superadmm_mpc.bench.workloads import GROUPS, Subject, find_subjects, record
-
-Row = dict[str, Any]
 
 _COLUMNS = {
     "workload": "workload",

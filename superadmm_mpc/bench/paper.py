@@ -11,7 +11,6 @@ from superadmm_mpc.bench import measure, paper_convergence, paper_problems, plot
 from superadmm_mpc.bench.qps_solvers import (
     METHODS_NOTE,
     SOLVERS,
-    Row,
     add_solver_argument,
     attempt,
     methods,
@@ -19,6 +18,7 @@ from superadmm_mpc.bench.qps_solvers import (
     warm_up,
 )
 from superadmm_mpc.bench.replay import add_common_arguments
+from superadmm_mpc.bench.report import Row
 from superadmm_mpc.qp.program import Program
 
 TOLERANCE = 1e-8

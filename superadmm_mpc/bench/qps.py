@@ -15,13 +15,13 @@ from superadmm_mpc.bench.qps_files import SUFFIXES, published_cost, read_problem
 from superadmm_mpc.bench.qps_solvers import (
     METHODS_NOTE,
     SOLVERS,
-    Row,
     add_solver_argument,
     attempt,
     methods,
     positive,
     warm_up,
 )
+from superadmm_mpc.bench.report import Row
 from superadmm_mpc.errors import ConfigError
 from superadmm_mpc.qp.program import Program
 

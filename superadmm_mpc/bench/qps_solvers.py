@@ -4,18 +4,17 @@ import argparse
 from collections import Counter
 from collections.abc import Callable, Sequence
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from superadmm_mpc.arrays import Array
+from superadmm_mpc.bench.report import Row
 from superadmm_mpc.qp.package import Package
 from superadmm_mpc.qp.program import Program, largest
 from superadmm_mpc.qp.settings import Budget, Settings
 from superadmm_mpc.qp.solve import solve_qp
-
-Row = dict[str, Any]
 
 METHODS_NOTE = (
     "Finished by: superadmm, refined and retry are runs of the package; "

@@ -17,6 +17,7 @@ from tqdm import tqdm
 from superadmm_mpc.simulation.files import atomic_write
 
 Item = TypeVar("Item")
+Row = dict[str, Any]
 
 _PACKAGES = ("superadmm_mpc", "numpy", "scipy", "superadmm", "daqp", "osqp", "piqp", "qpalm")
 
@@ -38,10 +39,8 @@ def progress(items: Iterable[Item], label: str, total: int | None = None) -> Ite
     return bar
 
 
-def grouped(
-    rows: Iterable[dict[str, Any]], *keys: str
-) -> dict[tuple[Any, ...], list[dict[str, Any]]]:
-    groups: dict[tuple[Any, ...], list[dict[str, Any]]] = {}
+def grouped(rows: Iterable[Row], *keys: str) -> dict[tuple[Any, ...], list[Row]]:
+    groups: dict[tuple[Any, ...], list[Row]] = {}
     for row in rows:
         groups.setdefault(tuple(row[key] for key in keys), []).append(row)
     return groups

@@ -17,14 +17,13 @@ from superadmm_mpc.bench.replay import (
     instruction_sets,
     replay,
 )
+from superadmm_mpc.bench.report import Row
 from superadmm_mpc.bench.updates import update_times
 from superadmm_mpc.bench.workloads import Subject, find_subjects, record
 from superadmm_mpc.control.controller import Controller
 from superadmm_mpc.simulation.plant import Plant
 from superadmm_mpc.solvers.protocol import SolverOptions
 from superadmm_mpc.spec.load import revise
-
-Row = dict[str, Any]
 
 _REPLAYS = 3
 _LARGE_HORIZON = 10
