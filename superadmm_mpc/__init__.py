@@ -1,4 +1,4 @@
-"""Linear model predictive control, solved by ADMM with dynamic weights."""
+"""Model predictive control from one YAML file, as a library and a ROS 2 node."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING

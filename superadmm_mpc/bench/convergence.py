@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from superadmm_mpc.bench import measure, plots, report
+from superadmm_mpc.bench import measure, output, plots
 from superadmm_mpc.bench.exact import ExactSolver
 from superadmm_mpc.bench.families import edge_plant
 from superadmm_mpc.bench.replay import FORMULATIONS, add_common_arguments
@@ -52,7 +52,7 @@ def run(args: argparse.Namespace) -> int:
     """Exits with 1 if any step was wrong."""
     measure.require("daqp")
     trials: list[Trial] = []
-    for plant in report.progress(range(args.plants), "plants"):
+    for plant in output.progress(range(args.plants), "plants"):
         with measure.one_thread():
             trials += plant_trials(args.formulation, args.seed, plant, args.directions)
     accuracy = ACCURACY[args.formulation]
@@ -61,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
         for distance in DISTANCES
     }
     rows = [_row(distance, group, accuracy) for distance, group in by_distance.items()]
-    print(report.table([key.replace("_", " ") for key in rows[0]], ([*r.values()] for r in rows)))
+    print(output.table([key.replace("_", " ") for key in rows[0]], ([*r.values()] for r in rows)))
     wrong = [trial for trial in trials if not trial.is_right(accuracy)]
     print(
         f"\n{len(wrong)} of {len(trials)} steps were wrong. A feasible step must be solved within"
@@ -73,7 +73,7 @@ def run(args: argparse.Namespace) -> int:
     }
     results = {"seed": args.seed, "formulation": args.formulation, "results": rows}
     details = {"histogram": histogram, "wrong": [asdict(trial) for trial in wrong]}
-    report.write_json(args.output / "convergence.json", results | details)
+    output.write_json(args.output / "convergence.json", results | details)
     _plot(histogram, args.formulation, args.output / "convergence.png")
     return 1 if wrong else 0
 

@@ -6,7 +6,7 @@ from scipy.optimize import linprog
 
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.bench.forms import condensed_form, sparse_form
-from superadmm_mpc.problem.scaling import natural_scaling
+from superadmm_mpc.problem.natural_units import natural_scaling
 from superadmm_mpc.problem.stages import StageProblem
 
 _TOLERANCE = 1e-11

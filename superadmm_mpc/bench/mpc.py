@@ -4,7 +4,8 @@ import argparse
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from superadmm_mpc.bench import measure, report
+from superadmm_mpc.bench import measure, output
+from superadmm_mpc.bench.output import Row
 from superadmm_mpc.bench.peers import PEERS
 from superadmm_mpc.bench.plots import Panel, plot_lines
 from superadmm_mpc.bench.replay import (
@@ -14,7 +15,6 @@ from superadmm_mpc.bench.replay import (
     instruction_sets,
     replay,
 )
-from superadmm_mpc.bench.report import Row
 from superadmm_mpc.bench.workloads import GROUPS, Subject, find_subjects, record
 
 _COLUMNS = {
@@ -74,18 +74,18 @@ def run(args: argparse.Namespace) -> int:
     measure.require("daqp", *(PEERS[name].module for name in args.solvers if name in PEERS))
     subjects = find_subjects(args.workloads, args.seed)
     rows = [
-        row for subject in report.progress(subjects, "workloads") for row in _rows(subject, args)
+        row for subject in output.progress(subjects, "workloads") for row in _rows(subject, args)
     ]
-    print(report.table(list(_COLUMNS.values()), ([row[key] for key in _COLUMNS] for row in rows)))
+    print(output.table(list(_COLUMNS.values()), ([row[key] for key in _COLUMNS] for row in rows)))
     print("\nThe error is the largest among solved steps, as a share of the largest exact input.")
     print("A safeguarded step of sparse or condensed was finished by our interior-point method.")
     ratios = list(time_ratios(rows))
     if ratios:
         print("\nThe peer's time over ours, as geometric means. Above 1, we are faster.\n")
         header = ["workloads", "ours", "peer", "mean step", "p99", "worst step"]
-        print(report.table(header, (list(ratio.values()) for ratio in ratios)), end="\n\n")
+        print(output.table(header, (list(ratio.values()) for ratio in ratios)), end="\n\n")
     results = {"seed": args.seed, "replays": args.replays, "results": rows, "ratios": ratios}
-    report.write_json(args.output / "mpc.json", results)
+    output.write_json(args.output / "mpc.json", results)
     _plot(rows, "states", "horizon", args.output / "mpc_states.png")
     _plot(rows, "horizon", "states", args.output / "mpc_horizon.png")
     return 0
@@ -93,8 +93,8 @@ def run(args: argparse.Namespace) -> int:
 
 def time_ratios(rows: Sequence[Row]) -> Iterator[Row]:
     """For each group: the kernel against every peer, and the other two against their package."""
-    for (group,), members in report.grouped(rows, "group").items():
-        times = {solver: runs for (solver,), runs in report.grouped(members, "solver").items()}
+    for (group,), members in output.grouped(rows, "group").items():
+        times = {solver: runs for (solver,), runs in output.grouped(members, "solver").items()}
         for ours in (solver for solver in times if solver not in PEERS):
             rivals = PEERS if ours.startswith("riccati") else ["superadmm"]
             for peer in (name for name in rivals if name in times):
@@ -146,18 +146,18 @@ def _plot(rows: Sequence[Row], varied: str, fixed: str, path: Path) -> None:
     """For each family, the mean and worst step over the longest series that differs in one size."""
     symbol = {"states": "nx", "horizon": "N"}
     panels = []
-    for (family,), members in report.grouped(rows, "family").items():
+    for (family,), members in output.grouped(rows, "family").items():
         if not family:
             continue
-        series = max(report.grouped(members, fixed).values(), key=len)
+        series = max(output.grouped(members, fixed).values(), key=len)
         series.sort(key=lambda row: row[varied])
-        sizes = [size for (size,) in report.grouped(series, varied)]
+        sizes = [size for (size,) in output.grouped(series, varied)]
         if len(sizes) < 2:
             continue
         for figure in ("mean", "worst"):
             lines = {
                 solver: [row[f"{figure}_us"] for row in runs]
-                for (solver,), runs in report.grouped(series, "solver").items()
+                for (solver,), runs in output.grouped(series, "solver").items()
             }
             title = f"{family}, {symbol[fixed]} = {series[0][fixed]}"
             panels.append(Panel(title, symbol[varied], f"{figure} step (µs)", sizes, lines))

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from superadmm_mpc.bench import measure, paper_convergence, paper_problems, plots, report
+from superadmm_mpc.bench import measure, output, paper_convergence, paper_problems, plots
+from superadmm_mpc.bench.output import Row
 from superadmm_mpc.bench.qps_solvers import (
     METHODS_NOTE,
     SOLVERS,
@@ -18,7 +19,6 @@ from superadmm_mpc.bench.qps_solvers import (
     warm_up,
 )
 from superadmm_mpc.bench.replay import add_common_arguments
-from superadmm_mpc.bench.report import Row
 from superadmm_mpc.qp.program import Program
 
 TOLERANCE = 1e-8
@@ -90,14 +90,14 @@ def run(args: argparse.Namespace) -> int:
         histories = list(_converge(args.repeats or 30, args.seed))
         summary = paper_convergence.summary(histories)
         results["convergence"] = {"summary": summary, "runs": histories}
-        print("\n" + report.table(list(summary[0]), (list(line.values()) for line in summary)))
+        print("\n" + output.table(list(summary[0]), (list(line.values()) for line in summary)))
         print(
             "\nThe paper reports 22 iterations on average and 29 at most, with α = 10 in its "
             f"figure, and no run at α = 1 solved within {paper_convergence.MAX_ITER}."
         )
         paper_convergence.plot(histories, args.output / "paper_convergence.png")
     print(METHODS_NOTE)
-    report.write_json(args.output / "paper.json", results)
+    output.write_json(args.output / "paper.json", results)
     return 0
 
 
@@ -113,7 +113,7 @@ def _time(
     ]
     for solver in solvers:
         warm_up(solver)
-    for name, size, repeat in report.progress(cases, "problems"):
+    for name, size, repeat in output.progress(cases, "problems"):
         with measure.one_thread():
             qp = FAMILIES[name].draw(size, np.random.default_rng([args.seed, size, repeat]))
             attempts = {solver: attempt(solver, qp, TOLERANCE, seconds) for solver in solvers}
@@ -123,7 +123,7 @@ def _time(
 
 def _converge(problems: int, seed: int) -> Iterator[Row]:
     sizes = paper_convergence.VARIABLES, paper_convergence.ROWS
-    for index in report.progress(range(problems), "convergence"):
+    for index in output.progress(range(problems), "convergence"):
         with measure.one_thread():
             qp = paper_problems.random_qp(*sizes, np.random.default_rng([seed, index]))
             runs = [paper_convergence.history(qp, a, TOLERANCE) for a in paper_convergence.ALPHAS]
@@ -138,10 +138,10 @@ def _print_times(rows: Sequence[Row], solvers: Sequence[str], seconds: float) ->
 
     case = ("family", "size", "variables")
     lines = (
-        [*values, *map(cell, report.grouped(runs, "solver").values()), methods(runs)]
-        for values, runs in report.grouped(rows, *case).items()
+        [*values, *map(cell, output.grouped(runs, "solver").values()), methods(runs)]
+        for values, runs in output.grouped(rows, *case).items()
     )
-    print(report.table([*case, *solvers, "finished by"], lines))
+    print(output.table([*case, *solvers, "finished by"], lines))
     print(
         "\nMean milliseconds for a cold solve, set-up included. Failed: a recomputed residual "
         f"above {TOLERANCE:g}, or over {seconds:g} s."
@@ -150,11 +150,11 @@ def _print_times(rows: Sequence[Row], solvers: Sequence[str], seconds: float) ->
 
 def _plot_times(rows: Sequence[Row], path: Path) -> None:
     """The mean as a line, the range as a band, and each failure as a cross."""
-    families = report.grouped(rows, "family")
+    families = output.grouped(rows, "family")
     figure, all_axes = plots.new_figure(len(families))
     for axes, ((name,), family) in zip(all_axes, families.items(), strict=True):
-        for (solver,), runs in report.grouped(family, "solver").items():
-            colour, by_size = plots.colour(solver), report.grouped(runs, "size")
+        for (solver,), runs in output.grouped(family, "solver").items():
+            colour, by_size = plots.colour(solver), output.grouped(runs, "size")
             sizes = [size for (size,) in by_size]
             times = np.array([[run["seconds"] for run in same] for same in by_size.values()])
             axes.loglog(sizes, times.mean(axis=1), ".-", color=colour, label=solver)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from superadmm_mpc.bench import plots, report
+from superadmm_mpc.bench import output, plots
 from superadmm_mpc.bench.qps_solvers import methods
 from superadmm_mpc.qp.program import Program
 from superadmm_mpc.qp.solve import QPSolution, solve_qp
@@ -48,13 +48,13 @@ def summary(histories: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
             "most iterations": max(run["iterations"] for run in runs),
             "finished by": methods(runs),
         }
-        for (alpha,), runs in report.grouped(histories, "alpha").items()
+        for (alpha,), runs in output.grouped(histories, "alpha").items()
     ]
 
 
 def plot(histories: Sequence[dict[str, Any]], path: Path) -> None:
     figure, all_axes = plots.new_figure(2)
-    by_alpha = report.grouped(histories, "alpha")
+    by_alpha = output.grouped(histories, "alpha")
     for axes, residual in zip(all_axes, ("primal", "dual"), strict=True):
         for alpha, weights, colour in ((1, "fixed", "tab:blue"), (10, "dynamic", "tab:red")):
             runs = by_alpha[alpha,]

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.bench.forms import condensed_form, sparse_form
-from superadmm_mpc.problem.scaling import natural_scaling
+from superadmm_mpc.problem.natural_units import natural_scaling
 from superadmm_mpc.problem.stages import StageProblem
 
 TOLERANCE = 1e-8

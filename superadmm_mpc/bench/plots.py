@@ -7,7 +7,7 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from superadmm_mpc.simulation.files import atomic_write
+from superadmm_mpc.output_files import atomic_write
 
 _COLOURS = {
     "riccati": "tab:red",

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from superadmm_mpc.bench import measure, plots, report
+from superadmm_mpc.bench import measure, output, plots
+from superadmm_mpc.bench.output import Row
 from superadmm_mpc.bench.qps_files import SUFFIXES, published_cost, read_problem
 from superadmm_mpc.bench.qps_solvers import (
     METHODS_NOTE,
@@ -21,7 +22,6 @@ from superadmm_mpc.bench.qps_solvers import (
     positive,
     warm_up,
 )
-from superadmm_mpc.bench.report import Row
 from superadmm_mpc.errors import ConfigError
 from superadmm_mpc.qp.program import Program
 
@@ -56,7 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--full", action="store_true", help="as in the paper: every size, 120 s each (hours)"
     )
     add_solver_argument(parser, ["solve_qp"])
-    report.add_output_argument(parser)
+    output.add_output_argument(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -71,7 +71,7 @@ def run(args: argparse.Namespace) -> int:
 
     rows: list[Row] = []
     skipped, unreadable = [], {}
-    for path in report.progress(paths, "problems"):
+    for path in output.progress(paths, "problems"):
         try:
             program, constant = read_problem(path)
         except ValueError as error:
@@ -83,10 +83,10 @@ def run(args: argparse.Namespace) -> int:
             rows.extend(_rows(path, program, constant, seconds, args))
 
     if unsolved := [[row.get(key) for key in _DETAILS] for row in rows if not row["solved"]]:
-        print("Not solved:\n\n" + report.table(_DETAILS, unsolved), end="\n\n")
+        print("Not solved:\n\n" + output.table(_DETAILS, unsolved), end="\n\n")
     summary = list(_summary(rows))
     if summary:
-        print(report.table(list(summary[0]), (list(line.values()) for line in summary)))
+        print(output.table(list(summary[0]), (list(line.values()) for line in summary)))
     print(f"\nSolved: both residuals, recomputed, within the tolerance in {seconds:g} s.")
     print("Cost error: the largest among those, relative to an optimal_costs.json in the folder.")
     print(METHODS_NOTE)
@@ -95,7 +95,7 @@ def run(args: argparse.Namespace) -> int:
     for name, reason in unreadable.items():
         print(f"Could not read {name}: {reason}")
     results = {"summary": summary, "results": rows, "skipped": skipped, "unreadable": unreadable}
-    report.write_json(args.output / "qps.json", {"time_limit": seconds, **results})
+    output.write_json(args.output / "qps.json", {"time_limit": seconds, **results})
     if rows:
         _plot(rows, seconds, args.output / "qps.png")
     return 1 if unreadable or not rows else 0
@@ -160,7 +160,7 @@ def _work(
 
 def _summary(rows: Sequence[Row]) -> Iterator[Row]:
     keys = ("set", "tolerance", "solver")
-    for values, group in report.grouped(rows, *keys).items():
+    for values, group in output.grouped(rows, *keys).items():
         solved = [row for row in group if row["solved"]]
         times = measure.summarise([row["seconds"] for row in solved])
         errors = measure.summarise([row["cost_error"] for row in solved if "cost_error" in row])
@@ -176,10 +176,10 @@ def _summary(rows: Sequence[Row]) -> Iterator[Row]:
 
 def _plot(rows: Sequence[Row], seconds: float, path: Path) -> None:
     """How many problems each solver had solved, against the time allowed for one."""
-    groups = report.grouped(rows, "set", "tolerance")
+    groups = output.grouped(rows, "set", "tolerance")
     figure, all_axes = plots.new_figure(len(groups))
     for axes, ((name, tolerance), group) in zip(all_axes, groups.items(), strict=True):
-        for (solver,), results in report.grouped(group, "solver").items():
+        for (solver,), results in output.grouped(group, "solver").items():
             times = sorted(row["seconds"] for row in results if row["solved"])
             counts = [*range(1, len(times) + 1), len(times)]
             axes.step([*times, seconds], counts, where="post", label=solver, c=plots.colour(solver))

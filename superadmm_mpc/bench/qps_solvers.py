@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from superadmm_mpc.arrays import Array
-from superadmm_mpc.bench.report import Row
+from superadmm_mpc.bench.output import Row
 from superadmm_mpc.qp.package import Package
 from superadmm_mpc.qp.program import Program, largest
 from superadmm_mpc.qp.settings import Budget, Settings

@@ -12,8 +12,8 @@ import numpy as np
 
 from superadmm_mpc.arrays import Array, Mask
 from superadmm_mpc.bench import measure
+from superadmm_mpc.bench.output import add_output_argument
 from superadmm_mpc.bench.peers import Peer
-from superadmm_mpc.bench.report import add_output_argument
 from superadmm_mpc.bench.workloads import Workload
 from superadmm_mpc.control.controller import Controller
 

@@ -11,12 +11,12 @@ from tqdm import tqdm
 
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.bench.measure import count, one_thread, summarise
-from superadmm_mpc.bench.report import add_output_argument, progress, table, write_json
+from superadmm_mpc.bench.output import add_output_argument, progress, table, write_json
 from superadmm_mpc.bench.workloads import PLANT_FILES
 from superadmm_mpc.control.controller import Controller
+from superadmm_mpc.loading import load_spec
 from superadmm_mpc.ros.availability import require_ros
 from superadmm_mpc.simulation.plant import Plant
-from superadmm_mpc.spec.load import load_spec
 
 # Its model is discrete, so another `dt` changes the pace and not the problem.
 _FILE = str(PLANT_FILES["quadcopter"])
@@ -47,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
     if sys.platform != "linux":
         raise OSError("this benchmark reads /proc, and so runs on Linux only")
     require_ros()
-    from superadmm_mpc.ros.benchmark.rig import private_ros
+    from superadmm_mpc.bench.ros_rig.rig import private_ros
 
     controller = Controller(load_spec(_FILE, _NOISE))
     with private_ros(), one_thread():
@@ -80,7 +80,7 @@ def _record_loop(controller: Controller) -> tuple[Array, Array]:
 
 
 def _timing(controller: Controller, rate: int, seconds: int) -> dict[str, Any]:
-    from superadmm_mpc.ros.benchmark.trials import Samples, Trial
+    from superadmm_mpc.bench.ros_rig.trials import Samples, Trial
 
     rounds = min(_ROUNDS, seconds)
     pace = 1 / rate, math.ceil(seconds * rate / rounds)
@@ -89,8 +89,8 @@ def _timing(controller: Controller, rate: int, seconds: int) -> dict[str, Any]:
     # Without the long timeout, a pause of the probe would bring safe inputs.
     settings = {"config": _FILE, "safety.state_timeout": 3600.0}
     trials = {
-        "echo": Trial("benchmark.echo", {"inputs": nu}, states, states[:, :nu], *pace),
-        "mpc": Trial("mpc_node", settings, states, inputs, *pace),
+        "echo": Trial("bench.ros_rig.echo", {"inputs": nu}, states, states[:, :nu], *pace),
+        "mpc": Trial("ros.mpc_node", settings, states, inputs, *pace),
     }
     latency, jitter = ({name: Samples() for name in trials} for _ in range(2))
     for _ in progress(range(rounds), "timing"):
@@ -114,7 +114,7 @@ def _timing(controller: Controller, rate: int, seconds: int) -> dict[str, Any]:
 
 
 def _memory(rate: int, periods: int) -> dict[str, Any]:
-    from superadmm_mpc.ros.benchmark.trials import watch_memory
+    from superadmm_mpc.bench.ros_rig.trials import watch_memory
 
     with (
         closing(watch_memory({"config": _FILE, **_NOISE}, 1 / rate)) as readings,

@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from superadmm_mpc.bench import measure, report
+from superadmm_mpc.bench import measure, output
+from superadmm_mpc.bench.new_dynamics import update_times
+from superadmm_mpc.bench.output import Row
 from superadmm_mpc.bench.peers import Piqp
 from superadmm_mpc.bench.replay import (
     add_common_arguments,
@@ -17,13 +19,11 @@ from superadmm_mpc.bench.replay import (
     instruction_sets,
     replay,
 )
-from superadmm_mpc.bench.report import Row
-from superadmm_mpc.bench.updates import update_times
 from superadmm_mpc.bench.workloads import Subject, find_subjects, record
 from superadmm_mpc.control.controller import Controller
+from superadmm_mpc.loading import revise
 from superadmm_mpc.simulation.plant import Plant
 from superadmm_mpc.solvers.protocol import SolverOptions
-from superadmm_mpc.spec.load import revise
 
 _REPLAYS = 3
 _LARGE_HORIZON = 10
@@ -68,14 +68,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     measure.require("daqp", "piqp")
     results = {}
-    for name in report.progress(dict.fromkeys(args.parts), "parts"):
+    for name in output.progress(dict.fromkeys(args.parts), "parts"):
         with measure.one_thread():
             results[name] = list(_PARTS[name](args))
     for name, rows in results.items():
         print(f"{name}: {' '.join((_PARTS[name].__doc__ or '').split())}\n")
         header = [key.replace("_", " ") for key in rows[0]]
-        print(report.table(header, (list(row.values()) for row in rows)), end="\n\n")
-    report.write_json(args.output / "scaling.json", {"seed": args.seed, "results": results})
+        print(output.table(header, (list(row.values()) for row in rows)), end="\n\n")
+    output.write_json(args.output / "scaling.json", {"seed": args.seed, "results": results})
     return 0
 
 

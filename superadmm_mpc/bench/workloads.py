@@ -12,10 +12,10 @@ from superadmm_mpc.bench.exact import ExactSolver
 from superadmm_mpc.bench.families import mass_chain, paper_plant
 from superadmm_mpc.control.controller import Controller
 from superadmm_mpc.errors import ConfigError
+from superadmm_mpc.loading import load_spec, revise, spec_from_dict
 from superadmm_mpc.problem.stages import StageProblem
 from superadmm_mpc.simulation.plant import Plant
-from superadmm_mpc.spec.load import load_spec, revise, spec_from_dict
-from superadmm_mpc.spec.spec import Spec
+from superadmm_mpc.specification import Spec
 
 PLANT_FILES = {path.stem: path for path in sorted(Path(__file__).parent.glob("plants/*.yaml"))}
 GROUPS = {

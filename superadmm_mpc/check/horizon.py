@@ -10,13 +10,13 @@ from superadmm_mpc.check.findings import Findings
 from superadmm_mpc.config.wording import counted
 from superadmm_mpc.control.controller import Controller
 from superadmm_mpc.errors import ConfigError
-from superadmm_mpc.simulation import text
-from superadmm_mpc.simulation.loop import record_loop
+from superadmm_mpc.loading import revise
+from superadmm_mpc.simulation.closed_loop import record_loop
 from superadmm_mpc.simulation.metrics import Metrics
 from superadmm_mpc.simulation.plant import Plant
+from superadmm_mpc.simulation.reports import text
 from superadmm_mpc.simulation.timing import steps
-from superadmm_mpc.spec.load import revise
-from superadmm_mpc.spec.spec import Spec
+from superadmm_mpc.specification import Spec
 
 # The share of the settling time below which a horizon is short. `dare` accounts for the cost beyond
 # the horizon, so then only the constraints out there go unseen.

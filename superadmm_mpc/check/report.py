@@ -6,21 +6,21 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from superadmm_mpc.check import dynamics, goals
+from superadmm_mpc.check import poles, reachability
 from superadmm_mpc.check.findings import Findings, merged
-from superadmm_mpc.check.slips import model_slips, slips
+from superadmm_mpc.check.lints import lints, model_lints
 from superadmm_mpc.check.speed import step_times
 from superadmm_mpc.config.changes import apply_changes
 from superadmm_mpc.config.examples import find_config
 from superadmm_mpc.config.reading import read_file
-from superadmm_mpc.config.validation import validate
+from superadmm_mpc.config.schema.validation import validate
 from superadmm_mpc.config.wording import counted, listed
 from superadmm_mpc.control.controller import Controller
 from superadmm_mpc.errors import ConfigError
+from superadmm_mpc.loading import load_spec
 from superadmm_mpc.model.build import build_model
-from superadmm_mpc.simulation import text
-from superadmm_mpc.spec.load import load_spec
-from superadmm_mpc.spec.spec import Spec
+from superadmm_mpc.simulation.reports import text
+from superadmm_mpc.specification import Spec
 
 INDENT = 18
 
@@ -30,11 +30,11 @@ def build(file: str | os.PathLike[str], overrides: Mapping[str, object]) -> Cont
     try:
         return Controller(load_spec(file, overrides))
     except ConfigError as error:
-        warnings = [_wrapped("warning: ", each) for each in _slips_in_model(file, overrides)]
+        warnings = [_wrapped("warning: ", each) for each in _lints_in_model(file, overrides)]
         raise ConfigError("\n".join([str(error), *warnings])) from None
 
 
-def _slips_in_model(file: str | os.PathLike[str], overrides: Mapping[str, object]) -> list[str]:
+def _lints_in_model(file: str | os.PathLike[str], overrides: Mapping[str, object]) -> list[str]:
     """For a file that does not load as a whole."""
     try:
         mistakes = read_file(find_config(file))
@@ -43,7 +43,7 @@ def _slips_in_model(file: str | os.PathLike[str], overrides: Mapping[str, object
     except ConfigError:
         return []
     _, model = build_model(config.model, config.dt, mistakes)
-    return [] if model is None or mistakes else model_slips(model, config.model)
+    return [] if model is None or mistakes else model_lints(model, config.model)
 
 
 def check(mpc: Controller) -> Findings:
@@ -51,11 +51,11 @@ def check(mpc: Controller) -> Findings:
     return merged(
         [
             _sizes(mpc),
-            slips(spec),
-            dynamics.open_loop(spec),
-            dynamics.closed_loop(mpc),
-            goals.references(spec),
-            goals.start(spec),
+            lints(spec),
+            poles.open_loop(spec),
+            poles.closed_loop(mpc),
+            reachability.references(spec),
+            reachability.start(spec),
             step_times(mpc),
         ]
     )

@@ -12,13 +12,13 @@ from superadmm_mpc.arrays import Array
 from superadmm_mpc.check.findings import Findings
 from superadmm_mpc.control.controller import Controller
 from superadmm_mpc.errors import ConfigError
-from superadmm_mpc.simulation import text
-from superadmm_mpc.simulation.loop import closed_loop
+from superadmm_mpc.loading import revise
+from superadmm_mpc.simulation.closed_loop import closed_loop
 from superadmm_mpc.simulation.plant import Plant
 from superadmm_mpc.simulation.record import grows_exponentially
+from superadmm_mpc.simulation.reports import text
 from superadmm_mpc.solvers import kernel_is_built
-from superadmm_mpc.spec.load import revise
-from superadmm_mpc.spec.spec import Spec
+from superadmm_mpc.specification import Spec
 
 FORMULATIONS = ("riccati", "sparse", "condensed")
 MOST_STEPS = 200

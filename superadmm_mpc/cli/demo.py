@@ -34,12 +34,12 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     from tqdm import tqdm
 
+    from superadmm_mpc.loading import load_spec
+    from superadmm_mpc.output_files import check_destination, plot_path
     from superadmm_mpc.ros.availability import require_ros
-    from superadmm_mpc.ros.demo import DemoFailed, run_nodes
-    from superadmm_mpc.simulation.files import check_destination, plot_path
-    from superadmm_mpc.simulation.summary import summarise
+    from superadmm_mpc.ros.demo_processes import DemoFailed, run_nodes
+    from superadmm_mpc.simulation.reports.summary import summarise
     from superadmm_mpc.simulation.timing import duration, steps
-    from superadmm_mpc.spec.load import load_spec
 
     require_ros()
     spec = load_spec(args.file)
@@ -72,7 +72,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _save(run: Any, plot: Path) -> None:
-    from superadmm_mpc.simulation.plot import save_plot
+    from superadmm_mpc.simulation.reports.plot import save_plot
 
     save_plot([run], plot)
     print(f"\nSaved {plot}")

@@ -19,7 +19,7 @@ def add_option(parser: argparse.ArgumentParser, description: str) -> None:
 
 def values_by_key(assignments: Iterable[tuple[str, str]]) -> dict[str, list[object]]:
     """A key has several values if it is repeated, or if commas outside brackets separate them."""
-    from superadmm_mpc.spec.load import parse_value
+    from superadmm_mpc.config.reading import parse_value
 
     values: dict[str, list[object]] = {}
     for key, text in assignments:

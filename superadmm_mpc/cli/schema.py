@@ -17,7 +17,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(_args: argparse.Namespace) -> int:
-    from superadmm_mpc.config.json_schema import json_schema
+    from superadmm_mpc.config.schema.json_schema import json_schema
 
     print(json.dumps(json_schema(), indent=2))
     return 0

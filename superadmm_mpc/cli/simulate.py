@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from superadmm_mpc.cli import overrides
-from superadmm_mpc.simulation.files import plot_path
+from superadmm_mpc.output_files import plot_path
 
 if TYPE_CHECKING:
     from superadmm_mpc.simulation.study import Simulation

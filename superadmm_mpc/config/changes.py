@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from superadmm_mpc.config.model_schema import expand_system
 from superadmm_mpc.config.reading import snapshot
+from superadmm_mpc.config.schema.model_section import expand_system
 from superadmm_mpc.config.source import Key, Place, Source, join_key, split_key
 from superadmm_mpc.config.wording import counted, shown
 from superadmm_mpc.errors import ConfigError

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from superadmm_mpc.config import limits
-from superadmm_mpc.config.document import TOO_DEEP, TOO_MANY_KEYS, parse_document
-from superadmm_mpc.config.matrix_files import MatrixFiles
+from superadmm_mpc.config.parsing.encoding import decode, read_bytes
+from superadmm_mpc.config.parsing.matrix_files import MatrixFiles
+from superadmm_mpc.config.parsing.python_control import is_system
 from superadmm_mpc.config.source import Place, Report, Source
-from superadmm_mpc.config.systems import is_system
-from superadmm_mpc.config.text import decode, read_bytes
 from superadmm_mpc.config.wording import shown
+from superadmm_mpc.config.yaml_document import TOO_DEEP, TOO_MANY_KEYS, parse_document
 from superadmm_mpc.errors import ConfigError
 
 _SCALARS = {str, float, int, bool, type(None)}

@@ -4,8 +4,8 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
-from superadmm_mpc.config.json_schema import Canonical
-from superadmm_mpc.config.schema import Config
+from superadmm_mpc.config.schema.controller_file import Config
+from superadmm_mpc.config.schema.json_schema import Canonical
 
 COMMAND = "python -m superadmm_mpc.config.reference > docs/file-reference.md"
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from superadmm_mpc.config.matrix_files import MatrixFiles
+from superadmm_mpc.config.parsing.matrix_files import MatrixFiles
 from superadmm_mpc.errors import ConfigError
 
 Key = tuple[str | int, ...]  # ("constraints", "polytopes", 0, "max")

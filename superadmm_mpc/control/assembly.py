@@ -2,11 +2,11 @@
 
 from dataclasses import fields
 
-from superadmm_mpc.problem.scaling import FlatCostError
+from superadmm_mpc.problem.natural_units import FlatCostError
 from superadmm_mpc.problem.stages import StageProblem
 from superadmm_mpc.solvers import make_solver
 from superadmm_mpc.solvers.protocol import SolverOptions, StageSolver
-from superadmm_mpc.spec.spec import Spec
+from superadmm_mpc.specification import Spec
 
 
 def build_solver(spec: Spec, problem: StageProblem) -> tuple[str, StageSolver]:

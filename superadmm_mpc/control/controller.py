@@ -9,19 +9,19 @@ from numpy.typing import ArrayLike
 
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.control.assembly import build_solver
-from superadmm_mpc.control.changes import reschedule, translate
-from superadmm_mpc.control.course import Course, Target
 from superadmm_mpc.control.fallback import substitute
-from superadmm_mpc.control.motion import Schedule
-from superadmm_mpc.control.observer import Observer
 from superadmm_mpc.control.result import Context, Status, StepResult
-from superadmm_mpc.control.signals import as_rows, as_sane, as_state, as_vector
+from superadmm_mpc.control.updates import reschedule, translate
 from superadmm_mpc.errors import ConfigError
-from superadmm_mpc.problem.lowering import lower
+from superadmm_mpc.estimation.motion import Schedule
+from superadmm_mpc.estimation.prediction import StatePredictor
+from superadmm_mpc.loading import load_spec, revise, spec_from_dict
+from superadmm_mpc.model.signals import as_rows, as_sane, as_state, as_vector
 from superadmm_mpc.problem.stages import StageProblem
+from superadmm_mpc.problem.transcription import transcribe
+from superadmm_mpc.reference.preview import ReferencePreview, Target
 from superadmm_mpc.solvers.protocol import HEADER
-from superadmm_mpc.spec.load import load_spec, revise, spec_from_dict
-from superadmm_mpc.spec.spec import Reference, Spec
+from superadmm_mpc.specification import Reference, Spec
 
 # Indexed by the solver's Outcome.
 _STATUS = (Status.SOLVED, Status.RELAXED, Status.INACCURATE, None, None)
@@ -34,18 +34,18 @@ class Controller:
         if not isinstance(spec, Spec):
             raise TypeError("build a Controller with Controller.from_yaml or Controller.from_dict")
         self.spec = spec
-        self._lowering = lowering = lower(spec)
-        self.formulation, self.solver = build_solver(spec, lowering.problem)
-        self._observer = Observer(spec, lowering.structure.plant)
-        self._course = Course(lowering)
+        self._transcription = transcription = transcribe(spec)
+        self.formulation, self.solver = build_solver(spec, transcription.problem)
+        self._predictor = StatePredictor(spec, transcription.structure.plant)
+        self._preview = ReferencePreview(spec, transcription.targets)
         self._reference: Reference | None = None  # None while it is the file's
         self._plan: StepResult | None = None  # the last good one
         self._missed = 0  # periods since then
 
-        problem = lowering.problem
-        self._context: Context = (lowering, problem.vectors, None)
-        self._commands = self._observer.commands
-        self._observes = bool(self._course.varies or spec.estimator or spec.model.delay)
+        problem = transcription.problem
+        self._context: Context = (transcription, problem.vectors, None)
+        self._commands = self._predictor.commands
+        self._observes = bool(self._preview.varies or spec.estimator or spec.model.delay)
         self._input = slice(HEADER, HEADER + problem.inputs)
         self._record_size = self._input.stop + problem.vectors.gradient.size
 
@@ -127,43 +127,43 @@ class Controller:
             changes = {key: value for key, value in sections.items() if value is not None}
             successor = Controller(revise(self.spec, changes))
             successor.carry_over(self)
-        schedule = self._observer.motion.schedule if model is None else None
+        schedule = self._predictor.motion.schedule if model is None else None
         if not (A is None and B is None and c is None and schedule is None):
             try:
                 successor._set_dynamics(reschedule(successor.spec, schedule, A, B, c))
             except ValueError as error:
                 raise ConfigError(str(error)) from None
         if successor is not self:
-            vars(self).update(vars(successor))
+            self._adopt(successor)
 
     def reset(self) -> None:
         """Forget every past step. The reference and any updates stay."""
         self.resume()
-        self._observer.reset()
+        self._predictor.reset()
 
     # The rest serves the node, the simulator and the benchmarks, and is not part of the public API.
 
     @property
     def problem(self) -> StageProblem:
         """The stage problem, with the vectors of the file's reference."""
-        return self._lowering.problem
+        return self._transcription.problem
 
     @property
     def target(self) -> Target:
-        return self._course.target
+        return self._preview.target
 
     def resume(self) -> None:
         """After a gap: forget the plan, the warm start and the estimate, but not the commands."""
         self._plan = None
         self.solver.start_from(None)
-        if self._observer.estimator:
-            self._observer.estimator.reset()
+        if self._predictor.estimator:
+            self._predictor.estimator.reset()
 
     def note_input(self, u: ArrayLike) -> None:
         """A period passed in which `u` was sent without a step, so the plan no longer holds."""
         sent = as_sane(as_vector(u, "u", self.spec.model.inputs), "u")
-        if self._observer.estimator:
-            self._observer.estimator.coast(self._commands)
+        if self._predictor.estimator:
+            self._predictor.estimator.coast(self._commands)
         self._commands.appendleft(sent)
         self._plan = None
         self.solver.start_from(None)
@@ -171,7 +171,7 @@ class Controller:
     def carry_over(self, old: "Controller") -> None:
         """Take over from a running controller, with as much of its state as fits."""
         before, after = old.spec.model, self.spec.model
-        self._observer.carry_over(old._observer)
+        self._predictor.carry_over(old._predictor)
         reference = old._reference
         if reference is not None:
             parts = (reference.x, reference.y, reference.u)
@@ -183,18 +183,24 @@ class Controller:
             self._plan, self._missed = old._plan, old._missed
             start = old.solver.warm_start()
             if start is not None:
-                self.solver.start_from(translate(start, old._lowering, self._lowering))
+                self.solver.start_from(translate(start, old._transcription, self._transcription))
+
+    def _adopt(self, successor: "Controller") -> None:
+        """Become a controller that was built beside this one, so that a failure changed nothing."""
+        for name, part in vars(successor).items():
+            setattr(self, name, part)
 
     def _observe(self, x: Any, u_prev: Any, d: Any, age: float) -> Array | None:
         """The state to plan from, with the solver's vectors brought up to date; None if unknown."""
-        observed = self._observer.observe(x, u_prev, d, float(age or 0.0), self._course.angles)
-        lowering, vectors, _ = self._context
-        if observed is not None and self._course.varies:
-            changed = self._course.changed_vectors(*observed)
-            if changed is not None:
-                self.solver.set_vectors(vectors := changed)
-        estimator = self._observer.estimator
-        self._context = (lowering, vectors, estimator.estimate if estimator else None)
+        preview = self._preview
+        wrap = preview.angles.wrap_state if preview.angles else None
+        observed = self._predictor.predict(x, u_prev, d, float(age or 0.0), wrap)
+        transcription, vectors, _ = self._context
+        if observed is not None and preview.varies and preview.refresh(*observed):
+            vectors = transcription.vectors(preview.targets, preview.parameters)
+            self.solver.set_vectors(vectors)
+        estimator = self._predictor.estimator
+        self._context = (transcription, vectors, estimator.estimate if estimator else None)
         return None if observed is None else observed[0]
 
     def _convert(self, x: ArrayLike, previous: ArrayLike) -> tuple[Array, Array]:
@@ -202,7 +208,7 @@ class Controller:
         return as_state(x, model), as_vector(previous, "u_prev", model.inputs)
 
     def _fall_back(self, u_prev: ArrayLike | None, record: Array | None) -> StepResult:
-        applied = None if u_prev is None else self._observer.correct_command(u_prev)
+        applied = None if u_prev is None else self._predictor.correct_command(u_prev)
         previous = self._commands[0] if applied is None else applied
         self._missed += 1
         result = substitute(self._plan, self._missed, previous, record, self._context)
@@ -213,16 +219,16 @@ class Controller:
         return result
 
     def _follow(self, reference: Reference) -> None:
-        self._course.follow(reference)
+        self._preview.follow(reference)
         self._reference = reference
-        if not self._course.varies:
-            vectors = self._course.fixed_vectors()
+        if not self._preview.varies:
+            vectors = self._transcription.vectors(self._preview.targets, self._preview.parameters)
             self.solver.set_vectors(vectors)
-            self._context = (self._lowering, vectors, None)
+            self._context = (self._transcription, vectors, None)
 
     def _set_dynamics(self, schedule: Schedule) -> None:
         self.solver.set_dynamics(*schedule)
-        self._observer.motion.follow(schedule)
+        self._predictor.motion.follow(schedule)
 
 
 def _reference_rows(value: ArrayLike | None, name: str, channels: tuple[str, ...]) -> Array | None:

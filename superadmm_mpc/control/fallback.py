@@ -11,8 +11,8 @@ def substitute(
     plan: StepResult | None, missed: int, previous: Array, record: Array | None, context: Context
 ) -> StepResult:
     """The result of the `missed`-th period in a row since `plan`. `record` is its failed solve."""
-    lowering = context[0]
-    spec, limits = lowering.spec, lowering.problem.limits
+    transcription = context[0]
+    spec, limits = transcription.spec, transcription.problem.limits
     if record is None:
         record = np.zeros(protocol.HEADER)
         record[[protocol.PRIMAL_RESIDUAL, protocol.DUAL_RESIDUAL]] = np.nan

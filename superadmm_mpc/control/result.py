@@ -6,12 +6,12 @@ from enum import Enum
 import numpy as np
 
 from superadmm_mpc.arrays import Array
-from superadmm_mpc.problem.lowering import Lowering
 from superadmm_mpc.problem.stages import StageVectors
+from superadmm_mpc.problem.transcription import Transcription
 from superadmm_mpc.solvers import protocol
 
 # What gives a record its meaning: the problem, its vectors at that step, and the estimate [x; w].
-Context = tuple[Lowering, StageVectors, Array | None]
+Context = tuple[Transcription, StageVectors, Array | None]
 
 
 class Status(str, Enum):
@@ -79,34 +79,36 @@ class StepResult:
     @property
     def x_plan(self) -> Array:
         """(N+1, nx), from the moment that `u` takes effect."""
-        lowering = self._context[0]
-        return self._plan()[:, : len(lowering.layout.state)] + lowering.problem.state_origin
+        transcription = self._context[0]
+        return (
+            self._plan()[:, : len(transcription.layout.state)] + transcription.problem.state_origin
+        )
 
     @property
     def u_plan(self) -> Array:
         """(N, nu), inside the input bounds."""
-        lowering = self._context[0]
-        inputs = lowering.layout.split(self._plan())[1] + lowering.problem.input_origin
-        limits = lowering.problem.limits
+        transcription = self._context[0]
+        inputs = transcription.layout.split(self._plan())[1] + transcription.problem.input_origin
+        limits = transcription.problem.limits
         return np.minimum(np.maximum(inputs, limits.lower), limits.upper)
 
     @property
     def violations(self) -> dict[str, float]:
         """The constraints that the plan breaks, each with its largest violation."""
-        lowering, vectors, _ = self._context
-        return lowering.violations(self._plan(), vectors, self.status is not Status.SOLVED)
+        transcription, vectors, _ = self._context
+        return transcription.violations(self._plan(), vectors, self.status is not Status.SOLVED)
 
     @property
     def x_estimate(self) -> Array | None:
         """The estimator's state at the time of the measurement; None without one."""
-        lowering, _, estimate = self._context
-        return None if estimate is None else estimate[: len(lowering.layout.state)].copy()
+        transcription, _, estimate = self._context
+        return None if estimate is None else estimate[: len(transcription.layout.state)].copy()
 
     @property
     def disturbance_estimate(self) -> Array | None:
         """The disturbances that `offset_free` estimates; None without an estimator."""
-        lowering, _, estimate = self._context
-        return None if estimate is None else estimate[len(lowering.layout.state) :].copy()
+        transcription, _, estimate = self._context
+        return None if estimate is None else estimate[len(transcription.layout.state) :].copy()
 
     def _plan(self) -> Array:
         problem = self._context[0].problem

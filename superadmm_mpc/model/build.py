@@ -8,12 +8,12 @@ import numpy as np
 
 from superadmm_mpc.arrays import Array, Mask
 from superadmm_mpc.config import limits
-from superadmm_mpc.config.model_schema import ModelSection
+from superadmm_mpc.config.schema.model_section import ModelSection
 from superadmm_mpc.config.sizes import Axis, fit_vector
 from superadmm_mpc.config.source import Report
 from superadmm_mpc.config.wording import counted, listed, suggestion
 from superadmm_mpc.model.discrete import DiscreteModel
-from superadmm_mpc.model.dynamics import Axes, from_matrices
+from superadmm_mpc.model.state_space import Axes, from_matrices
 from superadmm_mpc.model.transfer import from_transfer_functions, too_long
 
 

@@ -16,6 +16,12 @@ def periods(seconds: float, dt: float) -> tuple[int, float]:
     return whole, rest if rest > 1e-9 * dt else 0.0
 
 
+def in_periods(seconds: float, dt: float) -> float:
+    """0.3 / 0.1 is three whole periods, whatever rounding says."""
+    whole, rest = periods(seconds, dt)
+    return whole + rest / dt
+
+
 class Hold:
     """The exact step of x' = A x + B u over any time, with u held. `generator` is [A B]."""
 

@@ -10,13 +10,13 @@ import numpy as np
 
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.config import limits
-from superadmm_mpc.config.model_schema import ModelSection, TransferEntry
+from superadmm_mpc.config.schema.model_section import ModelSection, TransferEntry
 from superadmm_mpc.config.sizes import Axis
 from superadmm_mpc.config.source import Report
 from superadmm_mpc.config.wording import counted, listed
 from superadmm_mpc.model.analysis import split, uncontrollable_modes
-from superadmm_mpc.model.dynamics import Axes, Dynamics, counted_axis
 from superadmm_mpc.model.sampling import Hold, periods
+from superadmm_mpc.model.state_space import Axes, Dynamics, counted_axis
 
 
 @dataclass(frozen=True)

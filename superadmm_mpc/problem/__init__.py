@@ -1,1 +1,1 @@
-"""The stage problem, and the lowering of a controller's features into it."""
+"""The stage problem, and the transcription of a controller's features into it."""

@@ -2,9 +2,9 @@
 
 With the error ε = s − s_target and the closed loop ε⁺ = Φ ε, the set is
 
-    { ε : g Φᵏ ε ≤ the margin that the target leaves to that row's bound, for all rows g, k ≥ 0 }.
+    { ε : g Φᵏ ε ≤ the slack that the target leaves to that row's bound, for all rows g, k ≥ 0 }.
 
-The target moves only the margins. Rows are judged redundant over all errors and all targets at
+The target moves only the slacks. Rows are judged redundant over all errors and all targets at
 once, so the same rows serve every reference and disturbance. Where that takes too many rows, the
 set is found for the file's target alone, and scaled to fit around any other: it is then still
 admissible and invariant, but no longer the largest such set.
@@ -18,14 +18,14 @@ from scipy.linalg import orth
 from scipy.optimize import linprog
 
 from superadmm_mpc.arrays import Array
+from superadmm_mpc.linalg.priorities import Level, fit_in_order
+from superadmm_mpc.model.disturbed import DisturbedPlant
+from superadmm_mpc.problem.constraint_slack import LEAST_SLACK, SLACK_RANGE, Slacks
 from superadmm_mpc.problem.layout import Layout
-from superadmm_mpc.problem.margins import LEAST_MARGIN, MARGIN_RANGE, Margins
-from superadmm_mpc.problem.plant import DisturbedPlant
-from superadmm_mpc.problem.priorities import Level, fit_in_order
 from superadmm_mpc.problem.rows import Rows, TerminalRows
-from superadmm_mpc.problem.targets import Targets, equilibrium
 from superadmm_mpc.problem.terminal import lqr
-from superadmm_mpc.spec.spec import Spec
+from superadmm_mpc.reference.targets import Targets, equilibrium
+from superadmm_mpc.specification import Spec
 
 MAX_STEPS = 1000
 MAX_FACES = 2000
@@ -60,15 +60,15 @@ def invariant_set(
     on_target = np.hstack([rows.state, rows.input + rows.previous, rows.disturbance])
 
     at_target = on_target[:, : nx + m] @ target
-    margins = np.concatenate([rows.upper - at_target, at_target - rows.lower])
-    sides = np.flatnonzero(np.isfinite(margins))
+    slacks = np.concatenate([rows.upper - at_target, at_target - rows.lower])
+    sides = np.flatnonzero(np.isfinite(slacks))
     row_of, sign = sides % max(len(at_target), 1), np.where(sides < len(at_target), 1.0, -1.0)
-    _require_room(spec, rows.names[row_of], margins[sides], at_target[row_of])
+    _require_room(spec, rows.names[row_of], slacks[sides], at_target[row_of])
 
     unit = np.concatenate([plant.state_unit, plant.input_unit])[:n]
-    per_margin = (sign / margins[sides])[:, None]
-    scaled_loop, scaled_rows = loop * unit / unit[:, None], per_margin * on_error[row_of] * unit
-    changes = _margin_changes(plant, per_margin * on_target[row_of])
+    per_slack = (sign / slacks[sides])[:, None]
+    scaled_loop, scaled_rows = loop * unit / unit[:, None], per_slack * on_error[row_of] * unit
+    changes = _slack_changes(plant, per_slack * on_target[row_of])
     try:
         faces, serves_all = _find_faces(scaled_loop, scaled_rows, changes)
     except _UndeterminedError as error:
@@ -99,9 +99,9 @@ def invariant_set(
         upper=upper,
         linear=np.full(len(pairs), np.inf),
         quadratic=np.zeros(len(pairs)),
-        margins=Margins(
-            at_origin=np.concatenate([rows.upper, -rows.lower])[sides] / margins[sides],
-            slope=-per_margin * on_target[row_of],
+        slacks=Slacks(
+            at_origin=np.concatenate([rows.upper, -rows.lower])[sides] / slacks[sides],
+            slope=-per_slack * on_target[row_of],
             home=np.pad(target, (0, plant.E.shape[1])),
             per_disturbance=targets.linear @ targets.parts["e"].T,
         ),
@@ -109,8 +109,8 @@ def invariant_set(
     )
 
 
-def _require_room(spec: Spec, names: Array, margins: Array, values: Array) -> None:
-    tight = margins <= 1e-9 * np.abs(values)
+def _require_room(spec: Spec, names: Array, slacks: Array, values: Array) -> None:
+    tight = slacks <= 1e-9 * np.abs(values)
     if tight.any():
         raise spec.source.error(
             _KEY,
@@ -120,8 +120,8 @@ def _require_room(spec: Spec, names: Array, margins: Array, values: Array) -> No
         )
 
 
-def _margin_changes(plant: DisturbedPlant, on_target: Array) -> Array:
-    """An orthonormal basis of the ways in which a change of steady state uses up the margins."""
+def _slack_changes(plant: DisturbedPlant, on_target: Array) -> Array:
+    """An orthonormal basis of the ways in which a change of steady state uses up the slacks."""
     level = equilibrium(plant, np.eye(plant.E.shape[1]))
     effect = np.linalg.norm(level.wanted, axis=0)
     per_effect = 1 / np.where(effect > 0, effect, 1.0)
@@ -150,8 +150,8 @@ def _essential_faces(loop: Array, on_error: Array, on_target: Array, most: int) 
     if not on_error.any():
         return []
     on_error = on_error / np.linalg.norm(on_error, axis=1).max()
-    # A side's margin is 1 − on_target τ times the file's.
-    within_range = np.vstack([on_target / (1 - LEAST_MARGIN), -on_target / (MARGIN_RANGE - 1)])
+    # A side's slack is 1 − on_target τ times the file's.
+    within_range = np.vstack([on_target / (1 - LEAST_SLACK), -on_target / (SLACK_RANGE - 1)])
     fixed = np.hstack([np.zeros((len(within_range), len(loop))), within_range])
     radius = np.abs(np.linalg.eigvals(loop)).max()
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from superadmm_mpc.arrays import Array, Indices, Mask
-from superadmm_mpc.spec.spec import Spec
+from superadmm_mpc.specification import Spec
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from superadmm_mpc.arrays import Array, Mask
+from superadmm_mpc.model.disturbed import DisturbedPlant
+from superadmm_mpc.problem.constraint_slack import Slacks
 from superadmm_mpc.problem.layout import Layout, limits_rates
-from superadmm_mpc.problem.margins import Margins
-from superadmm_mpc.problem.plant import DisturbedPlant
-from superadmm_mpc.spec.spec import Bounds, Spec
+from superadmm_mpc.specification import Bounds, Spec
 
 
 @dataclass(frozen=True)
@@ -56,8 +56,8 @@ class TerminalRows:
     upper: Array
     linear: Array
     quadratic: Array
-    margins: Margins | None = None  # of an invariant set
-    scales: bool = False  # whether the least of the margins multiplies both bounds
+    slacks: Slacks | None = None  # of an invariant set
+    scales: bool = False  # whether the least of the slacks multiplies both bounds
 
 
 def stage_rows(spec: Spec, plant: DisturbedPlant) -> Rows:

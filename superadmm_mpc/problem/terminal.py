@@ -6,9 +6,8 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from superadmm_mpc.arrays import Array
-from superadmm_mpc.problem.plant import disturbed_plant
-from superadmm_mpc.problem.riccati import solve_riccati
-from superadmm_mpc.spec.spec import Spec
+from superadmm_mpc.linalg.riccati_equation import solve_riccati
+from superadmm_mpc.specification import Spec
 
 
 @dataclass(frozen=True)
@@ -21,7 +20,7 @@ class Regulator:
 
 def lqr(spec: Spec) -> Regulator:
     """The infinite-horizon optimum of the stage cost. Raises ConfigError where there is none."""
-    plant, cost = disturbed_plant(spec), spec.cost
+    plant, cost = spec.plant, spec.cost
     nx, m = plant.B.shape
     outputs = np.hstack([plant.C, plant.D])
     H = block_diag(cost.Q, cost.R) + outputs.T @ cost.Qy @ outputs

@@ -1,27 +1,26 @@
 """The map from references and disturbances to the stage problem's vectors.
 
-Each stage's vectors are linear in that stage's parameters z (see targets.py) and its steady state.
+Each stage's vectors are linear in that stage's parameters z (see Targets) and its steady state.
 So one matrix product gives every value that any stage could need, and one gather lays them out.
 """
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
 from superadmm_mpc.arrays import Array, Indices
-from superadmm_mpc.problem.costs import StageCost
+from superadmm_mpc.model.disturbed import DisturbedPlant
+from superadmm_mpc.problem.constraint_slack import LEAST_SLACK
 from superadmm_mpc.problem.layout import Layout
-from superadmm_mpc.problem.margins import LEAST_MARGIN
-from superadmm_mpc.problem.plant import DisturbedPlant
 from superadmm_mpc.problem.rows import Rows, TerminalRows
+from superadmm_mpc.problem.stage_costs import StageCost
 from superadmm_mpc.problem.stages import StageVectors
-from superadmm_mpc.problem.targets import Targets
+from superadmm_mpc.reference.targets import Targets
 
 
 @dataclass(frozen=True)
 class Structure:
-    """Everything about a lowered controller that no reference or disturbance changes."""
+    """Everything about a transcribed controller that no reference or disturbance changes."""
 
     plant: DisturbedPlant
     layout: Layout
@@ -41,11 +40,8 @@ class VectorMap:
         self._targets, self._terminal = targets, terminal
 
         # Every matrix below multiplies [z; x_s; u_s].
-        parts = {name: np.pad(part, ((0, 0), (0, nx + m))) for name, part in targets.parts.items()}
-        steady, e = np.eye(size + nx + m)[size:], parts["e"]
-        x_ref, u_ref = parts.get("x", steady[:nx]), parts.get("u", steady[nx:])
-        y_ref = parts.get("y", plant.C @ steady[:nx] + plant.D @ steady[nx:] + plant.F @ e)
-        self._references = np.vstack([x_ref, y_ref, u_ref]).T
+        steady, e = np.eye(size + nx + m)[size:], np.pad(targets.parts["e"], ((0, 0), (0, nx + m)))
+        x_ref, y_ref, u_ref = np.split(targets.completion, [nx, nx + len(plant.C)])
         r = np.vstack([x_ref, y_ref - plant.F @ e, u_ref])
 
         table = _Table(size + nx + m)
@@ -61,26 +57,30 @@ class VectorMap:
 
         applies = rows.applies(layout)
         table.lay_out(stages, gradients[layout.kind])
+        gradient_cells = table.end_part()
         table.lay_out(stages[:-1], offset)
+        offset_cells = table.end_part()
+        bound_cells = []
         for side, free in (("lower", -np.inf), ("upper", np.inf)):
             table.lay_out(stages, shift, np.where(applies, getattr(rows, side), free))
             table.lay_out(last, terminal_shift, getattr(terminal, side))
+            bound_cells.append(table.end_part())
         table.lay_out(stages[:-1], residual)
         table.lay_out(last, terminal_residual)
+        residual_cells = table.end_part()
         table.lay_out(stages, room, np.concatenate([-targets.lower[below], targets.upper[above]]))
         # A spare entry, so that there is always a least one.
         table.lay_out(last, table.add(np.zeros((1, size + nx + m))))
-        if terminal.margins is not None:
-            margins = table.add(terminal.margins.slope @ np.vstack([steady, e]))
-            table.lay_out(last, margins, terminal.margins.at_origin)
+        self._slices = gradient_cells, offset_cells, *bound_cells, residual_cells, table.end_part()
+        if terminal.slacks is not None:
+            slacks = table.add(terminal.slacks.slope @ np.vstack([steady, e]))
+            table.lay_out(last, slacks, terminal.slacks.at_origin)
 
         self._general = table.matrix().T.copy()
         self._linear = self._general[:size] + targets.linear.T @ self._general[size:]
         self._columns = np.concatenate(table.columns)
         self._cells = np.concatenate(table.stages) * self._general.shape[1] + self._columns
         self._base = np.concatenate(table.bases)
-        ends = np.cumsum([0, *map(len, table.columns)])[[0, 1, 2, 4, 6, 8, 10]].tolist()
-        self._slices = [slice(start, end) for start, end in pairwise(ends)]
         self._shapes = (len(stages), layout.states + m), (len(stages) - 1, layout.states)
 
     def __call__(self, parameters: Array) -> StageVectors:
@@ -90,7 +90,7 @@ class VectorMap:
         values += self._base
         rooms = values[room]
         if rooms[rooms.argmin()] < 0:
-            values = self._with_targets(parameters).dot(self._general).take(index)
+            values = self._targets.with_steady_states(parameters).dot(self._general).take(index)
             values += self._base
         if len(values) > room.stop:
             self._fit_invariant_set(parameters, values[room.stop :], values[lower], values[upper])
@@ -103,31 +103,23 @@ class VectorMap:
             float(residuals.dot(residuals)),
         )
 
-    def references(self, parameters: Array) -> Array:
-        """[x_ref; y_ref; u_ref] for each row of parameters, given or taken from the target."""
-        return self._with_targets(parameters) @ self._references
-
     def _fit_invariant_set(
-        self, parameters: Array, margins: Array, lower: Array, upper: Array
+        self, parameters: Array, slacks: Array, lower: Array, upper: Array
     ) -> None:
         """Where the set does not simply move with the target, correct its bounds in place."""
-        terminal, least = self._terminal, margins[margins.argmin()]
+        terminal, least = self._terminal, slacks[slacks.argmin()]
         lower, upper = (side[len(side) - len(terminal.lower) :] for side in (lower, upper))
-        if least < LEAST_MARGIN and terminal.margins is not None:
+        if least < LEAST_SLACK and terminal.slacks is not None:
             z = np.atleast_2d(parameters)[-1:]
             e = self._targets.parts["e"].dot(z[0])
             target = np.concatenate((self._targets.steady_states(z)[0], e))
-            shift = terminal.target.dot(target - terminal.margins.drawn_in(target))
+            shift = terminal.target.dot(target - terminal.slacks.drawn_in(target))
             lower += shift
             upper += shift
-            least = LEAST_MARGIN
+            least = LEAST_SLACK
         if terminal.scales:
             for side, bounds in ((lower, terminal.lower), (upper, terminal.upper)):
                 side += (least - 1) * np.where(np.isfinite(bounds), bounds, 0.0)
-
-    def _with_targets(self, parameters: Array) -> Array:
-        rows = parameters if parameters.ndim == 2 else parameters[None]
-        return np.concatenate([rows, self._targets.steady_states(rows)], axis=1)
 
 
 class _Table:
@@ -138,6 +130,12 @@ class _Table:
         self.stages: list[Indices] = []
         self.columns: list[Indices] = []
         self.bases: list[Array] = []
+        self._parted = 0
+
+    def end_part(self) -> slice:
+        """Where all that was laid out since the last call will stand."""
+        start, self._parted = self._parted, sum(map(len, self.columns))
+        return slice(start, self._parted)
 
     def add(self, functions: Array) -> Indices:
         start = sum(map(len, self._functions))

@@ -8,14 +8,19 @@ from rclpy.qos import QoSCompatibility, qos_check_compatible
 from rosgraph_msgs.msg import Clock
 
 from superadmm_mpc.arrays import Array
-from superadmm_mpc.config.ros_schema import DisturbanceTopic, StateTopic, Topic
+from superadmm_mpc.config.schema.ros_section import DisturbanceTopic, StateTopic, Topic
 from superadmm_mpc.control.controller import Controller
-from superadmm_mpc.ros.field_paths import BadMap, message_type
-from superadmm_mpc.ros.pump import Background
-from superadmm_mpc.ros.readers import Reader, Take, make_reader, read_stamp
-from superadmm_mpc.ros.reference_readers import TIMED_TYPES, reference_taker
-from superadmm_mpc.ros.reports import Reports
-from superadmm_mpc.ros.sensor_readers import applied_input_taker, disturbance_taker, state_taker
+from superadmm_mpc.ros.messages.field_paths import BadMap, message_type
+from superadmm_mpc.ros.messages.readers import Reader, Take, make_reader, read_stamp
+from superadmm_mpc.ros.messages.reference_readers import TIMED_TYPES, reference_taker
+from superadmm_mpc.ros.messages.sensor_readers import (
+    applied_input_taker,
+    disturbance_taker,
+    state_taker,
+)
+from superadmm_mpc.ros.messages.writers import Writer
+from superadmm_mpc.ros.telemetry import Reports
+from superadmm_mpc.ros.wait_loop import Background
 from superadmm_mpc.ros.wiring import (
     LOCKSTEP_CLOCK,
     NodeClock,
@@ -25,16 +30,15 @@ from superadmm_mpc.ros.wiring import (
     publishing_qos,
     screened,
 )
-from superadmm_mpc.ros.writers import Writer
+from superadmm_mpc.runtime.control_loop import ControlLoop, Cycle
 from superadmm_mpc.runtime.health import Health, Sources
 from superadmm_mpc.runtime.lockstep import Lockstep, Turn
-from superadmm_mpc.runtime.loop import ControlLoop, Cycle
 from superadmm_mpc.runtime.preparation import measured_names
 from superadmm_mpc.runtime.screening import BadMessage, Drops, Throttle
 
 
 class Connection:
-    """Made and used on the pump's thread. Raises ConfigError before it makes any topic."""
+    """Made and used on the control thread. Raises ConfigError before it makes any topic."""
 
     def __init__(self, node: Any, controller: Controller, node_clock: NodeClock) -> None:
         self._node, spec = node, controller.spec
@@ -75,7 +79,7 @@ class Connection:
         turn = self._lockstep.turn(self.state_topics) if self.loop.active else Turn.WAIT
         if turn is Turn.STEP:
             # The tick was sent last, so only now is all that belongs to it sure to be here.
-            self._node.pump.spin_once(0)
+            self._node.wait_loop.spin_once(0)
             self._lockstep.release()
             return self.loop.poll()
         if turn is Turn.RESEND and self.loop.last_command is not None:
@@ -110,7 +114,7 @@ class Connection:
         self._node.get_logger().warning(text)
 
     def transit_time(self) -> int:
-        return int(self._node.pump.transit_time())
+        return int(self._node.wait_loop.transit_time())
 
     def _taker(self, name: str, topic: Topic) -> Take:
         spec = self.loop.controller.spec
@@ -120,7 +124,7 @@ class Connection:
         if isinstance(topic, DisturbanceTopic):
             return disturbance_taker(topic, self.loop)
         if topic is spec.config.ros.reference:
-            return reference_taker(topic, self.loop, self._node.pump.call)
+            return reference_taker(topic, self.loop, self._node.wait_loop.call)
         return applied_input_taker(topic, self.loop)
 
     def _subscribe(self, name: str, uses: list[tuple[Topic, Take]]) -> Any:
@@ -129,7 +133,7 @@ class Connection:
         slow = first is self.loop.controller.spec.config.ros.reference and first.type in TIMED_TYPES
         background = Background() if slow and first.fields and lockstep is None else None
         drop: Callable[[BadMessage], None] = partial(self._drops.add, name)
-        deliver = screened(uses, partial(self._on_pump, drop) if background else drop)
+        deliver = screened(uses, partial(self._on_control_thread, drop) if background else drop)
         return self._node.create_subscription(
             message_type(first.type),
             first.topic,
@@ -138,8 +142,8 @@ class Connection:
             callback_group=background,
         )
 
-    def _on_pump(self, drop: Callable[[BadMessage], None], error: BadMessage) -> None:
-        self._node.pump.call(partial(drop, error))
+    def _on_control_thread(self, drop: Callable[[BadMessage], None], error: BadMessage) -> None:
+        self._node.wait_loop.call(partial(drop, error))
 
     def _published(self) -> list[str]:
         inputs = self._subscriptions.keys() - {LOCKSTEP_CLOCK}

@@ -1,6 +1,6 @@
 """The MPC node: its lifecycle, parameters, services and diagnostics.
 
-These run on the executor's thread. Whatever touches the running loop goes through `pump.call`.
+These run on the executor's thread. Whatever touches the running loop goes through `wait_loop.call`.
 """
 
 import sys
@@ -19,16 +19,16 @@ from std_srvs.srv import Trigger
 
 from superadmm_mpc.config.wording import suggestion
 from superadmm_mpc.errors import ConfigError
+from superadmm_mpc.loading import revise
 from superadmm_mpc.ros import process
 from superadmm_mpc.ros.connection import Connection
-from superadmm_mpc.ros.pump import Pump, Stopping
-from superadmm_mpc.ros.reports import diagnostic_message
+from superadmm_mpc.ros.telemetry import diagnostic_message
+from superadmm_mpc.ros.wait_loop import Stopping, WaitLoop
 from superadmm_mpc.ros.wiring import ControllerFile, NodeClock, declare
 from superadmm_mpc.runtime.health import Diagnosis, Level
 from superadmm_mpc.runtime.preparation import check_same_wiring, prepare
 from superadmm_mpc.runtime.tuning import LIVE_KEYS, file_value, live_values
-from superadmm_mpc.spec.load import revise
-from superadmm_mpc.spec.spec import Spec
+from superadmm_mpc.specification import Spec
 
 SUCCESS, FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE
 
@@ -45,7 +45,7 @@ class MpcNode(LifecycleNode):
             automatically_declare_parameters_from_overrides=True,
             allow_undeclared_parameters=True,
         )
-        self.pump = Pump(self)
+        self.wait_loop = WaitLoop(self)
         self._connection: Connection | None = None
         self._node_clock = NodeClock(self)
         self._file = ControllerFile(self, own=("autostart",))
@@ -88,7 +88,7 @@ class MpcNode(LifecycleNode):
     def on_configure(self, state: object) -> Any:
         try:
             controller = prepare(self._file.load())
-            self._connection = self.pump.call(
+            self._connection = self.wait_loop.call(
                 lambda: Connection(self, controller, self._node_clock)
             )
         except Exception as error:
@@ -106,15 +106,15 @@ class MpcNode(LifecycleNode):
         return SUCCESS
 
     def on_activate(self, state: object) -> Any:
-        self.pump.call(self._connected().loop.activate)
+        self.wait_loop.call(self._connected().loop.activate)
         return SUCCESS
 
     def on_deactivate(self, state: object) -> Any:
-        self.pump.call(self._connected().loop.deactivate)
+        self.wait_loop.call(self._connected().loop.deactivate)
         return SUCCESS
 
     def on_cleanup(self, state: object) -> Any:
-        self.pump.call(self.stop)
+        self.wait_loop.call(self.stop)
         return SUCCESS
 
     on_shutdown = on_error = on_cleanup
@@ -137,7 +137,7 @@ class MpcNode(LifecycleNode):
         return serve
 
     def _reset(self) -> str:
-        self.pump.call(self._connected().loop.reset)
+        self.wait_loop.call(self._connected().loop.reset)
         return "reset: the plan, the warm start and the estimate are forgotten"
 
     def _reload(self) -> str:
@@ -150,7 +150,7 @@ class MpcNode(LifecycleNode):
 
     def _replace(self, spec: Spec) -> None:
         loop, controller = self._connected().loop, prepare(spec)
-        self.pump.call(lambda: loop.replace(controller))
+        self.wait_loop.call(lambda: loop.replace(controller))
 
     def _show_parameters(self, spec: Spec) -> None:
         values = [Parameter(key, value=value) for key, value in live_values(spec).items()]
@@ -187,7 +187,7 @@ class MpcNode(LifecycleNode):
 
     def _after_set_parameters(self, parameters: Sequence[Any]) -> None:
         if any(parameter.name == "use_sim_time" for parameter in parameters):
-            self.pump.call(self._follow_clock)
+            self.wait_loop.call(self._follow_clock)
 
     def _follow_clock(self) -> None:
         changed, connection = self._node_clock.follow_parameter(), self._connection

@@ -10,12 +10,13 @@ from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 
 from superadmm_mpc.arrays import Array
-from superadmm_mpc.config.ros_schema import Topic
+from superadmm_mpc.config.schema.ros_section import Topic
 from superadmm_mpc.ros import process
-from superadmm_mpc.ros.field_paths import message_type
+from superadmm_mpc.ros.messages.field_paths import message_type
+from superadmm_mpc.ros.messages.readers import make_reader, ordered
+from superadmm_mpc.ros.messages.writers import write_stamp
 from superadmm_mpc.ros.plant_topics import PlantTopics
-from superadmm_mpc.ros.pump import Pump
-from superadmm_mpc.ros.readers import make_reader, ordered
+from superadmm_mpc.ros.wait_loop import WaitLoop
 from superadmm_mpc.ros.wiring import (
     LOCKSTEP_CLOCK,
     ControllerFile,
@@ -24,7 +25,6 @@ from superadmm_mpc.ros.wiring import (
     located,
     screened,
 )
-from superadmm_mpc.ros.writers import write_stamp
 from superadmm_mpc.runtime.plant_loop import PlantLoop
 from superadmm_mpc.runtime.screening import Drops
 
@@ -35,7 +35,7 @@ class PlantNode(Node):
 
     def __init__(self) -> None:
         super().__init__("plant", automatically_declare_parameters_from_overrides=True)
-        self.pump = Pump(self)
+        self.wait_loop = WaitLoop(self)
         self.node_clock = NodeClock(self)
         self._file = ControllerFile(self, self.own_parameters)
         self._trouble = ""
@@ -54,7 +54,7 @@ class PlantNode(Node):
             self._clocks = [self.create_publisher(Clock, name, 10) for name in names.values()]
         else:
             self.add_post_set_parameters_callback(
-                lambda _: self.pump.call(self.node_clock.follow_parameter)
+                lambda _: self.wait_loop.call(self.node_clock.follow_parameter)
             )
         waits = " and for /clock" if self.node_clock.simulated and not ros.lockstep else ""
         self.get_logger().info(f"{spec.name}: at rest, waiting for the first command{waits}")

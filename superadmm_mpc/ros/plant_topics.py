@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from superadmm_mpc.arrays import Array
-from superadmm_mpc.config.ros_schema import DisturbanceTopic, StateTopic, Topic
-from superadmm_mpc.ros.field_paths import message_type
+from superadmm_mpc.config.schema.ros_section import DisturbanceTopic, StateTopic, Topic
+from superadmm_mpc.ros.messages.field_paths import message_type
+from superadmm_mpc.ros.messages.writers import Writer, array_message
 from superadmm_mpc.ros.wiring import located, publishing_qos
-from superadmm_mpc.ros.writers import Writer, array_message
 from superadmm_mpc.runtime.clock import Clock
 from superadmm_mpc.runtime.plant_loop import PlantLoop
 from superadmm_mpc.runtime.preparation import measured_names
-from superadmm_mpc.spec.spec import Spec
+from superadmm_mpc.specification import Spec
 
 
 @dataclass(frozen=True)

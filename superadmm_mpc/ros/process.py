@@ -13,15 +13,15 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.utilities import remove_ros_args
 
 from superadmm_mpc.errors import ConfigError
-from superadmm_mpc.ros.pump import Pump, ServiceExecutor, Stopping
-from superadmm_mpc.runtime.hygiene import Hygiene, use_one_blas_thread
+from superadmm_mpc.ros.wait_loop import ServiceExecutor, Stopping, WaitLoop
+from superadmm_mpc.runtime.interpreter import GarbageCollection, use_one_blas_thread
 
 # Python runs a signal's handler only when the wait returns.
 _LONGEST_WAIT = 50_000_000
 
 
-class PumpedNode(Protocol):
-    pump: Pump
+class LoopedNode(Protocol):
+    wait_loop: WaitLoop
     finished: bool
 
     def start(self) -> None:
@@ -41,7 +41,7 @@ class PumpedNode(Protocol):
     def destroy_node(self) -> None: ...
 
 
-def run(make_node: Callable[[], PumpedNode], argv: Sequence[str] | None) -> int:
+def run(make_node: Callable[[], LoopedNode], argv: Sequence[str] | None) -> int:
     """Run a node until a signal or a failure, and return the exit code."""
     stop = _StopRequest()
     arguments = ["superadmm-mpc", *(sys.argv[1:] if argv is None else argv)]
@@ -83,18 +83,18 @@ class _StopRequest:
         self.requested, self.failure = True, self.failure or traceback.format_exc()
 
 
-def _serve(node: PumpedNode, stop: _StopRequest) -> int:
+def _serve(node: LoopedNode, stop: _StopRequest) -> int:
     executor = ServiceExecutor()
     executor.add_node(node)
     services = threading.Thread(target=_serve_services, args=(node, executor, stop), daemon=True)
-    pump, hygiene = node.pump, Hygiene()
+    wait_loop, garbage = node.wait_loop, GarbageCollection()
     services.start()
     try:
         while not (stop.requested or node.finished):
             wait = node.wait_time()
-            pump.spin_once(_LONGEST_WAIT if wait is None else min(max(wait, 0), _LONGEST_WAIT))
-            hygiene.tidy(after_cycle=node.poll())
-            pump.run_calls()
+            wait_loop.spin_once(_LONGEST_WAIT if wait is None else min(max(wait, 0), _LONGEST_WAIT))
+            garbage.collect_if_due(after_cycle=node.poll())
+            wait_loop.run_calls()
     except Exception:
         stop.fail()
     stop.requested = True
@@ -102,7 +102,7 @@ def _serve(node: PumpedNode, stop: _StopRequest) -> int:
         node.stop()
     except Exception:  # what broke the loop may strike again
         stop.fail()
-    pump.close()
+    wait_loop.close()
     executor.wake()
     services.join()
     executor.shutdown()
@@ -111,14 +111,14 @@ def _serve(node: PumpedNode, stop: _StopRequest) -> int:
     return 1 if stop.failure else 0
 
 
-def _serve_services(node: PumpedNode, executor: ServiceExecutor, stop: _StopRequest) -> None:
+def _serve_services(node: LoopedNode, executor: ServiceExecutor, stop: _StopRequest) -> None:
     while not stop.requested:
         try:
             executor.spin_once(timeout_sec=1.0)
         except Stopping:
             return
         except rclpy_implementation.InvalidHandle:
-            continue  # the pump's thread destroyed a topic while the executor looked at its events
+            continue  # the control thread destroyed a topic while the executor looked at its events
         except rclpy_implementation.RCLError as error:
             # Such as a reply to a client that has gone: no reason to stop controlling.
             node.get_logger().warning(f"a service call failed: {error}")

@@ -13,8 +13,8 @@ import numpy as np
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.msg import SolverStatus
 from superadmm_mpc.ros import process
+from superadmm_mpc.ros.messages.readers import read_stamp
 from superadmm_mpc.ros.plant_node import PlantNode
-from superadmm_mpc.ros.readers import read_stamp
 from superadmm_mpc.simulation.timing import steps
 
 _LAST_STATUS = 3.0  # seconds to wait for it at most, since it follows its command

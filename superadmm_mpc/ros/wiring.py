@@ -9,14 +9,14 @@ from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.duration import Duration
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
-from superadmm_mpc.config.ros_schema import Topic
+from superadmm_mpc.config.schema.ros_section import Topic
+from superadmm_mpc.loading import load_spec
 from superadmm_mpc.ros import DEFAULT_EXAMPLE
-from superadmm_mpc.ros.field_paths import BadMap, has_header, message_type
-from superadmm_mpc.ros.readers import Take, check_frame
+from superadmm_mpc.ros.messages.field_paths import BadMap, has_header, message_type
+from superadmm_mpc.ros.messages.readers import Take, check_frame
 from superadmm_mpc.runtime.screening import BadMessage
 from superadmm_mpc.runtime.tuning import file_value, is_file_key
-from superadmm_mpc.spec.load import load_spec
-from superadmm_mpc.spec.spec import Spec
+from superadmm_mpc.specification import Spec
 
 # Follows the namespace, unlike /clock, so that two loops never answer each other's ticks.
 LOCKSTEP_CLOCK = "clock"

@@ -8,7 +8,7 @@ from enum import IntEnum
 import numpy as np
 
 from superadmm_mpc.runtime.clock import SECOND
-from superadmm_mpc.runtime.loop import ControlLoop
+from superadmm_mpc.runtime.control_loop import ControlLoop
 from superadmm_mpc.runtime.measurement import NEVER
 from superadmm_mpc.runtime.preparation import measured_names
 from superadmm_mpc.runtime.screening import Drops

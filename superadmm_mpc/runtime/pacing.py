@@ -7,7 +7,7 @@ likes. The two look alike until one answer is held back: only the flood goes on.
 
 import numpy as np
 
-from superadmm_mpc.spec.spec import Spec
+from superadmm_mpc.specification import Spec
 
 _FLOOD = 3  # states a period
 _SHORTEST_PROBE = 20_000_000  # nanoseconds, for a sender's jitter

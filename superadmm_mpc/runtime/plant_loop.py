@@ -6,7 +6,7 @@ from superadmm_mpc.arrays import Array
 from superadmm_mpc.runtime.clock import Ticker, nanoseconds
 from superadmm_mpc.runtime.screening import check_values
 from superadmm_mpc.simulation.plant import Plant
-from superadmm_mpc.spec.spec import Spec
+from superadmm_mpc.specification import Spec
 
 REPEAT = 100_000_000  # in lockstep, nanoseconds before an unanswered state is sent again
 

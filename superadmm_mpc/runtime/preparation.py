@@ -1,8 +1,8 @@
 """Build the controller that a node runs. Slow, so it happens off the control thread."""
 
 from superadmm_mpc.control.controller import Controller
-from superadmm_mpc.spec.load import revise
-from superadmm_mpc.spec.spec import Spec
+from superadmm_mpc.loading import revise
+from superadmm_mpc.specification import Spec
 
 # The rest of the period is for receiving the state and sending the command.
 SOLVER_SHARE = 0.7

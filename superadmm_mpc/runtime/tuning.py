@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from superadmm_mpc.arrays import Array
-from superadmm_mpc.spec.load import parse_value
-from superadmm_mpc.spec.spec import Spec
+from superadmm_mpc.config.reading import parse_value
+from superadmm_mpc.specification import Spec
 
 WEIGHTS = ("Q", "Qy", "R", "Rdu")
 BOUNDED = ("u", "du", "x", "y")

@@ -3,9 +3,9 @@
 import numpy as np
 
 from superadmm_mpc.arrays import Array
-from superadmm_mpc.problem.targets import weighted_channels
+from superadmm_mpc.reference.targets import weighted_channels
 from superadmm_mpc.simulation.schedule import Schedule
-from superadmm_mpc.spec.spec import Spec
+from superadmm_mpc.specification import Spec
 
 
 def references(

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from superadmm_mpc.arrays import Array, Mask
+from superadmm_mpc.simulation.history import History
 from superadmm_mpc.simulation.plant import wrap
-from superadmm_mpc.simulation.record import Run
-from superadmm_mpc.spec.spec import Bounds
+from superadmm_mpc.specification import Bounds
 
 SETTLING_BAND = 0.02  # of the step
 STEADY_SHARE = 0.05  # the end of the run over which the steady error is averaged
@@ -51,7 +51,7 @@ class Metrics:
         return max((limit.violation for limit in self.limits.values()), default=0.0)
 
 
-def measure(run: Run) -> Metrics:
+def measure(run: History) -> Metrics:
     model = run.spec.model
     errors = _errors(run.y, run.y_ref, model.output_angles)
     tracking = {
@@ -73,7 +73,7 @@ def _errors(values: Array, references: Array, angles: Mask) -> Array:
     return errors
 
 
-def _cost(run: Run, output_errors: Array) -> float:
+def _cost(run: History, output_errors: Array) -> float:
     cost, model = run.spec.cost, run.spec.model
     u_ref = np.where(np.isnan(run.u_ref), model.u_op, run.u_ref)
     terms = [(output_errors, cost.Qy), (run.u - u_ref, cost.R), (run.du, cost.Rdu)]
@@ -83,7 +83,7 @@ def _cost(run: Run, output_errors: Array) -> float:
     return float(sum(np.sum(errors @ weight * errors) for errors, weight in known))
 
 
-def _tracking(run: Run, error: Array, reference: Array) -> Tracking:
+def _tracking(run: History, error: Array, reference: Array) -> Tracking:
     known = np.isfinite(error)
     time, error, reference = run.time[known], error[known], reference[known]
     settling_time, overshoot = _step_response(run, time, error, reference)
@@ -96,7 +96,7 @@ def _tracking(run: Run, error: Array, reference: Array) -> Tracking:
     )
 
 
-def _last_step(run: Run, time: Array, error: Array, reference: Array) -> tuple[slice, float]:
+def _last_step(run: History, time: Array, error: Array, reference: Array) -> tuple[slice, float]:
     """The last change of this reference, or else the start: its periods, and its size."""
     section, model = run.spec.config.simulation, run.spec.model
     slack = model.dt * 1e-6
@@ -120,7 +120,7 @@ def _last_step(run: Run, time: Array, error: Array, reference: Array) -> tuple[s
 
 
 def _step_response(
-    run: Run, time: Array, error: Array, reference: Array
+    run: History, time: Array, error: Array, reference: Array
 ) -> tuple[float | None, float | None]:
     """The settling time and the overshoot."""
     periods, step = _last_step(run, time, error, reference)
@@ -138,7 +138,7 @@ def _step_response(
     return float(time[start + settled] - time[start]), overshoot
 
 
-def _limits(run: Run) -> Iterator[tuple[str, Limit]]:
+def _limits(run: History) -> Iterator[tuple[str, Limit]]:
     model, constraints = run.spec.model, run.spec.constraints
     groups = [
         ([f"u.{name}" for name in model.inputs], run.u, constraints.u),

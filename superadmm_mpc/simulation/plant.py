@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.model.sampling import periods
-from superadmm_mpc.simulation.motion import Motion, Nonlinear
+from superadmm_mpc.simulation.integration import Motion, Nonlinear
 from superadmm_mpc.simulation.schedule import Schedule
 from superadmm_mpc.simulation.truth import true_model
-from superadmm_mpc.spec.spec import Spec
+from superadmm_mpc.specification import Spec
 
 ROUNDING = 1e-9  # periods: two moments this close are the same
 RUNAWAY = 1e30  # a state beyond this has diverged, in any units, and its square is still finite

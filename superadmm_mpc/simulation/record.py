@@ -2,76 +2,30 @@
 
 from array import array
 from collections import defaultdict
-from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.simulation.goals import references
+from superadmm_mpc.simulation.history import History
+from superadmm_mpc.simulation.metrics import Metrics, measure
 from superadmm_mpc.simulation.plant import Plant
 from superadmm_mpc.simulation.schedule import Schedule
-from superadmm_mpc.spec.spec import Bounds, Spec
-
-if TYPE_CHECKING:
-    from superadmm_mpc.simulation.metrics import Metrics
+from superadmm_mpc.specification import Spec
 
 # A run has diverged if its state grows this much over each of the last five eighths of it.
 GROWTH = 3
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class Run:
-    """Row k is period k: the plant as the period starts, and the command computed for it.
-
-    A reference is NaN where the controller does not track that signal.
-    """
-
-    spec: Spec
-    label: str
-    seed: int
-    formulation: str
-    states: tuple[str, ...]  # the true plant's, which an estimator allows to differ
-    time: Array
-    x: Array
-    y: Array
-    u: Array
-    applied: Array  # what the actuator delivers, after the delay and saturation
-    d: Array
-    x_ref: Array
-    y_ref: Array
-    u_ref: Array
-    status: tuple[str, ...]
-    iterations: Array
-    solve_time: Array
-    diverged: bool  # the state ran away, which may have ended the run early
+class Run(History):
+    """What `simulate` returns for each run: its history, and what it achieved."""
 
     @cached_property
-    def metrics(self) -> "Metrics":
-        from superadmm_mpc.simulation.metrics import measure
-
+    def metrics(self) -> Metrics:
         return measure(self)
-
-    @property
-    def has_model_states(self) -> bool:
-        return len(self.states) == len(self.spec.model.states)
-
-    @property
-    def du(self) -> Array:
-        return np.diff(self.u, axis=0, prepend=self.spec.safety.initial_input[None])
-
-    @property
-    def polytopes(self) -> list[tuple[list[str], Array, Bounds]]:
-        """For each polytope: the names of its rows, their values, and their bounds."""
-        found = []
-        for polytope in self.spec.constraints.polytopes if self.has_model_states else ():
-            rows = len(polytope.x)
-            names = [polytope.name + (f"[{row}]" if rows > 1 else "") for row in range(rows)]
-            values = self.x @ polytope.x.T + self.applied @ polytope.u.T
-            found.append((names, values, polytope.bounds))
-        return found
 
     def __repr__(self) -> str:
         return f"<Run {self.label!r}, seed {self.seed}, {len(self.time)} steps>"

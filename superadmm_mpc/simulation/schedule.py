@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from superadmm_mpc.arrays import Array, Mask
-from superadmm_mpc.config.simulation_schema import Event
+from superadmm_mpc.config.schema.simulation_section import Event
 from superadmm_mpc.model import sampling
 from superadmm_mpc.simulation.timing import first_period_from
-from superadmm_mpc.spec.spec import Spec
+from superadmm_mpc.specification import Spec
 
 
 class Signal:

@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from superadmm_mpc.control.controller import Controller
-from superadmm_mpc.simulation.export import save_csv
-from superadmm_mpc.simulation.files import check_destination, plot_path
-from superadmm_mpc.simulation.loop import record_loop
-from superadmm_mpc.simulation.motion import Nonlinear, PlantFunction
+from superadmm_mpc.loading import load_spec, revise, spec_from_dict
+from superadmm_mpc.output_files import check_destination, plot_path
+from superadmm_mpc.simulation.closed_loop import record_loop
+from superadmm_mpc.simulation.integration import Nonlinear, PlantFunction
 from superadmm_mpc.simulation.plant import Plant
 from superadmm_mpc.simulation.record import Run
-from superadmm_mpc.simulation.summary import report, worst_of
+from superadmm_mpc.simulation.reports.csv_export import save_csv
+from superadmm_mpc.simulation.reports.summary import report, worst_of
 from superadmm_mpc.simulation.timing import steps
-from superadmm_mpc.spec.load import load_spec, revise, spec_from_dict
-from superadmm_mpc.spec.spec import Spec
+from superadmm_mpc.specification import Spec
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,14 +49,14 @@ class Simulation:
         save_csv(self.runs, Path(path))
 
     def save_plot(self, path: str | os.PathLike[str]) -> None:
-        from superadmm_mpc.simulation.plot import save_plot
+        from superadmm_mpc.simulation.reports.plot import save_plot
 
         _check_destinations([run.spec for run in self.runs], plot=path)
         save_plot(self.runs, Path(path))
 
     def figure(self) -> "Figure":
         """The plot as a matplotlib figure, for a notebook or for further drawing."""
-        from superadmm_mpc.simulation.plot import draw
+        from superadmm_mpc.simulation.reports.plot import draw
 
         return draw(self.runs)
 

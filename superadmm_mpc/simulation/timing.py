@@ -1,7 +1,7 @@
 """Seconds as whole control periods, without the off-by-one errors of rounding."""
 
 from superadmm_mpc.model.sampling import periods
-from superadmm_mpc.spec.spec import Spec
+from superadmm_mpc.specification import Spec
 
 
 def first_period_from(seconds: float, dt: float) -> int:

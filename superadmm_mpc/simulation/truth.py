@@ -7,7 +7,7 @@ import numpy as np
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.model.discrete import DiscreteModel
 from superadmm_mpc.model.sampling import Hold
-from superadmm_mpc.spec.spec import Spec
+from superadmm_mpc.specification import Spec
 
 
 def true_model(spec: Spec, random: np.random.Generator) -> DiscreteModel:

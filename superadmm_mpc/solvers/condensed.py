@@ -11,13 +11,13 @@ from superadmm_mpc.qp.attempts import retry
 from superadmm_mpc.qp.package import Package
 from superadmm_mpc.qp.program import Answer, Penalties, Program, QPStatus
 from superadmm_mpc.qp.settings import Budget, Settings
-from superadmm_mpc.solvers.closed_loop import ClosedLoop
 from superadmm_mpc.solvers.package_solver import (
     ACTIVE_MULTIPLIER,
     RUN_ITERATIONS,
     Correction,
     PackageSolver,
 )
+from superadmm_mpc.solvers.prestabilised import ClosedLoop
 from superadmm_mpc.solvers.protocol import USABLE_RESIDUAL
 
 _CONDENSED_AT_SETUP = 2_000_000  # entries of G Z; later rows are condensed when first needed

@@ -8,11 +8,11 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from superadmm_mpc.arrays import Array
-from superadmm_mpc.problem.scaling import natural_scaling, relaxed_penalties
+from superadmm_mpc.problem.natural_units import natural_scaling, relaxed_penalties
 from superadmm_mpc.problem.stages import StageProblem, StageVectors
 from superadmm_mpc.qp.program import Penalties, QPStatus, largest
 from superadmm_mpc.qp.settings import Budget, Method, Settings
-from superadmm_mpc.solvers.closed_loop import ClosedLoop
+from superadmm_mpc.solvers.prestabilised import ClosedLoop
 from superadmm_mpc.solvers.protocol import (
     HEADER,
     USABLE_RESIDUAL,

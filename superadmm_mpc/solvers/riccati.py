@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from superadmm_mpc._kernel import Kernel, instruction_sets
 from superadmm_mpc.arrays import Array
-from superadmm_mpc.problem.scaling import natural_scaling, relaxed_penalties
+from superadmm_mpc.problem.natural_units import natural_scaling, relaxed_penalties
 from superadmm_mpc.problem.stages import StageProblem, StageVectors
 from superadmm_mpc.solvers.protocol import USABLE_RESIDUAL, SolverOptions, WarmStart
 

@@ -8,8 +8,8 @@ from superadmm_mpc.qp.attempts import retry
 from superadmm_mpc.qp.package import Package
 from superadmm_mpc.qp.program import Penalties, Program, QPStatus
 from superadmm_mpc.qp.settings import Budget, Settings
-from superadmm_mpc.solvers.closed_loop import ClosedLoop
 from superadmm_mpc.solvers.package_solver import RUN_ITERATIONS, Correction, PackageSolver
+from superadmm_mpc.solvers.prestabilised import ClosedLoop
 
 _DYNAMICS_SCALE = 3.0  # rows that are always active start from a heavier weight
 

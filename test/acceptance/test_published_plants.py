@@ -11,7 +11,7 @@ from superadmm_mpc import Controller
 from superadmm_mpc.bench.convergence import ACCURACY
 from superadmm_mpc.bench.families import mass_chain, paper_plant
 from superadmm_mpc.bench.workloads import PLANT_FILES, Subject, record
-from superadmm_mpc.spec.load import spec_from_dict
+from superadmm_mpc.loading import spec_from_dict
 from support.oracle import Oracle
 
 EXPECTED = Path(__file__).parent / "expected"

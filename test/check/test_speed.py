@@ -6,7 +6,7 @@ import pytest
 
 from superadmm_mpc import Controller
 from superadmm_mpc.check import speed
-from superadmm_mpc.simulation import loop
+from superadmm_mpc.simulation import closed_loop
 from support.scenarios import lag, mass
 
 
@@ -15,7 +15,7 @@ def timed(monkeypatch):
     def step_times(mapping, seconds):
         """The steps take these times, in turn and over again."""
         ticks = itertools.cycle(tick for each in seconds for tick in (0, each))
-        monkeypatch.setattr(loop, "perf_counter", lambda: next(ticks))
+        monkeypatch.setattr(closed_loop, "perf_counter", lambda: next(ticks))
         monkeypatch.setattr(speed, "MOST_SECONDS", 600)
         return speed.step_times(Controller.from_dict(mapping))
 

@@ -6,7 +6,7 @@ import pytest
 
 from superadmm_mpc import Controller
 from superadmm_mpc.cli.main import main
-from superadmm_mpc.spec.load import load_spec
+from superadmm_mpc.loading import load_spec
 from support.controller_files import load_text
 
 

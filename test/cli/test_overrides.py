@@ -5,7 +5,7 @@ import pytest
 from superadmm_mpc import ConfigError
 from superadmm_mpc.cli.main import build_parser
 from superadmm_mpc.cli.overrides import values_by_key
-from superadmm_mpc.spec.load import load_spec
+from superadmm_mpc.loading import load_spec
 
 
 def parsed(*settings):

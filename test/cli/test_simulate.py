@@ -65,13 +65,13 @@ def test_a_bad_option_is_refused(words, capsys):
 SIGNALLED = """
 import os, signal, sys
 from superadmm_mpc.cli.main import main
-from superadmm_mpc.simulation import export
+from superadmm_mpc.simulation.reports import csv_export
 
 for number in (signal.SIGTERM, signal.SIGHUP):
     signal.signal(number, signal.SIG_DFL)
 signal.signal(signal.SIGINT, signal.default_int_handler)
 for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-    export._cells = lambda *_: signal.raise_signal(number)
+    csv_export._cells = lambda *_: signal.raise_signal(number)
     print(main(["simulate", "afti16", "--csv", "run.csv"]), *os.listdir())
 """
 

@@ -5,12 +5,12 @@ import random
 import numpy as np
 import pytest
 
-from superadmm_mpc.config.layout import all_keys
-from superadmm_mpc.config.matrices import to_array
+from superadmm_mpc.config.parsing.matrices import to_array
+from superadmm_mpc.config.parsing.tables import parse_table
 from superadmm_mpc.config.reading import parse_value
-from superadmm_mpc.config.tables import parse_table
+from superadmm_mpc.config.schema.keys import all_keys
 from superadmm_mpc.errors import ConfigError
-from superadmm_mpc.spec.load import spec_from_dict
+from superadmm_mpc.loading import spec_from_dict
 from support.controller_files import CART, cart, load_text
 
 pytestmark = pytest.mark.filterwarnings("error")

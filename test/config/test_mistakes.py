@@ -6,7 +6,7 @@ import pytest
 
 from superadmm_mpc.config import limits
 from superadmm_mpc.errors import ConfigError
-from superadmm_mpc.spec.load import load_spec
+from superadmm_mpc.loading import load_spec
 from support.controller_files import CART, edited, mistakes_in
 
 A, B, END = "[[1, 0.1], [0, 1]]", "[[0], [0.1]]", "{y: [1]}"

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from superadmm_mpc.config import limits
-from superadmm_mpc.config.layout import all_keys
 from superadmm_mpc.config.reference import COMMAND, reference_page
+from superadmm_mpc.config.schema.keys import all_keys
 
 DOCS = Path(__file__).parents[2] / "docs"
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from superadmm_mpc.spec.load import revise, spec_from_dict
+from superadmm_mpc.loading import revise, spec_from_dict
 from support.controller_files import refusal, with_model
 
 PLANT = {"time": "discrete", "A": [[0.5, 0.1], [0, 0.9]], "B": [0, 1]}

@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.signal import cont2discrete
 
+from superadmm_mpc.loading import spec_from_dict
 from superadmm_mpc.model.sampling import periods
-from superadmm_mpc.spec.load import spec_from_dict
 from support.controller_files import refusal, with_model
 
 MASS = {"time": "continuous", "A": [[0, 1], [0, 0]], "B": [0, 1], "E": [1, 0]}

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import signal
 
-from superadmm_mpc.spec.load import spec_from_dict
+from superadmm_mpc.loading import spec_from_dict
 from support.controller_files import refusal, with_model
 
 

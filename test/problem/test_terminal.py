@@ -6,10 +6,10 @@ from numpy.testing import assert_allclose
 from scipy.optimize import linprog
 
 from superadmm_mpc import ConfigError
+from superadmm_mpc.loading import spec_from_dict
 from superadmm_mpc.problem import invariant
-from superadmm_mpc.problem.lowering import lower
 from superadmm_mpc.problem.terminal import lqr
-from superadmm_mpc.spec.load import spec_from_dict
+from superadmm_mpc.problem.transcription import transcribe
 from support.loops import CART_A, CART_B, build, cart, merged, on_each_formulation, tanks
 
 BOXED = cart(
@@ -47,10 +47,11 @@ def test_dare_makes_one_step_as_good_as_a_long_horizon(formulation, mapping):
 def membership(rate):
     """For each target, which sampled states are in the set, in it a step later, and admissible."""
     spec = spec_from_dict(merged(BOXED, {"constraints": {"du": {"min": -rate, "max": rate}}}))
-    lowering, gain = lower(spec), lqr(spec).gain
-    T, rng = lowering.problem.terminal_rows, np.random.default_rng(0)
+    transcription, gain = transcribe(spec), lqr(spec).gain
+    T, rng = transcription.problem.terminal_rows, np.random.default_rng(0)
     for position, wind in [(0, 0), (1.9, 0), (-1.99, 0.5), (0.4, -0.9)]:
-        vectors = lowering.vector_map(("y",))(np.array([position, wind], dtype=float))
+        parameters = np.array([position, wind], dtype=float)
+        vectors = transcription.vectors(transcription.targets(("y",)), parameters)
         lowest, highest = vectors.lower[-len(T) :], vectors.upper[-len(T) :]
         target = np.array([position, 0, -wind])
         errors = rng.normal(size=(3000, 3)) * 10 ** rng.uniform(-3.5, 0, (3000, 1))
@@ -84,7 +85,7 @@ def test_a_set_too_large_for_all_targets_is_exact_for_the_first_and_safe_for_oth
 
 def test_no_row_of_the_set_is_redundant():
     # Only u is bounded, and at rest it is zero: the set has the same shape for every target.
-    problem = lower(spec_from_dict(cart(constraints={"terminal": "invariant"}))).problem
+    problem = transcribe(spec_from_dict(cart(constraints={"terminal": "invariant"}))).problem
     T, count = problem.terminal_rows, len(problem.terminal_rows)
     normals = np.r_[T, -T]
     bounds = np.r_[problem.vectors.upper[-count:], -problem.vectors.lower[-count:]]
@@ -95,7 +96,7 @@ def test_no_row_of_the_set_is_redundant():
 
 def test_without_constraints_the_set_is_everything():
     mapping = cart(constraints={"u": None, "terminal": "invariant"})
-    assert lower(spec_from_dict(mapping)).problem.terminal_rows.shape == (0, 2)
+    assert transcribe(spec_from_dict(mapping)).problem.terminal_rows.shape == (0, 2)
 
 
 @pytest.mark.parametrize(

@@ -60,7 +60,7 @@ def test_the_demo_runs_in_real_time_and_saves_its_plot(tmp_path):
 
 def test_in_lockstep_the_demo_is_the_offline_run_whatever_the_wiring(tmp_path):
     pytest.importorskip("rclpy")
-    from superadmm_mpc.ros.demo import run_nodes
+    from superadmm_mpc.ros.demo_processes import run_nodes
 
     joint = {
         "topic": "/joints",

@@ -132,8 +132,8 @@ def test_an_exception_in_the_loop_delivers_the_safe_input_last(wire):
 
 
 FAULTY_REPORTS = """
-from superadmm_mpc.ros import reports
-reports.write_stamp = lambda *_: 1 / 0
+from superadmm_mpc.ros import telemetry
+telemetry.write_stamp = lambda *_: 1 / 0
 """
 
 

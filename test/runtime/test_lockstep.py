@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 import pytest
 
+from superadmm_mpc.loading import spec_from_dict
 from superadmm_mpc.runtime.lockstep import PATIENCE, SETTLING, Lockstep, Turn
 from superadmm_mpc.runtime.plant_loop import REPEAT, PlantLoop
-from superadmm_mpc.spec.load import spec_from_dict
 from support.carts import SAFE, cart
 from support.manual_loop import MILLISECOND
 

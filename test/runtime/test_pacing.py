@@ -5,8 +5,8 @@ import random
 import numpy as np
 import pytest
 
+from superadmm_mpc.loading import spec_from_dict
 from superadmm_mpc.runtime.preparation import prepare
-from superadmm_mpc.spec.load import spec_from_dict
 from support.carts import SAFE, cart
 from support.manual_loop import ManualLoop
 from support.oracle import Oracle

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from superadmm_mpc import ConfigError, simulate
+from superadmm_mpc.loading import spec_from_dict
 from superadmm_mpc.simulation.schedule import Schedule
-from superadmm_mpc.spec.load import spec_from_dict
 from support.scenarios import DT, drive, lag, mass, plant_of
 
 

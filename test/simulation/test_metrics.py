@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from superadmm_mpc.loading import spec_from_dict
 from superadmm_mpc.simulation.record import Recorder
-from superadmm_mpc.simulation.summary import report
-from superadmm_mpc.spec.load import spec_from_dict
+from superadmm_mpc.simulation.reports.summary import report
 from support.scenarios import DT, mass
 
 TIME = DT * np.arange(200)

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import logm
 
-from superadmm_mpc.simulation.motion import Nonlinear
+from superadmm_mpc.simulation.integration import Nonlinear
 from support.scenarios import DT, drive, lag, mass, plant_of
 
 TIME = DT * np.arange(30)

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from superadmm_mpc import Controller
+from superadmm_mpc.loading import load_spec, revise
 from superadmm_mpc.solvers import make_solver
 from superadmm_mpc.solvers.protocol import Outcome, SolverOptions
-from superadmm_mpc.spec.load import load_spec, revise
 from support.stage_qp import cart_problem, exact, step
 
 pytestmark = pytest.mark.parametrize("formulation", ["sparse", "condensed"])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from superadmm_mpc._kernel import instruction_sets
-from superadmm_mpc.problem.scaling import natural_scaling, relaxed_penalties
+from superadmm_mpc.problem.natural_units import natural_scaling, relaxed_penalties
 from superadmm_mpc.solvers.protocol import ACTIVE_ROWS, COST, ITERATIONS, Outcome, SolverOptions
 from superadmm_mpc.solvers.riccati import RiccatiSolver
 from support.stage_qp import (

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from superadmm_mpc.errors import ConfigError
-from superadmm_mpc.spec.load import load_spec, spec_from_dict
+from superadmm_mpc.loading import load_spec, spec_from_dict
 
 CART = """\
 name: cart

@@ -1,9 +1,9 @@
 """The node's control loop without ROS: the test moves the clock and reads what was sent."""
 
+from superadmm_mpc.loading import spec_from_dict
 from superadmm_mpc.runtime.clock import SECOND
-from superadmm_mpc.runtime.loop import ControlLoop
+from superadmm_mpc.runtime.control_loop import ControlLoop
 from superadmm_mpc.runtime.preparation import prepare
-from superadmm_mpc.spec.load import spec_from_dict
 
 MILLISECOND = 1_000_000
 EPOCH = 1_700_000_000_000 * MILLISECOND  # stamps and periods count from different origins

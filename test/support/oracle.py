@@ -1,8 +1,8 @@
 """An independent answer to one MPC step, written from the mathematics and solved by DAQP.
 
-Nothing is shared with the product's lowering, and the method differs on purpose. Everything is in
-absolute units, whole trajectories are the variables, held inputs are equalities, the equalities go
-by an orthogonal basis, and the invariant set is the LQR loop written out until it has died away.
+Nothing is shared with the product's transcription, and the method differs on purpose. Everything is
+in absolute units, whole trajectories are the variables, held inputs are equalities, the equalities
+go by an orthogonal basis, and the invariant set is the LQR loop written out until it has died away.
 """
 
 from dataclasses import dataclass

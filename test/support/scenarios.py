@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from superadmm_mpc.loading import spec_from_dict
 from superadmm_mpc.simulation.plant import Plant
-from superadmm_mpc.spec.load import spec_from_dict
 
 DT = 0.1
 

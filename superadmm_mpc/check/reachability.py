@@ -1,0 +1,145 @@
+"""Whether each reference can be held, and whether the first problem is feasible."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from superadmm_mpc.arrays import Array
+from superadmm_mpc.check.findings import Findings
+from superadmm_mpc.config.wording import listed
+from superadmm_mpc.control.controller import Controller
+from superadmm_mpc.loading import revise
+from superadmm_mpc.model.disturbed import DisturbedPlant
+from superadmm_mpc.reference.targets import Targets, weighted_channels
+from superadmm_mpc.simulation.closed_loop import closed_loop, record_loop
+from superadmm_mpc.simulation.plant import Plant, wrap
+from superadmm_mpc.simulation.reports import text
+from superadmm_mpc.specification import Bounds, Spec
+
+TOLERANCE = 1e-6  # of the size of the values compared
+OFFSET = 0.01  # of the set point: less is not worth a warning
+MOST_REFERENCES = 20
+
+
+def references(spec: Spec) -> Findings:
+    found, plant = Findings(), spec.plant
+    for key, given in list(_set_points(spec))[:MOST_REFERENCES]:
+        # An input reference beside a set point is a preference, so it is judged apart.
+        set_point = {kind: values for kind, values in given.items() if kind != "u"} or given
+        faults, x, u = _faults(spec, plant, set_point)
+        steady = _values(spec.model.inputs, u) if u.any() else "an input of zero"
+        if faults:
+            found.warnings.append(f"{key} is not reachable: {'; '.join(faults)}.")
+        elif offsets := _offsets(spec, given, x, u):
+            found.warnings.append(
+                f"{key} has a u that does not hold its set point, as {steady} would. That leaves "
+                f"an offset of {offsets}: remove the u."
+            )
+        holding = f"reachable, and held by {steady}"
+        found.facts.setdefault("Reference", "not reachable" if faults else holding)
+    return found
+
+
+def start(spec: Spec) -> Findings:
+    """Solve the first step, without the noise and limits that would hide what is feasible."""
+    changes = {"simulation.noise": None, "solver.time_limit": None, "solver.max_iter": None}
+    spec = revise(spec, {**changes, "safety.on_infeasible": "relax", "simulation.events": None})
+    result, _ = next(closed_loop(Controller(spec), Plant(spec)))
+    amounts = [f"{name} by {text.number(amount)}" for name, amount in result.violations.items()]
+    violated = listed(amounts, "and", 4)
+    if result.status == "solved":
+        soft = f", but violates the soft {violated}" if violated else ""
+        first = _values(spec.model.inputs, result.u)
+        return Findings({"Start": f"feasible{soft}; the first input is {first}"})
+    if result.status == "relaxed":
+        warning = (
+            f"The start is infeasible: the best plan from simulation.x0 violates {violated}. "
+            "Widen those bounds or make them soft."
+        )
+        return Findings({"Start": "infeasible"}, warnings=[warning])
+    warning = f"The solver found no optimum from simulation.x0: the first step is {result.status}."
+    return Findings({"Start": "not solved"}, warnings=[warning])
+
+
+def _set_points(spec: Spec) -> Iterator[tuple[str, dict[str, Array]]]:
+    """Absolute values, in the order x, y, u. A preview ends at its last row."""
+    model = spec.model
+    given = {kind: rows[-1] for kind, rows in vars(spec.reference).items() if rows is not None}
+    yield "The reference", given or {"y": model.y_op}
+    sizes = {"x": model.nx, "y": model.ny, "u": model.nu}
+    for index, event in enumerate(spec.config.simulation.events):
+        if event.reference is not None:
+            given = {k: np.broadcast_to(v, sizes[k]) for k, v in event.reference if v is not None}
+            yield f"simulation.events[{index}].reference", given
+
+
+def _faults(
+    spec: Spec, plant: DisturbedPlant, given: dict[str, Array]
+) -> tuple[list[str], Array, Array]:
+    """Why the plant cannot rest at this reference, and x and u of the nearest steady state."""
+    model, constraints = spec.model, spec.constraints
+    origins = {"x": model.x_op, "y": model.y_op, "u": model.u_op}
+    names = {"x": model.states, "y": model.outputs, "u": model.inputs}
+    deviations = [values - origins[kind] for kind, values in given.items()]
+    parameters = np.concatenate([*deviations, np.zeros(plant.E.shape[1])])
+    targets = Targets(spec, plant, tuple(given))
+    x, u = np.split(targets.steady_states(parameters[None])[0], [model.nx])
+    steady = {"x": x + model.x_op, "y": model.C @ x + model.D @ u + model.y_op, "u": u + model.u_op}
+
+    # Rounding errors scale with the whole steady state, in the plant's natural units.
+    size = max(np.abs(x / plant.state_unit).max(), np.abs(u / plant.input_unit).max())
+    sizes = {"x": size * plant.state_unit, "u": size * plant.input_unit}
+    sizes["y"] = np.abs(model.C) @ sizes["x"] + np.abs(model.D) @ sizes["u"]
+    faults = []
+    unbounded = (targets.linear @ parameters)[model.nx :] + model.u_op
+    if beyond := _outside(model.inputs, unbounded, constraints.u, sizes["u"]):
+        needed = f"holding it takes {beyond}, outside constraints.u"
+    else:
+        needed = "it is not a steady state of the model"
+    misses = []
+    for kind, values in given.items():
+        error = steady[kind] - values
+        angles = {"x": model.state_angles, "y": model.output_angles}.get(kind, False)
+        error = np.where(angles, wrap(error), error)
+        missed = np.abs(error) > TOLERANCE * np.abs(values - origins[kind]) + 1e-9 * sizes[kind]
+        missed &= weighted_channels(spec)[kind]  # the rest are placeholders
+        for index in np.flatnonzero(missed):
+            found, wanted = text.number(steady[kind][index]), text.number(values[index])
+            misses.append(f"{names[kind][index]} = {found} in place of {wanted}")
+    if misses:
+        faults.append(f"{needed}. The nearest has {listed(misses, 'and', 4)}")
+    for kind, bounds in (("x", constraints.x), ("y", constraints.y)):
+        if beyond := _outside(names[kind], steady[kind], bounds, sizes[kind]):
+            faults.append(f"its steady state has {beyond}, outside constraints.{kind}")
+    for polytope in constraints.polytopes:
+        values = polytope.x @ steady["x"] + polytope.u @ steady["u"]
+        if _outside([""] * len(values), values, polytope.bounds, np.abs(values)):
+            faults.append(f"its steady state is outside {polytope.name}")
+    return faults, steady["x"], np.where(np.abs(steady["u"]) > 1e-9 * sizes["u"], steady["u"], 0.0)
+
+
+def _offsets(spec: Spec, given: dict[str, Array], x: Array, u: Array) -> str:
+    """How far the nominal loop drifts from x and u, which hold the set point, if that is far."""
+    if "u" not in given or len(given) == 1 or np.allclose(given["u"], u, TOLERANCE, 0):
+        return ""
+    u = np.clip(u, spec.constraints.u.lower, spec.constraints.u.upper)  # rounding may pass a bound
+    bare = revise(spec, dict.fromkeys(["reference", "estimator", "solver", "simulation", "ros"]))
+    bare = revise(bare, {"reference": given, "simulation.x0": x, "safety.initial_input": u})
+    run, model = record_loop(Controller(bare), Plant(bare)), spec.model
+    y = model.y_op + model.C @ (x - model.x_op) + model.D @ (u - model.u_op)
+    weighted = weighted_channels(spec)["y"]
+    drift = np.where(weighted, run.y[-1] - y, 0.0)
+    far = np.abs(drift) > OFFSET * np.abs((y - model.y_op)[weighted]).max(initial=0.0)
+    amounts = (f"{text.number(drift[i])} in {model.outputs[i]}" for i in np.flatnonzero(far))
+    return listed(amounts, "and", 4)
+
+
+def _outside(names: Sequence[str], values: Array, bounds: Bounds, sizes: Array) -> str:
+    slack = TOLERANCE * np.abs(values) + 1e-9 * sizes
+    outside = np.flatnonzero((values < bounds.lower - slack) | (values > bounds.upper + slack))
+    return _values([names[index] for index in outside.tolist()], values[outside])
+
+
+def _values(names: Sequence[str], values: Array) -> str:
+    pairs = zip(names, values, strict=True)
+    return listed((f"{name} = {text.number(value)}" for name, value in pairs), "and", 4)

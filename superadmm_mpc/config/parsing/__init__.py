@@ -1,0 +1,1 @@
+"""From text, matrix files and python-control systems to numbers."""

@@ -1,0 +1,259 @@
+"""The `simulation` section: the plant that `simulate`, `demo` and the plant node run."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from superadmm_mpc.arrays import Array
+from superadmm_mpc.config.schema.channels import Channels
+from superadmm_mpc.config.schema.fields import (
+    Count,
+    Flag,
+    Lower,
+    Matrix,
+    Names,
+    NonNegative,
+    PerChannel,
+    Positive,
+    Section,
+    Upper,
+    as_list,
+)
+from superadmm_mpc.config.schema.model_section import ModelSection
+from superadmm_mpc.config.wording import counted, listed, shaped, shown, suggestion
+
+Problems = Iterator[tuple[str, str]]
+
+MOST_EVENTS = 10_000
+MOST_PERIODS = 10**12  # up to here, a float counts periods exactly with room to spare
+_RAMPED = ("reference", "disturbance", "input_disturbance", "output_disturbance")
+
+
+def _not_negative(values: Array) -> Array:
+    if (values < 0).any():
+        raise ValueError(f"must not be negative, but has {shown(values.min())}")
+    return values
+
+
+def _below_one(values: Array) -> Array:
+    if (values >= 1).any():
+        raise ValueError(f"must be below 1 (0.2 is ±20 %), but has {shown(values.max())}")
+    return values
+
+
+Deviation = Annotated[PerChannel, AfterValidator(_not_negative)]
+Spread = Annotated[Matrix, AfterValidator(_not_negative), AfterValidator(_below_one)]
+
+
+class _Sizes(Section):
+    @property
+    def is_zero(self) -> bool:
+        return all(size is None or not size.any() for _, size in self)
+
+
+class Noise(_Sizes):
+    """Standard deviations of Gaussian noise, drawn anew in each period."""
+
+    process: Deviation | None = Field(
+        default=None, description="Added to each state. Default: none."
+    )
+    measurement: Deviation | None = Field(
+        default=None,
+        description="Added to each measured state or, with an estimator, output. Default: none.",
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _say_which(cls, data: Any) -> Any:
+        if isinstance(data, Mapping | Noise):
+            return data
+        raise ValueError(
+            f"is {shown(data)}, but must say which noise: {{process: …, measurement: …}}"
+        )
+
+
+class ModelError(_Sizes):
+    """A run multiplies each entry by a uniform draw from 1 ± this. One number sets both."""
+
+    A: Spread | None = Field(
+        default=None, description="A number, or one for each entry. For a discrete model, of A − I."
+    )
+    B: Spread | None = Field(default=None, description="A number, or one for each entry.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _both(cls, data: Any) -> Any:
+        return data if isinstance(data, Mapping | ModelError) else {"A": data, "B": data}
+
+
+class Saturation(Section):
+    """What the actuators can deliver, whatever is commanded."""
+
+    min: Lower | None = Field(default=None, description="The lowest input. Default: no limit.")
+    max: Upper | None = Field(default=None, description="The highest input. Default: no limit.")
+
+    def limits(self) -> tuple[Array, Array]:
+        return (
+            np.array(-np.inf) if self.min is None else self.min,
+            np.array(np.inf) if self.max is None else self.max,
+        )
+
+
+class SetPoint(Section):
+    """A new reference, in place of the whole previous one."""
+
+    x: PerChannel | None = Field(default=None, description="The state to reach.")
+    y: PerChannel | None = Field(default=None, description="The output to reach.")
+    u: PerChannel | None = Field(default=None, description="The input that R pulls towards.")
+
+
+class Event(Section):
+    """Something that happens in the first period that starts at or after `time`."""
+
+    time: NonNegative = Field(description="Seconds from the start.")
+    reference: SetPoint | None = Field(default=None, description="The reference from now on.")
+    disturbance: PerChannel | None = Field(
+        default=None, description="The measured disturbances d from now on. The controller is told."
+    )
+    input_disturbance: PerChannel | None = Field(
+        default=None, description="Added to the inputs from now on. The controller is not told."
+    )
+    output_disturbance: PerChannel | None = Field(
+        default=None, description="Added to the outputs from now on. The controller is not told."
+    )
+    ramp: NonNegative = Field(
+        0.0, description="Seconds over which the reference and disturbances reach their new values."
+    )
+    push: PerChannel | None = Field(default=None, description="Added to the state, once.")
+    dropout: Positive | None = Field(
+        default=None, description="Seconds for which the sensors are silent."
+    )
+    channels: Names | None = Field(
+        default=None, description="The measured signals that drop out. Default: all."
+    )
+
+    @model_validator(mode="after")
+    def _does_something(self) -> "Event":
+        given = self.model_fields_set
+        if self.reference is not None and not self.reference.model_fields_set:
+            raise ValueError("has an empty reference, where x, y or u is expected")
+        if "channels" in given and "dropout" not in given:
+            raise ValueError("has channels, but no dropout to say for how long they are silent")
+        if self.ramp and not given.intersection(_RAMPED):
+            raise ValueError(f"has a ramp, but no {listed(_RAMPED)} for it")
+        if given <= {"time", "ramp"}:
+            raise ValueError(f"does nothing: give it {listed([*_RAMPED, 'push', 'dropout'])}")
+        return self
+
+
+class SimulationSection(Section):
+    """The simulated plant, and what happens to it."""
+
+    x0: PerChannel | None = Field(
+        default=None, description="The initial state. Default: the operating point."
+    )
+    duration: Positive | None = Field(
+        default=None,
+        description="Seconds. Default: four horizons, and at least 100 periods, after the last "
+        "event.",
+    )
+    seed: Count = Field(0, description="Seeds the noise and the model error.")
+    noise: Noise = Field(Noise(), description="Process and measurement noise.")
+    model: ModelSection | None = Field(
+        default=None,
+        description="The true plant: any keys of `model`, in place of the controller's. With an "
+        "estimator, it may have other states.",
+    )
+    model_error: ModelError = Field(ModelError(), description="Random error in the true plant.")
+    input_gain: PerChannel | None = Field(
+        default=None,
+        description="Multiplies each input's distance from the operating point. Default: 1.",
+    )
+    saturation: Saturation = Field(Saturation(), description="The actuators' real limits.")
+    events: Annotated[
+        tuple[Event, ...], Field(max_length=MOST_EVENTS), BeforeValidator(as_list)
+    ] = Field((), description="Changes of reference, disturbances and sensor dropouts.")
+    preview: Flag = Field(
+        False,
+        description="Shows the controller the coming references and measured disturbances.",
+    )
+
+    def problems(self, model: Channels, true_model: Channels, estimator: bool) -> Problems:
+        """The mistakes that only show beside the models' sizes and names."""
+        measured = ("outputs", model.outputs) if estimator else ("states", model.states)
+        states, inputs = ("states", true_model.states), ("inputs", model.inputs)
+        sized = {
+            "x0": (self.x0, states),
+            "noise.process": (self.noise.process, states),
+            "noise.measurement": (self.noise.measurement, measured),
+            "input_gain": (self.input_gain, inputs),
+            "saturation.min": (self.saturation.min, inputs),
+            "saturation.max": (self.saturation.max, inputs),
+        }
+        found = [p for key, (value, of) in sized.items() for p in _sized(key, value, *of)]
+        if not any(key.startswith("saturation") for key, _ in found):
+            found += self._crossed_saturation(model.inputs)
+        for name, spread in self.model_error:
+            shape = getattr(true_model, name).shape
+            if spread is not None and spread.ndim and not _fits(spread, shape):
+                message = f"is {shaped(spread.shape)}, but the model's {name} is {shaped(shape)}"
+                found.append((f"model_error.{name}", message))
+        found += _too_late("duration", self.duration, model.dt)
+        for index, event in enumerate(self.events):
+            each = _event_problems(event, model, states[1], measured)
+            found += [(f"events[{index}].{key}", message) for key, message in each]
+        return ((f"simulation.{key}", message) for key, message in found)
+
+    def _crossed_saturation(self, inputs: Sequence[str]) -> Problems:
+        lowest, highest = (np.broadcast_to(each, len(inputs)) for each in self.saturation.limits())
+        for name, low, high in zip(inputs, lowest, highest, strict=True):
+            if low > high or low == np.inf or high == -np.inf:
+                yield "saturation", f"leaves {name} no value: min {shown(low)}, max {shown(high)}"
+
+
+def _fits(spread: Array, shape: tuple[int, int]) -> bool:
+    """A flat list may stand for a matrix's only row or column."""
+    return spread.shape == shape or (1 in shape and spread.shape == (max(shape),))
+
+
+def _sized(key: str, value: Array | None, plural: str, names: Sequence[str]) -> Problems:
+    if value is not None and value.ndim and len(value) != len(names):
+        expected = counted(len(names), plural)
+        yield key, f"has {counted(len(value), 'entries')}, but the model has {expected}"
+
+
+def _too_late(key: str, seconds: float | None, dt: float) -> Problems:
+    if seconds is not None and seconds / dt > MOST_PERIODS:
+        yield key, f"is {shown(seconds)} s, but at most {MOST_PERIODS:.0e} periods can be counted"
+
+
+def _event_problems(
+    event: Event,
+    model: Channels,
+    true_states: Sequence[str],
+    measured: tuple[str, Sequence[str]],
+) -> Problems:
+    if event.disturbance is not None and not model.disturbances:
+        yield (
+            "disturbance",
+            "sets measured disturbances, but the model has none (model.E or F): for an "
+            "unmeasured one, use input_disturbance, output_disturbance or push",
+        )
+    else:
+        yield from _sized("disturbance", event.disturbance, "disturbances", model.disturbances)
+    yield from _sized("input_disturbance", event.input_disturbance, "inputs", model.inputs)
+    yield from _sized("output_disturbance", event.output_disturbance, "outputs", model.outputs)
+    yield from _sized("push", event.push, "states", true_states)
+    if event.reference is not None:
+        yield from _sized("reference.x", event.reference.x, "states", model.states)
+        yield from _sized("reference.y", event.reference.y, "outputs", model.outputs)
+        yield from _sized("reference.u", event.reference.u, "inputs", model.inputs)
+    for key in ("time", "ramp", "dropout"):
+        yield from _too_late(key, getattr(event, key), model.dt)
+    plural, names = measured
+    for name in event.channels or ():
+        if name not in names:
+            known = f"the measured {plural} are {listed(names, 'and')}"
+            yield "channels", f"has {shown(name)}, but {known}{suggestion(name, names)}"

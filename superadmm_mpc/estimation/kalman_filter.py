@@ -1,0 +1,195 @@
+"""The running Kalman filter: its start, missing channels and outliers."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from superadmm_mpc.arrays import Array, Mask
+from superadmm_mpc.estimation.kalman_gains import KalmanGains
+from superadmm_mpc.estimation.motion import ONE, Motion, acting
+from superadmm_mpc.model.disturbed import DisturbedPlant
+from superadmm_mpc.model.signals import is_sane
+from superadmm_mpc.model.wrapping import TURN, angle_channels
+from superadmm_mpc.specification import Estimator, Spec
+
+_SURPRISE = 100.0  # standard deviations, beyond which a measurement may be an outlier
+_DOUBTED_STEPS = 10
+_ASTRAY = 1e3  # a prediction this many times larger than the measurements is given up
+
+
+class _Doubt(NamedTuple):
+    """Where the filter would be had it skipped a surprising measurement and all since.
+
+    A true jump and an outlier look alike until the next measurements come. So the filter follows
+    at once, and returns here if they agree with this estimate instead.
+    """
+
+    estimate: Array
+    surprise: float
+    steps_left: int
+    at_start: bool  # nothing was known before, and `estimate` began at the operating point
+
+
+class StateEstimator:
+    """`estimate` is [x; w] at the last measurement, x absolute; None before the first."""
+
+    def __init__(self, spec: Spec, noise: Estimator, plant: DisturbedPlant, motion: Motion) -> None:
+        self._model = model = spec.model
+        self._gains, self._motion = KalmanGains(spec, noise, plant), motion
+        self._nx = len(model.states)
+        self._origin = np.concatenate([model.x_op, np.zeros(noise.into_state.shape[1])])
+        self._acts_on_state = noise.into_state.any(axis=0).tolist()  # for each w
+        self._angles = np.flatnonzero(angle_channels(model)[1]).tolist()
+        offset = model.y_op - model.C @ model.x_op - model.D @ model.u_op
+        self._outputs = np.hstack([model.C, noise.into_output, model.D, model.F, offset[:, None]])
+        self._usual_step = self._compose_usual_step(noise)
+        # Below this surprise no measurement is doubted, and no innovation needs wrapping.
+        self._usual = min([_SURPRISE, *(math.pi * self._gains.per_deviation[self._angles])])
+        self.reset()
+
+    def reset(self) -> None:
+        self.estimate: Array | None = None
+        self._covariance: Array | None = None
+        self._unseen: Mask | None = np.ones(len(self._model.outputs), dtype=bool)
+        self._doubt: _Doubt | None = None
+        self._lag = 0.0
+        self._y = self._model.y_op  # the last measurement
+        self._d = np.zeros(len(self._model.disturbances))
+
+    def carry_over(self, old: "StateEstimator") -> None:
+        """Continue from another filter's estimate, if it has the same states."""
+        if old.estimate is None or old._model.states != self._model.states:
+            return
+        self.estimate = self._origin.copy()
+        self.estimate[: self._nx] = self._gains.same_state(old.estimate[: self._nx], old._model)
+        if self._acts_on_state == old._acts_on_state:
+            self.estimate[self._nx :] = old.estimate[self._nx :]
+        self._lag = self._motion.delay + old._lag - old._motion.delay
+        if old._model.outputs == self._model.outputs:
+            self._unseen = old._unseen
+        if old._d.shape == self._d.shape:
+            self._d = old._d + old._model.d_op - self._model.d_op
+
+    def coast(self, commands: deque[Array]) -> None:
+        """Let a period pass without a measurement."""
+        self.update(np.full(len(self._outputs), np.nan), commands, self._d, self._lag)
+
+    def update(self, y: Array, commands: deque[Array], d: Array, lag: float) -> float:
+        """Move on by one command, and take in y, measured at `lag`. NaN marks a missing channel.
+
+        Returns the lag of the estimate, which never goes back in time.
+        """
+        if lag == self._lag == self._motion.delay and self._take_usual_step(y, commands, d):
+            return lag
+        lag = min(lag, self._lag + 1) if self.estimate is not None else lag
+        u = acting(commands, lag)
+        if self.estimate is not None:
+            self.estimate = self._predict(self.estimate, commands, lag)
+            if self._doubt is not None:
+                self._settle_doubt(self._doubt, self.estimate, y, commands, d, lag)
+        self._lag, self._d = lag, d
+
+        if self._unseen is not None and (self._unseen & ~np.isnan(y)).any():
+            self._start(y, u, d, self._unseen & np.isnan(y))
+        elif self.estimate is not None:
+            innovation = self._innovation(self.estimate, y, u, d)
+            surprise = self._surprise(innovation)
+            if surprise > _ASTRAY * _SURPRISE and surprise > _ASTRAY * self._recent_size(y):
+                self.reset()  # an absurd u_prev or d led it there, and it would return only slowly
+                return self.update(y, commands, d, lag)
+            self._correct(self.estimate, innovation, surprise)
+        self._y = y
+        return lag
+
+    def _take_usual_step(self, y: Array, commands: deque[Array], d: Array) -> bool:
+        """The steady filter as one product. False, with nothing changed, where that will not do."""
+        z, lag = self.estimate, self._lag
+        if z is None or self._doubt or self._motion.schedule:
+            return False
+        if self._covariance is not None or self._unseen is not None:
+            return False
+        inputs = (z, acting(commands, lag + 1), acting(commands, lag), self._d, d, y, ONE)
+        values = self._usual_step.dot(np.concatenate(inputs))
+        if not math.hypot(*values[len(z) :].tolist()) < self._usual:  # so too for a missing channel
+            return False
+        self.estimate, self._d, self._y = values[: len(z)], d, y
+        return True
+
+    def _compose_usual_step(self, noise: Estimator) -> Array:
+        """From the inputs of `_take_usual_step` to the estimate and the scaled innovation."""
+        (nx, nw), (ny, m), nd = noise.into_state.shape, self._model.D.shape, self._model.E.shape[1]
+        ends = np.cumsum([nx, nw, m, m, nd, nd, ny, 1])
+        x, w, earlier, u, d_before, d, y, one = np.split(np.eye(ends[-1]), ends[:-1])
+        span, on_change = self._motion.over_period()
+        x = span @ np.vstack([x, earlier, d_before, w, one]) + on_change @ (u - earlier)
+        innovation = y - self._outputs @ np.vstack([x, w, u, d, one])
+        estimate = np.vstack([x, w]) + self._gains.steady_gain @ innovation
+        return np.vstack([estimate, self._gains.per_deviation[:, None] * innovation])
+
+    def _predict(self, z: Array, commands: deque[Array], lag: float) -> Array:
+        nx = self._nx
+        e = np.concatenate((self._d, z[nx:])) if len(self._d) else z[nx:]
+        x = self._motion.advance(z[:nx], e, commands, self._lag + 1, lag)
+        return np.concatenate((x, z[nx:]))
+
+    def _innovation(self, z: Array, y: Array, u: Array, d: Array) -> Array:
+        innovation: Array = y - self._outputs.dot(np.concatenate((z, u, d, ONE)))
+        for index in self._angles:
+            innovation[index] = math.remainder(innovation[index], TURN)
+        return innovation
+
+    def _surprise(self, innovation: Array) -> float:
+        """Its size in standard deviations, over the channels that are present."""
+        scaled = (innovation * self._gains.per_deviation).tolist()
+        return math.hypot(*(value for value in scaled if not math.isnan(value)))
+
+    def _recent_size(self, y: Array) -> float:
+        return self._surprise(y - self._model.y_op) + self._surprise(self._y - self._model.y_op)
+
+    def _correct(self, z: Array, innovation: Array, surprise: float) -> None:
+        gains, present = self._gains, ~np.isnan(innovation)
+        if (
+            self._covariance is None
+            and surprise < _SURPRISE
+            and np.count_nonzero(present) == len(present)
+        ):
+            self.estimate = z + gains.steady_gain.dot(innovation)
+            return
+
+        doubt = self._doubt
+        if surprise > (_SURPRISE if doubt is None else _SURPRISE * doubt.surprise):
+            self._doubt = _Doubt(z, surprise, _DOUBTED_STEPS, at_start=False)
+        gain, covariance = gains.correct(self._covariance, present)
+        self.estimate = z + gain @ innovation[present]
+        self._covariance = None if gains.has_settled(covariance) else covariance
+        if gains.is_lost(covariance) or not is_sane(self.estimate):
+            self.reset()
+
+    def _settle_doubt(
+        self, doubt: _Doubt, z: Array, y: Array, commands: deque[Array], d: Array, lag: float
+    ) -> None:
+        other, u = self._predict(doubt.estimate, commands, lag), acting(commands, lag)
+        followed, skipped = (self._surprise(self._innovation(v, y, u, d)) for v in (z, other))
+        if skipped < min(followed, doubt.surprise / 10) and not np.isnan(y).any():
+            self._doubt, self.estimate = None, other
+            if doubt.at_start:
+                self.reset()
+        elif doubt.steps_left > 1 and is_sane(other):
+            self._doubt = doubt._replace(estimate=other, steps_left=doubt.steps_left - 1)
+        else:
+            self._doubt = None
+
+    def _start(self, y: Array, u: Array, d: Array, unseen: Mask) -> None:
+        """Begin from the measurement itself, whenever it has a channel never seen before."""
+        model, known = self._model, self._origin if self.estimate is None else self.estimate
+        # A channel that was seen before, but is missing now, keeps its predicted value.
+        innovation = np.nan_to_num(self._innovation(known, y, u, d))
+        y = self._outputs.dot(np.concatenate((known, u, d, ONE))) + innovation
+        first = self._gains.first_estimate(y - model.y_op, u - model.u_op, d, ~unseen)
+        self.estimate = self._origin + first
+        self._unseen, self._covariance = unseen if unseen.any() else None, None
+        surprise = self._surprise(innovation)
+        if surprise > _SURPRISE:
+            self._doubt = _Doubt(known, surprise, _DOUBTED_STEPS, at_start=True)

@@ -1,0 +1,175 @@
+"""From a file or a mapping to a `Spec`, or to one `ConfigError` that names every mistake."""
+
+import os
+from collections.abc import Mapping
+
+import numpy as np
+
+from superadmm_mpc.arrays import Array
+from superadmm_mpc.config import limits
+from superadmm_mpc.config.changes import apply_changes
+from superadmm_mpc.config.examples import find_config
+from superadmm_mpc.config.labels import check_labels
+from superadmm_mpc.config.reading import read_file, read_mapping
+from superadmm_mpc.config.schema.controller_file import Config
+from superadmm_mpc.config.schema.validation import validate
+from superadmm_mpc.config.sizes import Axis, fit_vector
+from superadmm_mpc.config.source import Report
+from superadmm_mpc.config.wording import counted
+from superadmm_mpc.estimation.design import build_estimator
+from superadmm_mpc.model.build import build_model
+from superadmm_mpc.model.discrete import DiscreteModel
+from superadmm_mpc.model.state_space import Axes
+from superadmm_mpc.problem.constraints import build_constraints, build_safety
+from superadmm_mpc.problem.cost import build_cost, check_stabilisable
+from superadmm_mpc.problem.uniqueness import check_unique_optimum
+from superadmm_mpc.specification import Reference, Spec
+
+Changes = Mapping[str, object]  # by dotted key
+
+
+def load_spec(file_or_example: str | os.PathLike[str], overrides: Changes | None = None) -> Spec:
+    return _build(read_file(find_config(file_or_example)), overrides)
+
+
+def spec_from_dict(mapping: Mapping[str, object], overrides: Changes | None = None) -> Spec:
+    """Matrix files that the mapping names are relative to the working directory."""
+    return _build(read_mapping(mapping), overrides)
+
+
+def revise(spec: Spec, changes: Changes) -> Spec:
+    """A new spec. Mappings are merged, None removes a key, and no file is read again."""
+    return _build(Report(spec.source), changes)
+
+
+@np.errstate(all="ignore")  # what overflows is refused by its key
+def _build(report: Report, changes: Changes | None) -> Spec:
+    if changes is not None:
+        report.source = apply_changes(report.source, changes)
+    config = validate(report)
+    blocks = _move_blocks(config, report)
+    axes, model = build_model(config.model, config.dt, report)
+    check_labels((axes.states, axes.inputs, axes.outputs, axes.disturbances), report)
+    cost = build_cost(config.cost, axes, report)
+    constraints = build_constraints(config.constraints, axes, report)
+    u_op = None if model is None else model.u_op
+    safety = build_safety(config.safety, constraints.u, u_op, axes.inputs, config.dt, report)
+    reference = Reference(
+        x=_preview(report, "reference.x", config.reference.x, axes.states),
+        y=_preview(report, "reference.y", config.reference.y, axes.outputs),
+        u=_preview(report, "reference.u", config.reference.u, axes.inputs),
+    )
+    if not _fits_in_memory(
+        config.horizon, axes, sum(len(p.x) for p in constraints.polytopes), report
+    ):
+        raise report.error()
+    estimator = None
+    if config.estimator is not None:
+        estimator = build_estimator(config.estimator, axes, model, config.horizon, report)
+    if model is None:
+        raise report.error()
+
+    has_cost = report.trusts("cost")
+    if has_cost and report.trusts("horizon", "control_horizon", "move_blocks"):
+        check_unique_optimum(model, cost, blocks, report)
+    actuators = "model.B" if config.model.transfer_function is None else "model.transfer_function"
+    check_stabilisable(model, cost, _endless(config) if has_cost else None, actuators, report)
+    true_model = _true_model(config, model, report)
+    _check_wiring(config, model, true_model, report)
+    if report:
+        raise report.error()
+    path = report.source.path
+    return Spec(
+        name=config.name or (path.stem if path else "controller"),
+        horizon=config.horizon,
+        move_blocks=blocks,
+        model=model,
+        true_model=true_model,
+        cost=cost,
+        constraints=constraints,
+        reference=reference,
+        estimator=estimator,
+        safety=safety,
+        config=config,
+        source=report.source,
+    )
+
+
+def _move_blocks(config: Config, report: Report) -> tuple[int, ...]:
+    horizon, moves, blocks = config.horizon, config.control_horizon, config.move_blocks
+    if moves is not None and blocks is not None:
+        report.add("move_blocks", "is given beside control_horizon, but only one of them may be")
+    elif report.trusts("horizon"):
+        if blocks is not None and sum(blocks) == horizon:
+            return blocks
+        if blocks is not None:
+            report.add("move_blocks", f"adds up to {sum(blocks)}, but horizon is {horizon}")
+        elif moves is not None and moves <= horizon:
+            return (1,) * (moves - 1) + (horizon - moves + 1,)
+        elif moves is not None:
+            report.add("control_horizon", f"is {moves}, but must be at most horizon, {horizon}")
+    return (1,) * horizon
+
+
+def _preview(report: Report, key: str, value: Array | None, axis: Axis) -> Array | None:
+    if value is None:
+        return None
+    if value.ndim < 2 or (value.shape == (axis.size, 1) and axis.size != 1):
+        return fit_vector(report, key, value.reshape(-1) if value.ndim else value, axis, 0.0)[None]
+    if axis.differs(value.shape[1]):
+        report.add(key, f"has {counted(value.shape[1], 'entries')} in a row, but {axis}")
+    elif not len(value):
+        report.add(key, "has no rows, but needs at least one")
+    return value
+
+
+def _fits_in_memory(horizon: int, axes: Axes, polytope_rows: int, report: Report) -> bool:
+    variables = (axes.states.size or 0) + (axes.inputs.size or 0)
+    size = horizon * variables * (variables + polytope_rows)
+    if size > limits.PROBLEM_SIZE:
+        report.add(
+            "horizon",
+            f"is {horizon:,}, which makes the problem too large: with {variables:,} states and "
+            f"inputs its size is {size:,}, and the limit is {limits.PROBLEM_SIZE:,}",
+        )
+    return size <= limits.PROBLEM_SIZE
+
+
+def _endless(config: Config) -> str | None:
+    """What goes wrong in a controller that looks beyond its horizon, if a cost never ends."""
+    if not isinstance(config.cost.terminal, np.ndarray) and config.cost.terminal == "dare":
+        return "the terminal cost dare is infinite. Set cost.terminal to stage, none or a weight"
+    if config.constraints.terminal == "invariant":
+        return "there is no feedback for constraints.terminal: invariant"
+    return None
+
+
+def _check_wiring(
+    config: Config, model: DiscreteModel, true: DiscreteModel, report: Report
+) -> None:
+    """The simulation's and the node's own checks against the model's sizes and names."""
+    estimator = config.estimator is not None
+    names = ("model.states", "model.inputs", "model.outputs", "model.disturbances")
+    if not report.trusts(*names) or not (estimator or report.trusts("estimator")):
+        return
+    problems = list(config.ros.problems(model, estimator=estimator))
+    if report.trusts("simulation.model"):
+        problems += config.simulation.problems(model, true, estimator)
+    for key, message in [problem for problem in problems if report.trusts(problem[0])]:
+        report.add(key, message)
+
+
+def _true_model(config: Config, model: DiscreteModel, report: Report) -> DiscreteModel:
+    key, section = "simulation.model", config.simulation.model
+    if section is None or not report.trusts("model"):
+        return model
+    _, true = build_model(section.over(config.model, model.y_op), config.dt, report, key)
+    if true is None:
+        return model
+    # Behind an estimator, the plant may have states that the controller knows nothing of.
+    shared = ("inputs", "outputs", "disturbances") + ("states",) * (config.estimator is None)
+    for noun in shared:
+        found, expected = len(getattr(true, noun)), len(getattr(model, noun))
+        if found != expected and report.trusts("estimator"):
+            report.add(key, f"has {counted(found, noun)}, but model has {expected}")
+    return true

@@ -1,0 +1,59 @@
+"""The cost at its full size, and whether the inputs can keep it finite."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from superadmm_mpc.arrays import Array
+from superadmm_mpc.config.schema.controller_file import CostSection
+from superadmm_mpc.config.source import Report
+from superadmm_mpc.config.weights import fit_weight
+from superadmm_mpc.model.analysis import Mode, uncontrollable_modes, unobservable_modes
+from superadmm_mpc.model.discrete import DiscreteModel
+from superadmm_mpc.model.state_space import Axes
+from superadmm_mpc.specification import Cost
+
+
+def build_cost(section: CostSection, axes: Axes, report: Report) -> Cost:
+    terminal, written = section.terminal, report.source.data.get("cost")
+    if isinstance(written, Mapping) and written.get("terminal", "") is None:
+        report.add(
+            "cost.terminal", "is empty, which is ambiguous: write none, or dare for the default"
+        )
+    if isinstance(terminal, np.ndarray):
+        terminal = fit_weight(report, "cost.terminal", terminal, axes.states)
+    return Cost(
+        Q=fit_weight(report, "cost.Q", section.Q, axes.states),
+        Qy=fit_weight(report, "cost.Qy", section.Qy, axes.outputs),
+        R=fit_weight(report, "cost.R", section.R, axes.inputs),
+        Rdu=fit_weight(report, "cost.Rdu", section.Rdu, axes.inputs),
+        terminal=terminal,
+    )
+
+
+def check_stabilisable(
+    model: DiscreteModel, cost: Cost, endless: str | None, key: str, report: Report
+) -> None:
+    """A mode that no input moves must not grow, nor cost for ever if `endless` looks that far."""
+    modes = [mode for mode in uncontrollable_modes(model.A, model.B) if not mode.stable]
+    for mode in modes:
+        if mode.unstable:
+            report.add(key, f"cannot move {mode.describe(model)}: the model is not stabilisable")
+    marginal = [mode for mode in modes if not mode.unstable and mode.value.imag >= 0]
+    if endless is None or not marginal:
+        return
+    weight = cost.Q + model.C.T @ cost.Qy @ model.C
+    unseen = len(unobservable_modes(model.A, weight))
+    for mode in marginal[:10]:
+        if not unseen or _adds_nothing(mode, model, weight, unseen):
+            report.add(
+                key,
+                f"cannot move {mode.describe(model)}, and the cost weighs it: the model is not "
+                f"stabilisable, so {endless}",
+            )
+
+
+def _adds_nothing(mode: Mode, model: DiscreteModel, weight: Array, unseen: int) -> bool:
+    """Whether the cost sees the mode already: then measuring it too reveals nothing more."""
+    rows = np.vstack([weight, mode.direction.real, mode.direction.imag])
+    return len(unobservable_modes(model.A, rows)) >= unseen

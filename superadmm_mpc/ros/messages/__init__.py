@@ -1,0 +1,1 @@
+"""Between ROS messages and numbers: field paths, readers and writers."""

@@ -1,0 +1,289 @@
+"""The control loop of a node: when a cycle runs, and what it sends when things go wrong."""
+
+import math
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from superadmm_mpc.arrays import Array
+from superadmm_mpc.control.controller import Controller
+from superadmm_mpc.control.result import StepResult
+from superadmm_mpc.runtime.clock import SECOND, Clock, nanoseconds
+from superadmm_mpc.runtime.measurement import NEVER, Measurement
+from superadmm_mpc.runtime.pacing import counts_periods
+from superadmm_mpc.runtime.preparation import measured_names
+from superadmm_mpc.runtime.reference_feed import References
+from superadmm_mpc.runtime.screening import BadMessage, Fault, check_values
+from superadmm_mpc.runtime.triggers import LockstepTrigger, StateTrigger, TimerTrigger
+
+_KEPT_TIMES = 1000
+_SHORTEST_STALL = SECOND // 10  # an idle node looks at its clock more often than this
+_OLDEST_STATE = 100  # periods; bounds the work after a gap where the timeout is very long
+
+
+@dataclass(slots=True)
+class Cycle:
+    stamp: int
+    result: StepResult | None  # None where the safe input was sent without solving
+    state_age: float
+    cycle_time: float
+    overrun: bool
+
+
+@dataclass
+class Counts:
+    states: int = 0
+    cycles: int = 0
+    overruns: int = 0
+    missed_periods: int = 0
+    timeouts: int = 0
+    failures: int = 0  # cycles that had a state and still ended in the safe input
+    clock_jumps: int = 0
+    statuses: Counter[str] = field(default_factory=Counter)
+    solve_times: deque[float] = field(default_factory=lambda: deque(maxlen=_KEPT_TIMES))
+
+
+class Outlet(Protocol):
+    def send(self, u: Array) -> None:
+        """Publish a command."""
+
+    def report(self, cycle: Cycle) -> None:
+        """Publish what lay behind it."""
+
+    def announce(self, stale: bool) -> None:
+        """The state has timed out, or is fresh again."""
+
+    def warn(self, text: str) -> None: ...
+
+    def transit_time(self) -> int:
+        """Nanoseconds since the message in hand was sent, if its sender's clock agrees."""
+
+
+class ControlLoop:
+    """Feed it messages and call `poll`, all from one thread. A bad message raises `BadMessage`."""
+
+    def __init__(
+        self,
+        controller: Controller,
+        clock: Clock,
+        outlet: Outlet,
+        seconds: Callable[[], float] = time.perf_counter,
+    ) -> None:
+        self.clock, self._outlet, self._seconds = clock, outlet, seconds
+        spec = controller.spec
+        ros, names = spec.config.ros, measured_names(spec)
+        self._lockstep = ros.lockstep
+        timed = TimerTrigger() if ros.trigger == "timer" else StateTrigger()
+        self.trigger = LockstepTrigger() if ros.lockstep else timed
+        self._ticker = self.trigger.ticker
+        self._filtered = spec.estimator is not None
+        self._lead = min(ros.state[0].channels(names), default=0)  # its message starts a cycle
+        self.measurement = Measurement(len(names), clock, 0, ros.max_magnitude)
+        self.counts = Counts()
+        self.active = False
+        self.stale = False
+        self.last_command: Array | None = None
+        self.disturbance_time = NEVER
+        self._disturbance: Array | None = None
+        self._applied: Array | None = None
+        self._applied_time = NEVER
+        self._triggered = False
+        self._interrupted = True  # the next solve starts cold
+        self._last_cycle = NEVER
+        self._seen = clock.now()
+        self._backlog_until = NEVER
+        self._adopt(controller, References(controller, clock))
+
+    def activate(self) -> None:
+        self.active, self.stale, self._triggered = True, False, False
+        now = self.clock.now()
+        self.trigger.stop()
+        if self.measurement.oldest != NEVER:
+            self.trigger.start(now)
+        if now - self._applied_time > self.measurement.timeout:
+            self._applied = None
+        self.counts.missed_periods = 0
+
+    def deactivate(self) -> None:
+        """Send the safe input, and then nothing."""
+        if self.active:
+            self.active = False
+            now, stamp, started = self.clock.now(), self.clock.stamp(), self._seconds()
+            self._send_safe(now)
+            self._finish(now, stamp, started, None)
+
+    def reset(self) -> None:
+        """Forget the plan, the warm start and the estimate. The rate limits still hold."""
+        self.references.halt(self.clock.now())
+        self._interrupted = True
+
+    def replace(self, controller: Controller) -> None:
+        """Go on with another controller, of the same wiring, that has not yet stepped."""
+        references = References(controller, self.clock)
+        references.following = self.references.following
+        controller.carry_over(self.controller)
+        self._adopt(controller, references)
+
+    def take_state(
+        self, channels: Sequence[int], values: Sequence[float], stamp: int | None = None
+    ) -> None:
+        if not channels:  # a JointState of other joints, whose stamp is no concern of ours
+            return
+        now = self._check_clock()
+        try:
+            if stamp is None and now < self._backlog_until:
+                self._check_transit()
+            self.measurement.accept(channels, values, stamp)
+        except BadMessage as error:
+            if error.fault is Fault.TOO_OLD:
+                self.trigger.start(now)
+            # A filter can use the channels that remain, and each times out by itself.
+            known = [(c, v) for c, v in zip(channels, values, strict=True) if not math.isnan(v)]
+            if self._filtered and 0 < len(known) < len(values):
+                self.take_state([c for c, _ in known], [value for _, value in known], stamp)
+                self._triggered |= self._lead in channels
+            raise
+        if self._lead in channels:
+            self._triggered = True
+            self.counts.states += 1
+
+    def take_disturbance(self, rows: Array) -> None:
+        """Row j is for the j-th cycle from now; the last one holds."""
+        check_values(rows.ravel().tolist(), self.measurement.limit)
+        self._disturbance, self.disturbance_time = rows, self.clock.now()
+
+    def take_applied(self, u: Array) -> None:
+        check_values(u.tolist(), self.measurement.limit)
+        self._applied, self._applied_time = u, self.clock.now()
+
+    def wait_time(self) -> int | None:
+        """Nanoseconds until `poll` has work, if no message comes."""
+        due = self._ticker.due
+        return None if due is None or not self.active else due - self.clock.now()
+
+    def poll(self) -> bool:
+        """Run a cycle if one is due, and say whether one was."""
+        now = self._check_clock()
+        triggered, self._triggered = self._triggered, False
+        if not self.active:
+            return False
+        expiry = self.measurement.oldest + self.measurement.timeout
+        periods = self.trigger.periods(now, triggered, expiry)
+        if not periods:
+            return False
+        self.counts.missed_periods += periods - 1
+        self._cycle(now, fresh=now <= expiry)
+        return True
+
+    def restart_time(self) -> None:
+        """The clock has jumped back or been exchanged: all that was timed by it is void."""
+        now = self.clock.now()
+        self.counts.clock_jumps += 1
+        self.references.halt(self._seen)
+        self.measurement.clear()
+        self._seen, self._last_cycle, self._triggered = now, NEVER, False
+        self._applied, self._backlog_until = None, NEVER
+        self.disturbance_time = min(self.disturbance_time, now)
+        self.trigger.restart(now)
+
+    def _check_clock(self) -> int:
+        now = self.clock.now()
+        if now < self._seen:
+            self.restart_time()
+        elif now - self._seen > _SHORTEST_STALL and not self._lockstep:
+            timeout = self.measurement.timeout
+            if now - self._seen > timeout:
+                self._backlog_until = now + timeout
+        self._seen = now
+        return now
+
+    def _check_transit(self) -> None:
+        """Only after a stall, when arrival says nothing of age: the sender's clock may be off."""
+        if (transit := self._outlet.transit_time()) > self.measurement.timeout:
+            raise BadMessage(Fault.TOO_OLD, f"it waited {transit / SECOND:.3g} s for the node")
+
+    def _cycle(self, now: int, fresh: bool) -> None:
+        stamp, started = self.clock.stamp(), self._seconds()
+        result = None
+        if fresh:
+            result = self._solve(now)
+            self.last_command = result.u
+            self._outlet.send(result.u)
+        else:
+            self._send_safe(now)
+        self._finish(now, stamp, started, result)
+        if self.stale == fresh:
+            self.stale = not fresh
+            self.counts.timeouts += self.stale
+            self._outlet.announce(self.stale)
+
+    def _solve(self, now: int) -> StepResult:
+        controller, measurement = self.controller, self.measurement
+        if self._interrupted or now - self._last_cycle > measurement.timeout + self._ticker.period:
+            self._bridge_gap(now)
+            measurement.reuse()
+            self._interrupted = False
+        if self.references.following is not None:
+            try:
+                self.references.advance(now)
+            except BadMessage as error:
+                self._outlet.warn(f"left the trajectory ({error})")
+        # In lockstep, as offline, a period without a sample follows the plan.
+        x, age = measurement.take(now, only_new=self._filtered or self._lockstep)
+        d = self._disturbance
+        if d is not None:
+            d, self._disturbance = (d[0], d) if len(d) == 1 else (d, d[1:])
+        applied, self._applied = self._applied, None
+        if self._filtered and not self._lockstep and all(map(math.isnan, x.tolist())):
+            return controller.step(None, applied, d)
+        return controller.step(x, applied, d, age)
+
+    def _send_safe(self, now: int) -> None:
+        safe = self.controller.spec.safety.safe_input
+        self._outlet.send(safe)
+        self._bridge_gap(now)
+        self.controller.note_input(safe)
+        self._skip_disturbances(1)
+        self.last_command, self._applied, self._interrupted = safe, None, True
+
+    def _bridge_gap(self, now: int) -> None:
+        """Start cold, knowing that the last command went on acting in the periods with no cycle.
+
+        Otherwise commands from before the gap would count as still on their way to the plant.
+        """
+        self.controller.resume()
+        if self.last_command is None:
+            return
+        period = self._ticker.period
+        idle = (now - self._last_cycle) // period - 1
+        ages = min(self.measurement.timeout // period, _OLDEST_STATE)
+        delay = nanoseconds(self.controller.spec.model.delay) // period
+        for _ in range(min(idle, delay + ages + 2)):
+            self.controller.note_input(self.last_command)
+        self._skip_disturbances(min(idle, (now - self.disturbance_time) // period))
+
+    def _skip_disturbances(self, periods: int) -> None:
+        if self._disturbance is not None and periods > 0:
+            self._disturbance = self._disturbance[min(periods, len(self._disturbance) - 1) :]
+
+    def _finish(self, now: int, stamp: int, started: float, result: StepResult | None) -> None:
+        seconds = self._seconds() - started
+        counts, oldest = self.counts, self.measurement.oldest
+        overrun = seconds * SECOND > self._ticker.period and not self._lockstep
+        self._last_cycle = now
+        counts.cycles += 1
+        counts.overruns += overrun
+        counts.statuses["safe" if result is None else result.status.value] += 1
+        if result is not None:
+            counts.failures += result.status == "safe"
+            counts.solve_times.append(result.solve_time)
+        age = math.inf if oldest == NEVER else (now - oldest) / SECOND
+        self._outlet.report(Cycle(stamp, result, age, seconds, overrun))
+
+    def _adopt(self, controller: Controller, references: References) -> None:
+        self.controller, self.references = controller, references
+        self.trigger.paced = counts_periods(controller.spec)
+        self._ticker.period = max(nanoseconds(controller.spec.model.dt), 1)
+        self.measurement.timeout = nanoseconds(controller.spec.safety.state_timeout)

@@ -1,0 +1,54 @@
+"""The signals of one closed-loop run."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from superadmm_mpc.arrays import Array
+from superadmm_mpc.specification import Bounds, Spec
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class History:
+    """Row k is period k: the plant as the period starts, and the command computed for it.
+
+    A reference is NaN where the controller does not track that signal.
+    """
+
+    spec: Spec
+    label: str
+    seed: int
+    formulation: str
+    states: tuple[str, ...]  # the true plant's, which an estimator allows to differ
+    time: Array
+    x: Array
+    y: Array
+    u: Array
+    applied: Array  # what the actuator delivers, after the delay and saturation
+    d: Array
+    x_ref: Array
+    y_ref: Array
+    u_ref: Array
+    status: tuple[str, ...]
+    iterations: Array
+    solve_time: Array
+    diverged: bool  # the state ran away, which may have ended the run early
+
+    @property
+    def has_model_states(self) -> bool:
+        return len(self.states) == len(self.spec.model.states)
+
+    @property
+    def du(self) -> Array:
+        return np.diff(self.u, axis=0, prepend=self.spec.safety.initial_input[None])
+
+    @property
+    def polytopes(self) -> list[tuple[list[str], Array, Bounds]]:
+        """For each polytope: the names of its rows, their values, and their bounds."""
+        found = []
+        for polytope in self.spec.constraints.polytopes if self.has_model_states else ():
+            rows = len(polytope.x)
+            names = [polytope.name + (f"[{row}]" if rows > 1 else "") for row in range(rows)]
+            values = self.x @ polytope.x.T + self.applied @ polytope.u.T
+            found.append((names, values, polytope.bounds))
+        return found

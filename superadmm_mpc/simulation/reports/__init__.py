@@ -1,0 +1,1 @@
+"""What is made of a run: summaries, plots and CSV files."""

@@ -1,0 +1,97 @@
+"""Which signals of a run are drawn, with their references and bounds. No drawing happens here."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from superadmm_mpc.arrays import Array
+from superadmm_mpc.simulation.plant import wrap
+from superadmm_mpc.simulation.record import Run
+from superadmm_mpc.specification import Bounds
+
+KINDS = ("output", "state", "input", "input change", "constraint", "disturbance", "solver")
+MOST_OF_A_KIND = 12
+FREE = (-np.inf, np.inf)
+
+Key = tuple[str, str]  # the kind and the name
+
+
+@dataclass(frozen=True)
+class Trace:
+    values: Array
+    reference: Array | None = None
+    bounds: tuple[float, float] = FREE
+
+
+def traces(run: Run) -> dict[Key, Trace]:
+    model, constraints = run.spec.model, run.spec.constraints
+    found = dict(_group("output", model.outputs, run.y, constraints.y, run.y_ref))
+    state_bounds = constraints.x if run.has_model_states else None
+    # The states that realise a transfer function mean nothing to its author.
+    realised = run.has_model_states and run.spec.config.model.transfer_function is not None
+    for key, trace in _group("state", run.states, run.x, state_bounds, run.x_ref):
+        if realised and trace.bounds == FREE:
+            continue
+        # A state that is also an output shares its panel, which shows the tighter bounds.
+        twin = found.get(("output", key[1]))
+        if twin is None or not np.allclose(twin.values, trace.values, equal_nan=True):
+            found[key] = trace
+        else:
+            bounds = max(twin.bounds[0], trace.bounds[0]), min(twin.bounds[1], trace.bounds[1])
+            found["output", key[1]] = Trace(twin.values, twin.reference, bounds)
+    found.update(_group("input", model.inputs, run.u, constraints.u))
+    changes = _group("input change", model.inputs, run.du, constraints.du)
+    found.update((key, trace) for key, trace in changes if trace.bounds != FREE)
+    for rows, values, limits in run.polytopes:
+        found.update(_group("constraint", rows, values, limits))
+    found.update(_group("disturbance", model.disturbances, run.d))
+    for kind, names, angles in (
+        ("output", model.outputs, model.output_angles),
+        ("state", model.states, model.state_angles),
+    ):
+        for key in {(kind, names[index]) for index in np.flatnonzero(angles)} & found.keys():
+            found[key] = _with_nearest_turn(found[key])
+    found["solver", "iterations"] = Trace(run.iterations)
+    # A step with no measurement solves nothing, and a logarithmic axis has no place for zero.
+    found["solver", "solve time (ms)"] = Trace(
+        1e3 * np.where(run.solve_time > 0, run.solve_time, np.nan)
+    )
+    return {key: trace for key, trace in found.items() if np.isfinite(trace.values).any()}
+
+
+def choose(runs: Sequence[dict[Key, Trace]]) -> tuple[list[Key], int]:
+    """The panels in order, and how many were left out: a large plant's stillest signals."""
+    movement: dict[Key, float] = {}
+    for run in runs:
+        for key, trace in run.items():
+            span = float(np.nanmax(trace.values) - np.nanmin(trace.values))
+            movement[key] = max(movement.get(key, 0.0), span)
+    chosen: list[Key] = []
+    for kind in KINDS:
+        keys = [key for key in movement if key[0] == kind]
+        leading = sorted(keys, key=lambda key: -movement[key])[:MOST_OF_A_KIND]
+        chosen += [key for key in keys if key in leading]
+    return chosen, len(movement) - len(chosen)
+
+
+def _group(
+    kind: str,
+    names: Sequence[str],
+    values: Array,
+    bounds: Bounds | None = None,
+    references: Array | None = None,
+) -> Iterator[tuple[Key, Trace]]:
+    for index, name in enumerate(names):
+        reference = None if references is None else references[:, index]
+        if reference is not None and np.isnan(reference).all():
+            reference = None
+        limits = (float(bounds.lower[index]), float(bounds.upper[index])) if bounds else FREE
+        yield (kind, name), Trace(values[:, index], reference, limits)
+
+
+def _with_nearest_turn(trace: Trace) -> Trace:
+    """A heading that goes from 179° to −179° is drawn as approaching 181°."""
+    if trace.reference is None:
+        return trace
+    return Trace(trace.values, trace.values + wrap(trace.reference - trace.values), trace.bounds)

@@ -1,0 +1,141 @@
+"""The stage problem in natural units, written around its unconstrained optimum.
+
+Every plan that obeys the dynamics is w = w° + δ, where w° is the optimum with no rows. The
+correction δ starts at zero, obeys the dynamics with no offset, and adds ½ δᵀ H δ to the cost.
+Under the Riccati feedback, v_k = K_k s_k + U_k e_k, that cost is ½ |e|²: so δ = Z e stays well
+conditioned over any horizon, however unstable the plant.
+"""
+
+import numpy as np
+import scipy.sparse as sparse
+from scipy.sparse.linalg import splu
+
+from superadmm_mpc.arrays import Array, Indices, Mask
+from superadmm_mpc.problem.natural_units import FlatCostError, Scaling
+from superadmm_mpc.problem.stages import StageProblem, StageVectors
+from superadmm_mpc.qp.program import Matrix
+
+
+class ClosedLoop:
+    """Matrices over the whole plan, flattened to (N+1)(n+m) values. Only bounded rows are kept."""
+
+    def __init__(self, problem: StageProblem, scaling: Scaling, dynamics: Array) -> None:
+        """`dynamics` is F for each stage, (N, n, n+m), in the user's units."""
+        n, m, horizon = problem.states, problem.inputs, problem.horizon
+        self.states, self.width, self.horizon = n, n + m, horizon
+        self.moves = problem.moves
+        self.cost_unit = scaling.cost
+        unit = np.concatenate([scaling.state, scaling.input])
+        self.unit: Array = np.tile(unit, horizon + 1)
+        size = len(self.unit)
+
+        F = dynamics * unit / scaling.state[:, None]
+        H = problem.hessian * np.outer(unit, unit) / scaling.cost
+        self.hessian = _blocks(H[problem.kind], n + m, 0, size)
+        # s_k+1 − F_k w_k for k = 0..N−1
+        next_state = np.broadcast_to(np.eye(n), (horizon, n, n))
+        self.defects = _blocks(next_state, n + m, n + m, size) - _blocks(F, n + m, 0, size)
+
+        vectors = problem.vectors
+        self.bounded: Indices = np.flatnonzero(
+            np.isfinite(vectors.lower) | np.isfinite(vectors.upper)
+        )
+        self.row_unit: Array = problem.spread(scaling.row)[self.bounded]
+        self.sides = np.array([vectors.lower, vectors.upper])[:, self.bounded]  # which are finite
+        count = problem.rows.shape[1]
+        G = problem.rows * unit / scaling.row[:count, None]
+        T = problem.terminal_rows * scaling.state / scaling.row[count:, None]
+        stage_rows = _blocks(G[problem.kind], n + m, 0, size)
+        terminal_rows = _blocks(T[None], 0, horizon * (n + m), size)
+        self.rows = sparse.vstack([stage_rows, terminal_rows], format="csr")[self.bounded]
+        self.successor = _successors(self.bounded, count, horizon, len(vectors.lower))
+
+        gains, roots = _riccati(F, H[problem.kind], problem.moves)
+        self._factor = _factor(F, gains)
+        pushes = np.concatenate([np.zeros((horizon + 1, n, m)), roots], axis=1)
+        self._pushes = _blocks(pushes, m, 0, (horizon + 1) * m)[:, : horizon * m]
+        self._pushes = self._pushes[:, np.repeat(problem.moves, m)].tocsr()
+        self._pulls = self._pushes.T.tocsr()
+        self._condensed: dict[int, Array] = {}
+        self.from_state: Array = self._factor.solve(np.eye(size, n))  # ∂w° / ∂s_0
+
+    @property
+    def freedoms(self) -> int:
+        """The length of e: m for each stage that moves."""
+        return int(self._pushes.shape[1])
+
+    def condensed_rows(self, rows: list[int]) -> list[Array]:
+        """These rows of G Z, each computed once. The zeros for later inputs are cut off."""
+        if new := [row for row in rows if row not in self._condensed]:
+            for row, values in zip(new, self.condense(self.rows[new].T.toarray()).T, strict=True):
+                self._condensed[row] = values[: values.nonzero()[0].max(initial=0) + 1].copy()
+        return [self._condensed[row] for row in rows]
+
+    def expand(self, e: Array) -> Array:
+        """Z e."""
+        plan: Array = self._factor.solve(self._pushes @ e)
+        return plan
+
+    def condense(self, gradients: Array) -> Array:
+        """Zᵀ g, for a vector or for each column."""
+        condensed: Array = self._pulls @ self._factor.solve(gradients, "T")
+        return condensed
+
+    def unconstrained(self, vectors: StageVectors, offset: Array) -> tuple[Array, Array]:
+        """w° from a zero state, and the cost's gradient g, for the given dynamics offsets."""
+        gradient = vectors.gradient.ravel() * self.unit / self.cost_unit
+        drive = np.zeros((self.horizon + 1, self.width))
+        drive[1:, : self.states] = offset
+        drift = self._factor.solve(drive.ravel() / self.unit)
+        return drift - self.expand(self.condense(gradient + self.hessian @ drift)), gradient
+
+
+def _blocks(blocks: Array, step: int, first: int, columns: int) -> Matrix:
+    """The blocks one below the other, with block k starting at column first + k step."""
+    k, i, j = np.nonzero(blocks)
+    count, height = blocks.shape[:2]
+    places = (k * height + i, first + k * step + j)
+    return sparse.csr_matrix((blocks[k, i, j], places), shape=(count * height, columns))
+
+
+def _successors(bounded: Indices, count: int, horizon: int, total: int) -> Indices:
+    """For each bounded row, the same constraint one stage later; itself where there is none."""
+    own = np.arange(len(bounded))
+    position = np.full(total, -1)
+    position[bounded] = own
+    later = position[np.where(bounded < horizon * count, bounded + count, bounded)]
+    return np.where(later < 0, own, later)
+
+
+def _riccati(F: Array, H: Array, moves: Mask) -> tuple[Array, Array]:
+    """K_k, and U_k with U_k U_kᵀ the inverse of the input's Hessian; zero where it is held."""
+    horizon, n, width = F.shape
+    gains = np.zeros((horizon + 1, width - n, n))
+    roots = np.zeros((horizon + 1, width - n, width - n))
+    P = H[-1, :n, :n]
+    for k in reversed(range(horizon)):
+        M = H[k] + F[k].T @ P @ F[k]
+        if not np.isfinite(M).all():
+            raise ValueError(f"the dynamics make the cost overflow at step {k}")
+        P = M[:n, :n]
+        if moves[k]:
+            try:
+                roots[k] = np.linalg.inv(np.linalg.cholesky(M[n:, n:])).T
+            except np.linalg.LinAlgError:
+                raise FlatCostError(k) from None
+            coupling = roots[k].T @ M[n:, :n]
+            gains[k] = -roots[k] @ coupling
+            P = P - coupling.T @ coupling
+        P = (P + P.T) / 2
+    return gains, roots
+
+
+def _factor(F: Array, gains: Array) -> Matrix:
+    """The map w ↦ (s_k − F_k−1 w_k−1, v_k − K_k s_k): triangular, so solving it is a rollout."""
+    horizon, n, width = F.shape
+    blocks = np.zeros((horizon + 1, width, 2 * width))  # the columns of w_k−1, then of w_k
+    blocks[1:, :n, :width] = -F
+    blocks[:, :, width:] = np.eye(width)
+    blocks[:, n:, width : width + n] = -gains
+    matrix = _blocks(blocks, width, -width, (horizon + 1) * width)
+    return splu(matrix.tocsc(), permc_spec="NATURAL", diag_pivot_thresh=0.0)
