@@ -15,28 +15,36 @@ $(foreach name,AMENT_PREFIX_PATH LD_LIBRARY_PATH PATH PYTHONPATH, \
   $(if $(findstring /opt/ros/,$($(name))),$(eval export $(name) := $(call without_ros,$($(name))))))
 
 sysconfig = $(shell $(BIN)/python -c "import sysconfig; print(sysconfig.get_$1)")
-KERNEL_FILES := $(wildcard kernel/*.[ch]) tools/kernel_flags.txt
+KERNEL_FILES := $(wildcard kernel/include/*.h kernel/src/*.[ch] kernel/python/*.[ch]) \
+  tools/kernel_flags.txt
 KERNEL = superadmm_mpc/_kernel$(call sysconfig,config_var('EXT_SUFFIX'))
-COMPILE = $(CC) -shared -fPIC $(shell grep '^-' tools/kernel_flags.txt) \
+COMPILE = $(CC) -shared -fPIC $(shell grep '^-' tools/kernel_flags.txt) -Ikernel/include \
   -isystem "$(call sysconfig,path('include'))" $(filter %.c,$(KERNEL_FILES)) -lm
 
-.PHONY: run setup test lint pytest c-warnings c-sanitizers test-install clean
+.PHONY: run setup test lint pytest c-library c-warnings c-sanitizers test-install clean
 
 run: $(VENV)/kernel.stamp
 	$(BIN)/superadmm-mpc demo $(ARGS)
 
 setup: $(VENV)/dev.stamp $(VENV)/kernel.stamp
 
-test: lint c-warnings c-sanitizers pytest
+test: lint c-library c-warnings c-sanitizers pytest
 
 lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+	$(BIN)/clang-format --dry-run --Werror $(wildcard kernel/*/*.[ch])
 
 pytest: setup
 	$(BIN)/python -m pytest $(ARGS)
+
+# The kernel with no Python in it, and its own test.
+c-library: $(VENV)/dev.stamp
+	$(BIN)/cmake -S kernel -B build/c-library --log-level=WARNING
+	$(BIN)/cmake --build build/c-library --parallel 2
+	$(BIN)/ctest --test-dir build/c-library --output-on-failure --no-tests=error
 
 c-warnings: setup
 	mkdir -p build

@@ -38,8 +38,9 @@ def kernel() -> list[Extension]:
     lines = Path("tools/kernel_flags.txt").read_text().splitlines()
     extension = Extension(
         f"{NAME}._kernel",
-        files("kernel/*.c"),
-        depends=[*files("kernel/*.h"), "tools/kernel_flags.txt"],
+        [*files("kernel/src/*.c"), *files("kernel/python/*.c")],
+        include_dirs=["kernel/include"],
+        depends=[*files("kernel/*/*.h"), "tools/kernel_flags.txt"],
         extra_compile_args=[line for line in lines if line.startswith("-")],
         libraries=["m"],
         # On Linux a kernel that does not compile is a fault, not a reason to be slower in silence.

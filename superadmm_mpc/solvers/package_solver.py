@@ -12,6 +12,7 @@ from superadmm_mpc.problem.natural_units import natural_scaling, relaxed_penalti
 from superadmm_mpc.problem.stages import StageProblem, StageVectors
 from superadmm_mpc.qp.program import Penalties, QPStatus, largest
 from superadmm_mpc.qp.settings import Budget, Method, Settings
+from superadmm_mpc.solvers import protocol
 from superadmm_mpc.solvers.prestabilised import ClosedLoop
 from superadmm_mpc.solvers.protocol import (
     HEADER,
@@ -78,7 +79,7 @@ class PackageSolver(ABC):
         if not (_is_vector(x, self._shapes[0]) and _is_vector(u_prev, self._shapes[1])):
             raise TypeError(f"x and u_prev must be float64 arrays of shapes {self._shapes}")
         if not math.hypot(*x.tolist(), *u_prev.tolist()) < _LARGEST_STATE:
-            record[:HEADER] = 0, budget.elapsed, math.inf, math.inf, math.nan, 0, False
+            record[:HEADER] = 0, budget.elapsed, math.inf, math.inf, math.nan, 0, False, 0
             return Outcome.FAILED
 
         problem, loop = self._problem, self._loop
@@ -118,6 +119,7 @@ class PackageSolver(ABC):
             cost,
             active,
             warm,
+            protocol.Method["INTERIOR_POINT" if budget.method is Method.INTERIOR_POINT else "ADMM"],
         )
         return outcome
 

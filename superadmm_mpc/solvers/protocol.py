@@ -18,11 +18,23 @@ class Outcome(IntEnum):
     FAILED = 4  # stopped early with nothing usable, or the state was not finite
 
 
+class Method(IntEnum):
+    """The method that finished a solve. `result.method` is its name in lower case."""
+
+    NONE = 0  # nothing was solved
+    ACTIVE_SET = 1  # primal-dual: many rows change at once
+    DUAL_ACTIVE_SET = 2
+    INTERIOR_POINT = 3
+    ADMM = 4  # SuperADMM, from its authors' package
+    AUGMENTED_LAGRANGIAN = 5
+
+
 USABLE_RESIDUAL = 1e-3
 
 # A record is one float64 vector: these fields, the input to apply (m values, absolute and inside
 # its limits), then the plan w_0 … w_N, each n + m deviations from the operating point.
-ITERATIONS, SOLVE_TIME, PRIMAL_RESIDUAL, DUAL_RESIDUAL, COST, ACTIVE_ROWS, WARM, HEADER = range(8)
+ITERATIONS, SOLVE_TIME, PRIMAL_RESIDUAL, DUAL_RESIDUAL, COST, ACTIVE_ROWS, WARM, METHOD = range(8)
+HEADER = METHOD + 1
 
 
 @dataclass(frozen=True)

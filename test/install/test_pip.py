@@ -43,7 +43,7 @@ def test_the_wheel_holds_every_source_and_example(wheel, source):
 
 def test_the_wheel_is_built_for_any_processor_of_its_kind(wheel):
     log = wheel.with_suffix(".log").read_text()
-    assert re.search(r"-c kernel/\w+\.c", log)
+    assert re.search(r"-c kernel/src/\w+\.c", log)
     assert not re.findall(r" -m(?:arch=native|avx|fma)\S*", log)
 
 

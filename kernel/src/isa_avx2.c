@@ -14,5 +14,5 @@
 #include "riccati.h"
 #include "sweeps.h"
 
-const InstructionSet avx2 = {"avx2", LANES, ROUTINES};
+const InstructionSet smpc_avx2 = {.name = "avx2", .lanes = LANES, ROUTINES};
 #endif

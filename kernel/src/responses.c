@@ -8,76 +8,85 @@
 
 #include "iteration.h"
 
-/* A table stays within the first size, or the second if that is what the early stages take, where
- * most active rows are. More would cost more in set-up and in cache misses than it saves. */
-static const double USUAL_BYTES = 4 << 20, MOST_BYTES = 32 << 20, EARLY_STAGES = 32;
+/* A table stays within this size, unless the early stages, where most active rows are, take more.
+ * Both were chosen by hand, to weigh set-up time and cache misses against quicker steps. */
+static const double USUAL_BYTES = 4 << 20, EARLY_STAGES = 32;
 
 /* An active row that keeps this share of its compliance, beside the rows before it, cannot conflict
- * with them. Its weight goes straight to the limit of its growth. */
+ * with them. Its weight goes straight to the limit of its growth. Chosen by hand. */
 static const double INDEPENDENT = 1e-4;
 
-void size_responses(Solver *s)
+void smpc__size_responses(Solver *s)
 {
     const size_t horizon = s->size.horizon, rows = s->size.stage_rows;
     const double early = EARLY_STAGES * EARLY_STAGES * rows * s->stride * sizeof(double);
-    const size_t most = (size_t)smaller(larger(USUAL_BYTES, early), MOST_BYTES) / sizeof(double);
+    const double bytes = smaller(larger(USUAL_BYTES, early), (double)s->settings.table_bytes);
+    const size_t most = (size_t)bytes / sizeof(double);
     size_t stages = horizon + 1, count = stages * rows + s->size.terminal_rows, slots = s->slots;
     if (count * slots > most) {
         for (stages = 0; stages + 1 < horizon; stages++)
             if ((stages + 1) * rows * (stages + 2) * s->stride > most)
                 break;
-        count = stages * rows, slots = (stages + 1) * s->stride;
+        count = stages * rows;
+        slots = (stages + 1) * s->stride;
     }
-    s->table.stages = (int)stages, s->table.rows = (int)count, s->table.slots = (int)slots;
+    s->table.stages = (int)stages;
+    s->table.rows = (int)count;
+    s->table.slots = (int)slots;
 }
 
-void tabulate_responses(Solver *s)
+void smpc__tabulate_responses(Solver *s)
 {
     Table *table = &s->table;
     const int end = table->stages < s->size.horizon ? table->stages : s->size.horizon;
     double *response = table->responses;
-    s->last_weighted = -1;
-    for (int k = 0; k < table->stages; k++)
+    s->recursion.last_weighted = -1;
+    for (int k = 0; k < table->stages; k++) {
         for (int j = 0; j < rows_at_stage(s, k); j++, response += table->slots) {
             const Row row = {.slot = slot_of(s, k, j), .stage = k};
             memset(s->gradient, 0, (size_t)(k + 1) * s->width * sizeof(double));
-            add_to_gradient(s, &row, 1);
+            smpc__add_to_gradient(s, &row, 1);
             s->isa->backward(s, k, NULL, NULL);
             memset(s->step, 0, s->width * sizeof(double));
-            s->isa->forward(s, (Span){0, end}, k, NULL, NULL, s->step);
+            s->isa->forward(s, (Span){.first = 0, .last = end}, k, NULL, NULL, s->step);
             memcpy(response, s->step, table->slots * sizeof *response);
             table->response_at[row.slot] = response;
         }
+    }
 }
 
 /* Of an x-update that refactors from stage `last`. Like the table's below, this cost is an estimate
- * in nanoseconds from the count of vector operations, so that a run never depends on the clock. */
-double recursion_cost(const Solver *s, int last)
+ * in nanoseconds from the count of vector operations, so that a run never depends on the clock.
+ * The coefficients are rough, and their measurements were not kept. They choose between two ways to
+ * the same step, and set the budget of the dual method. */
+double smpc__recursion_cost(const Solver *s, int last)
 {
     const double n = s->size.n, m = s->size.m;
     return (last + 1) * (130 + 0.5 * s->width * (1.5 * n * n + m * (n + m)) / s->isa->lanes);
 }
 
 /* Also adds the cost of the quicker way to the solve's effort. */
-bool responses_are_quicker(Solver *s)
+bool smpc__responses_are_quicker(Solver *s)
 {
     int acting = 0, last = 0;
-    for (const Row *row = s->rows; row < s->rows + s->row_count; row++)
+    for (const Row *row = s->rows; row < s->rows + s->row_count; row++) {
         if (row->weight != 0 || row->force != 0) {
             acting++;
             last = row->stage > last ? row->stage : last;
         }
-    const bool covered = !s->dynamics_in_use && last < s->table.stages && acting <= MOST_RESPONSES;
-    const double a = acting, recursion = recursion_cost(s, last);
+    }
+    const bool covered = !s->dynamics_in_use && s->table.rows > 0 && last < s->table.stages &&
+                         acting <= MOST_RESPONSES;
+    const double a = acting, recursion = smpc__recursion_cost(s, last);
     const double vectors = (0.06 * a * a + 0.5 * s->table.slots) / s->isa->lanes;
     const double table = a * (20 + 0.6 * a + vectors);
     const bool quicker = covered && table <= recursion;
-    s->last_effort = quicker ? table : recursion;
-    s->effort += s->last_effort;
+    s->run.last_effort = quicker ? table : recursion;
+    s->run.effort += s->run.last_effort;
     return quicker;
 }
 
-bool step_from_responses(Solver *s)
+bool smpc__step_from_responses(Solver *s)
 {
     Table *table = &s->table;
     Row *acting[MOST_RESPONSES];
@@ -94,7 +103,8 @@ bool step_from_responses(Solver *s)
         if (row->weight == 0 && row->force != 0)
             acting[count++] = row;
     for (int i = 0; i < count; i++) {
-        slot[i] = acting[i]->slot, change[i] = acting[i]->force;
+        slot[i] = acting[i]->slot;
+        change[i] = acting[i]->force;
         response[i] = table->response_at[slot[i]];
     }
 
@@ -111,8 +121,8 @@ bool step_from_responses(Solver *s)
         for (int j = weighted; j < count; j++)
             line[weighted] += response[i][slot[j]] * change[j];
         const bool at_bound = abs(row->piece) == AT_BOUND;
-        pivots[i] = (Pivot){.give = 1 / row->weight,
-                            .pull = anchor_of(row) - row->nu,
+        pivots[i] = (Pivot){.inverse_weight = 1 / row->weight,
+                            .multiplier_gap = anchor_of(row) - row->nu,
                             .firm_from = at_bound ? INDEPENDENT / row->stiffness : INFINITY};
     }
     if (!s->isa->solve_dense(weighted, table->system, ld, pivots, change))
@@ -122,8 +132,9 @@ bool step_from_responses(Solver *s)
 
     s->isa->superpose(table->slots, count, change, response, s->step);
     if (table->slots < s->slots) {
-        s->last_weighted = -1;
-        s->isa->forward(s, (Span){table->stages, s->size.horizon}, -1, NULL, NULL, s->step);
+        s->recursion.last_weighted = -1;
+        s->isa->forward(s, (Span){.first = table->stages, .last = s->size.horizon}, -1, NULL, NULL,
+                        s->step);
     }
     return true;
 }

@@ -16,11 +16,11 @@
  * rounding error, ε times this, is just below the default tolerance. */
 #define WORKING_LEVEL 1e5
 
-/* An error below this many tolerances may be rounding error. */
+/* An error below this many tolerances may be rounding error. Chosen by hand. */
 #define NOISE 1e4
 
-/* SWAMPED is CYCLING with more rows changing than the damped ascent could settle. */
-typedef enum { RUNNING, CONVERGED, CYCLING, SWAMPED, CERTIFIED, STOPPED } Ending;
+/* MANY_CHANGES is CYCLING with more rows changing than the damped ascent could settle. */
+typedef enum { RUNNING, CONVERGED, CYCLING, MANY_CHANGES, CERTIFIED, STOPPED } Ending;
 
 static inline double bound_of(const Row *row, int side)
 {
@@ -30,13 +30,13 @@ static inline double bound_of(const Row *row, int side)
 /* The row's penalty, unless the solve is on the problem as posed and the row is hard there. */
 static inline double slope_of(const Solver *s, const Row *row)
 {
-    return s->hardened && row->relaxable ? INFINITY : row->linear;
+    return s->run.hardened && row->relaxable ? INFINITY : row->linear;
 }
 
 /* Large weights on a single input cost no accuracy, and a saturated unstable plant needs them. */
 static inline double highest_level(const Solver *s, const Row *row)
 {
-    return row->bounds_input ? s->bound * s->bound : s->bound;
+    return row->bounds_input ? s->run.bound * s->run.bound : s->run.bound;
 }
 
 static inline int side_of(const Row *row)
@@ -63,7 +63,7 @@ static inline double violation_of(const Solver *s, const Row *row)
 
 static inline double entry_level(const Solver *s)
 {
-    return smaller(s->settings.rho_0, s->bound);
+    return smaller(s->settings.rho_0, s->run.bound);
 }
 
 static inline double clip(double value, double lower, double upper)
@@ -79,55 +79,55 @@ static inline void limit_step(double *length, double room, double change)
 }
 
 /* rows.c */
-Row *admit(Solver *s, int slot, double level);
-void admit_violated(Solver *s, double length, double level);
-void drop_idle_rows(Solver *s);
-void drop_all_rows(Solver *s);
-int last_stage_in_play(const Solver *s);
-double row_error(const Solver *s, const Row *row);
-double worst_error(Solver *s);
+Row *smpc__admit(Solver *s, int slot, double level);
+void smpc__admit_violated(Solver *s, double length, double level);
+void smpc__drop_idle_rows(Solver *s);
+void smpc__drop_all_rows(Solver *s);
+int smpc__last_stage_in_play(const Solver *s);
+double smpc__row_error(const Solver *s, const Row *row);
+double smpc__worst_error(Solver *s);
 
 /* warm_start.c */
-double starting_level(const Solver *s, const Row *row, double y, double level);
-void shift_rows(Solver *s);
-void remember_rows(Solver *s);
+double smpc__starting_level(const Solver *s, const Row *row, double y, double level);
+void smpc__shift_rows(Solver *s);
+void smpc__remember_rows(Solver *s);
 
 /* x_update.c */
-void add_to_gradient(Solver *s, const Row *row, double amount);
-void roll_out_unconstrained(Solver *s);
-bool solve_afresh(Solver *s);
-bool solve_for_step(Solver *s);
-bool step_by_recursion(Solver *s);
-void take_step(Solver *s, double length);
-bool shrink_bound(Solver *s);
+void smpc__add_to_gradient(Solver *s, const Row *row, double amount);
+void smpc__roll_out_unconstrained(Solver *s);
+bool smpc__solve_afresh(Solver *s);
+bool smpc__solve_for_step(Solver *s);
+bool smpc__step_by_recursion(Solver *s);
+void smpc__take_step(Solver *s, double length);
+bool smpc__shrink_bound(Solver *s);
 
 /* responses.c */
-double recursion_cost(const Solver *s, int last);
-bool responses_are_quicker(Solver *s);
-bool step_from_responses(Solver *s);
+double smpc__recursion_cost(const Solver *s, int last);
+bool smpc__responses_are_quicker(Solver *s);
+bool smpc__step_from_responses(Solver *s);
 
 /* termination.c */
-void measure_residuals(Solver *s);
-bool out_of_time(const Solver *s);
-Ending termination(Solver *s, double worst);
-bool certifies_infeasibility(Solver *s, bool from_change);
+void smpc__measure_residuals(Solver *s);
+bool smpc__out_of_time(const Solver *s);
+Ending smpc__termination(Solver *s, double worst);
+bool smpc__certifies_infeasibility(Solver *s, bool from_change);
 
 /* record.c */
-bool rows_gave_way(const Solver *s);
-void write_record(const Solver *s);
-bool record_if_usable(Solver *s);
+bool smpc__rows_gave_way(const Solver *s);
+void smpc__write_record(const Solver *s);
+bool smpc__record_if_usable(Solver *s);
 
 /* iteration.c */
-void model_row(Row *row, double value);
-double dual_step_length(const Solver *s);
-Ending iterate(Solver *s, bool from_guess);
+void smpc__model_row(Row *row, double value);
+double smpc__dual_step_length(const Solver *s);
+Ending smpc__iterate(Solver *s, bool from_guess);
 
 /* ascent.c */
-bool ascent_can_settle(const Solver *s, int changes);
+bool smpc__ascent_can_settle(const Solver *s, int changes);
 
 /* The safeguards, in the order in which they are tried. */
-Ending ascend(Solver *s);                   /* ascent.c */
-Ending follow_path(Solver *s, bool resume); /* central_path.c */
-Ending descend(Solver *s);                  /* descent.c */
+Ending smpc__ascend(Solver *s);                   /* ascent.c */
+Ending smpc__follow_path(Solver *s, bool resume); /* central_path.c */
+Ending smpc__descend(Solver *s);                  /* descent.c */
 
 #endif

@@ -1,30 +1,30 @@
 /* The problem's changing data, and the unconstrained solution that follows from it. Stages after
  * the last active row use that solution as it is, so a solve never factors them. */
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "workspace.h"
 
-/* Whether two costs-to-go differ by rounding alone. */
+/* Whether two costs-to-go differ by rounding alone: by 14 ε, whose square is 1e-29. */
 static bool settled(const Solver *s, const double *P, const double *next)
 {
     const size_t ld = s->padded_n;
-    for (int i = 0; i < s->size.n; i++)
+    for (int i = 0; i < s->size.n; i++) {
         for (int j = i; j >= 0; j--) {
             const double change = P[i * ld + j] - next[i * ld + j];
             if (!(change * change <= 1e-29 * P[i * ld + i] * P[j * ld + j]))
                 return false;
         }
+    }
     return true;
 }
 
 static bool factor_free_stage(Solver *s, int k)
 {
     Stage *stage = &s->stages[k];
-    const size_t n = s->size.n, m = s->size.m, size = factor_doubles(s);
+    const size_t n = s->size.n, m = s->size.m, size = smpc__factor_doubles(s);
     double *block = s->free_blocks + k * (size + m * s->width);
-    stage->free = factor_in(s, block);
+    stage->free = smpc__factor_in(s, block);
     stage->feedback = block + size;
     const double *next = k < s->size.horizon ? stage[1].free.cost_to_go : NULL;
     if (!s->isa->factor(s, k, next, NULL, &stage->free))
@@ -37,12 +37,12 @@ static bool factor_free_stage(Solver *s, int k)
     return true;
 }
 
-bool use_dynamics(Solver *s, const double *by_stage)
+bool smpc__use_dynamics(Solver *s, const double *by_stage)
 {
     const int horizon = s->size.horizon;
     const size_t size = dynamics_doubles(s);
     s->dynamics_in_use = by_stage;
-    s->last_stale = horizon;
+    s->recursion.last_stale = horizon;
     s->factorable = true;
     for (int k = horizon; k >= 0; k--) {
         Stage *stage = &s->stages[k];
@@ -53,10 +53,12 @@ bool use_dynamics(Solver *s, const double *by_stage)
                              stage->moves == stage[1].moves;
         stage->run = repeats ? stage[1].run + 1 : 1;
         /* Sharing one block keeps a long horizon in the first-level cache. */
-        if (repeats && settled(s, stage[1].free.cost_to_go, stage[2].free.cost_to_go))
-            stage->free = stage[1].free, stage->feedback = stage[1].feedback;
-        else
+        if (repeats && settled(s, stage[1].free.cost_to_go, stage[2].free.cost_to_go)) {
+            stage->free = stage[1].free;
+            stage->feedback = stage[1].feedback;
+        } else {
             s->factorable &= factor_free_stage(s, k);
+        }
     }
     return s->factorable;
 }
@@ -69,15 +71,15 @@ static void solve_free(Solver *s)
         s->offset[i] = s->given_offset[i] + s->drift[i];
         s->has_offset |= s->offset[i] != 0;
     }
-    s->last_weighted = -1;
+    s->recursion.last_weighted = -1;
     memcpy(s->gradient, s->linear_cost, stages * s->width * sizeof(double));
     s->isa->backward(s, s->size.horizon, NULL, s->has_offset ? s->offset : NULL);
     memcpy(s->free_costate, s->costate, stages * s->width * sizeof(double));
     memcpy(s->free_feedforward, s->feedforward, stages * s->padded_m * sizeof(double));
 }
 
-void solver_set_vectors(Solver *s, const double *gradient, const double *offset,
-                        const double *lower, const double *upper, double constant)
+void smpc_set_vectors(Solver *s, const double *gradient, const double *offset, const double *lower,
+                      const double *upper, double constant)
 {
     const size_t n = s->size.n, length = n + s->size.m;
     for (int k = 0; k <= s->size.horizon; k++) {
@@ -102,29 +104,31 @@ static bool all_finite(const double *values, size_t count)
     return finite;
 }
 
+size_t smpc_dynamics_size(const Solver *s)
+{
+    return 2 * (size_t)s->size.horizon * dynamics_doubles(s) * sizeof(double) + CACHE_LINE;
+}
+
 /* The rows of F that carry the previous input along are never overwritten. */
-static bool allocate_stage_dynamics(Solver *s)
+static void prepare_stage_dynamics(Solver *s, void *memory)
 {
     const size_t horizon = s->size.horizon, size = dynamics_doubles(s);
-    const size_t bytes = (2 * horizon * size * sizeof(double) + 63) / 64 * 64;
-    if (!(s->stage_dynamics = aligned_alloc(64, bytes)))
-        return false;
-    s->bytes += bytes;
+    s->stage_dynamics = aligned_to_cache_line(memory);
     for (size_t k = 0; k < 2 * horizon; k++)
         memcpy(s->stage_dynamics + k * size, s->kind_dynamics + s->kind[k % horizon] * size,
                size * sizeof(double));
-    return true;
 }
 
-Dynamics solver_set_dynamics(Solver *s, const double *A, const double *B, const double *c)
+smpc_error smpc_set_dynamics(Solver *s, void *memory, const double *A, const double *B,
+                             const double *c)
 {
     const size_t nx = s->size.plant_states, n = s->size.n, m = s->size.m;
     const size_t horizon = s->size.horizon, size = dynamics_doubles(s);
     if (!all_finite(A, horizon * nx * nx) || !all_finite(B, horizon * nx * m) ||
         !all_finite(c, horizon * nx))
-        return DYNAMICS_NOT_FINITE;
-    if (!s->stage_dynamics && !allocate_stage_dynamics(s))
-        return DYNAMICS_NO_MEMORY;
+        return SMPC_NOT_FINITE;
+    if (!s->stage_dynamics)
+        prepare_stage_dynamics(s, memory);
 
     const double *old = s->dynamics_in_use;
     double *fresh = s->stage_dynamics + (old == s->stage_dynamics ? horizon * size : 0);
@@ -138,24 +142,25 @@ Dynamics solver_set_dynamics(Solver *s, const double *A, const double *B, const 
                 F[i * s->width + j] = F_t[j * s->padded_n + i] = *B++;
         }
     }
-    if (!use_dynamics(s, fresh)) {
-        use_dynamics(s, old);
-        return DYNAMICS_FLAT;
+    if (!smpc__use_dynamics(s, fresh)) {
+        smpc__use_dynamics(s, old);
+        return SMPC_FLAT_COST;
     }
     for (size_t k = 0; k < horizon; k++)
         memcpy(s->drift + k * s->padded_n, c + k * nx, nx * sizeof *c);
     solve_free(s);
-    return DYNAMICS_SET;
+    return SMPC_OK;
 }
 
-double solver_factor_seconds(Solver *s)
+double smpc_factor_seconds(Solver *s)
 {
-    const double start = seconds_now();
+    const double start = seconds_now(s);
     const double *next = NULL;
     for (int k = s->size.horizon; k >= 0; k--) {
-        s->isa->factor(s, k, next, s->weight + (size_t)k * s->stride, &s->stages[k].weighted);
+        s->isa->factor(s, k, next, s->recursion.weight + (size_t)k * s->stride,
+                       &s->stages[k].weighted);
         next = s->stages[k].weighted.cost_to_go;
     }
-    s->last_stale = s->size.horizon;
-    return seconds_now() - start;
+    s->recursion.last_stale = s->size.horizon;
+    return seconds_now(s) - start;
 }

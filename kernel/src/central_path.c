@@ -7,11 +7,13 @@
  * A side of a row reads  excess = violation - slack,  where excess = ±(value - bound), and
  * reserve = linear + curvature violation - λ  is the multiplier of violation ≥ 0. The plan is
  * always the full Newton step's, which does not depend on the plan before it.
+ *
+ * The step's share and the cube in the centring are Mehrotra's. The rest were chosen by hand.
  */
 #include "iteration.h"
 
 /* A step goes this share of the way to the edge of the positive orthant. */
-static const double BOLDNESS = 0.99;
+static const double FRACTION_TO_BOUNDARY = 0.99;
 
 /* A start far below the solution's multipliers and violations makes short steps. After `patience`
  * steps shorter than `short_step`, the next start takes over. */
@@ -21,17 +23,21 @@ typedef struct {
 } Start;
 
 static const Start STARTS[] = {
-    {10, 1, 0.3, 2}, {1e5, 1, 0.01, 4}, {1e5, 1e2, 0.01, 4}, {1e5, 1e4, 0, 1}};
+    {.height = 10, .breadth = 1, .short_step = 0.3, .patience = 2},
+    {.height = 1e5, .breadth = 1, .short_step = 0.01, .patience = 4},
+    {.height = 1e5, .breadth = 1e2, .short_step = 0.01, .patience = 4},
+    {.height = 1e5, .breadth = 1e4, .short_step = 0, .patience = 1},
+};
 
 enum { MOST_STEPS = 100, MOST_RESUMED_STEPS = 15 };
 
 static void admit_every_row(Solver *s)
 {
-    drop_all_rows(s);
-    roll_out_unconstrained(s);
+    smpc__drop_all_rows(s);
+    smpc__roll_out_unconstrained(s);
     for (int slot = 0; slot < s->slots; slot++)
         if (s->lower[slot] > -INFINITY || s->upper[slot] < INFINITY)
-            admit(s, slot, 0);
+            smpc__admit(s, slot, 0);
 }
 
 static Row *row_of(const Solver *s, const Side *side)
@@ -53,14 +59,17 @@ static void start_path(Solver *s, const Start *start)
         largest = larger(largest, violation_of(s, row) / row->unit);
     largest *= start->breadth;
     const double mu = start->height * largest * largest * s->cost_unit;
-    s->side_count = 0;
-    for (const Row *row = s->rows; row < s->rows + s->row_count; row++)
+    s->path.side_count = 0;
+    for (const Row *row = s->rows; row < s->rows + s->row_count; row++) {
         for (int sign = -1; sign <= 1; sign += 2) {
             if (isinf(bound_of(row, sign)))
                 continue;
-            Side *side = &s->sides[s->side_count++];
-            *side = (Side){.slot = row->slot, .sign = sign, .bound = bound_of(row, sign),
-                           .linear = slope_of(s, row), .curvature = row->curvature};
+            Side *side = &s->path.sides[s->path.side_count++];
+            *side = (Side){.slot = row->slot,
+                           .sign = sign,
+                           .bound = bound_of(row, sign),
+                           .linear = slope_of(s, row),
+                           .curvature = row->curvature};
             side->slack = larger(-excess_of(s, side), 0.3 * largest * row->unit);
             side->lambda = mu / side->slack;
             side->kinked = side->linear > 0 && side->linear < INFINITY;
@@ -69,6 +78,7 @@ static void start_path(Solver *s, const Start *start)
                 side->violation = mu / side->reserve;
             }
         }
+    }
 }
 
 /* A change of λ moves the excess by that change over `weight`. The bound b caps the weight, which
@@ -78,21 +88,22 @@ static double set_weights(Solver *s)
     for (Row *row = s->rows; row < s->rows + s->row_count; row++)
         row->weight = 0;
     double sum = 0;
-    int pairs = s->side_count;
-    for (Side *side = s->sides; side < s->sides + s->side_count; side++) {
+    int pairs = s->path.side_count;
+    for (Side *side = s->path.sides; side < s->path.sides + s->path.side_count; side++) {
         Row *row = row_of(s, side);
         side->per_lambda = 1 / side->lambda;
-        double give = side->slack * side->per_lambda;
+        double inverse_weight = side->slack * side->per_lambda;
         sum += side->slack * side->lambda;
         if (side->kinked) {
             side->per_reserve = 1 / (side->reserve + side->curvature * side->violation);
-            give += side->violation * side->per_reserve;
-            sum += side->violation * side->reserve, pairs++;
+            inverse_weight += side->violation * side->per_reserve;
+            sum += side->violation * side->reserve;
+            pairs++;
         } else if (side->linear == 0) {
-            give += 1 / side->curvature;
+            inverse_weight += 1 / side->curvature;
         }
         const double most = highest_level(s, row) * row->stiffness;
-        side->weight = most / (1 + give * most);
+        side->weight = most / (1 + inverse_weight * most);
         row->weight += side->weight;
         side->d_slack = side->d_lambda = side->d_violation = side->d_reserve = 0;
     }
@@ -105,7 +116,7 @@ static double newton_direction(Solver *s, double target, bool second_order)
 {
     for (Row *row = s->rows; row < s->rows + s->row_count; row++)
         row->force = -row->nu;
-    for (Side *side = s->sides; side < s->sides + s->side_count; side++) {
+    for (Side *side = s->path.sides; side < s->path.sides + s->path.side_count; side++) {
         /* First, where the slack and the violation would go if λ stayed. */
         const double slack =
             (target - second_order * side->d_slack * side->d_lambda) * side->per_lambda;
@@ -115,23 +126,25 @@ static double newton_direction(Solver *s, double target, bool second_order)
             const double aim = target - second_order * side->d_violation * side->d_reserve;
             violation = side->per_reserve * (aim + side->violation * unbalanced);
         }
-        side->d_slack = slack - side->slack, side->d_violation = violation - side->violation;
+        side->d_slack = slack - side->slack;
+        side->d_violation = violation - side->violation;
         side->d_lambda = side->weight * (excess_of(s, side) - violation + slack);
         row_of(s, side)->force += side->sign * (side->lambda + side->d_lambda);
     }
-    if (!step_by_recursion(s))
+    if (!smpc__step_by_recursion(s))
         return 0;
-    take_step(s, 1);
-    double longest = 1 / BOLDNESS;
-    for (Side *side = s->sides; side < s->sides + s->side_count; side++) {
+    smpc__take_step(s, 1);
+    double longest = 1 / FRACTION_TO_BOUNDARY;
+    for (Side *side = s->path.sides; side < s->path.sides + s->path.side_count; side++) {
         side->d_lambda += side->weight * side->sign * s->step[side->slot];
         side->d_slack -= side->slack * side->per_lambda * side->d_lambda;
         limit_step(&longest, side->lambda, side->d_lambda);
         limit_step(&longest, side->slack, side->d_slack);
         if (side->kinked) {
             side->d_violation += side->violation * side->per_reserve * side->d_lambda;
-            const double pull = side->curvature * (side->violation + side->d_violation);
-            side->d_reserve = side->linear + pull - side->lambda - side->d_lambda - side->reserve;
+            const double signed_nu = side->curvature * (side->violation + side->d_violation);
+            side->d_reserve =
+                side->linear + signed_nu - side->lambda - side->d_lambda - side->reserve;
             limit_step(&longest, side->violation, side->d_violation);
             limit_step(&longest, side->reserve, side->d_reserve);
         }
@@ -143,7 +156,7 @@ static double newton_direction(Solver *s, double target, bool second_order)
 static double share_left(const Solver *s, double length)
 {
     double before = 0, after = 0;
-    for (const Side *side = s->sides; side < s->sides + s->side_count; side++) {
+    for (const Side *side = s->path.sides; side < s->path.sides + s->path.side_count; side++) {
         before += side->slack * side->lambda + side->violation * side->reserve;
         after += (side->slack + length * side->d_slack) * (side->lambda + length * side->d_lambda);
         if (side->kinked)
@@ -158,9 +171,10 @@ static double share_left(const Solver *s, double length)
 static int advance_path(Solver *s, double length)
 {
     int changes = 0;
-    for (Side *side = s->sides; side < s->sides + s->side_count; side++) {
+    for (Side *side = s->path.sides; side < s->path.sides + s->path.side_count; side++) {
         int piece = side->d_slack * side->lambda < side->d_lambda * side->slack ? AT_BOUND : INSIDE;
-        side->slack += length * side->d_slack, side->lambda += length * side->d_lambda;
+        side->slack += length * side->d_slack;
+        side->lambda += length * side->d_lambda;
         if (side->kinked) {
             if (piece && side->d_reserve * side->violation < side->d_violation * side->reserve)
                 piece = BEYOND;
@@ -175,15 +189,15 @@ static int advance_path(Solver *s, double length)
 
 static void hand_over(Solver *s)
 {
-    drop_all_rows(s);
-    for (const Side *side = s->sides; side < s->sides + s->side_count; side++) {
+    smpc__drop_all_rows(s);
+    for (const Side *side = s->path.sides; side < s->path.sides + s->path.side_count; side++) {
         if (side->piece == INSIDE)
             continue;
-        Row *row = s->row_at[side->slot] < 0 ? admit(s, side->slot, 0) : row_of(s, side);
+        Row *row = s->row_at[side->slot] < 0 ? smpc__admit(s, side->slot, 0) : row_of(s, side);
         row->y += side->sign * side->lambda;
         const int piece = side->linear == 0 ? BEYOND : side->piece;
         row->piece = row->y > 0 ? piece : -piece;
-        row->level = starting_level(s, row, row->y, side->weight / row->stiffness);
+        row->level = smpc__starting_level(s, row, row->y, side->weight / row->stiffness);
     }
 }
 
@@ -191,32 +205,33 @@ static void hand_over(Solver *s)
 static double correct(Solver *s, double mu, double reach, double left)
 {
     const double target = left * left * left;
-    const double length = BOLDNESS * newton_direction(s, target * mu, true);
+    const double length = FRACTION_TO_BOUNDARY * newton_direction(s, target * mu, true);
     if (length >= 0.1 * reach)
         return length;
-    return BOLDNESS * newton_direction(s, larger(0.1, target) * mu, false);
+    return FRACTION_TO_BOUNDARY * newton_direction(s, larger(0.1, target) * mu, false);
 }
 
 /* Ends as RUNNING once it has handed its active rows over. If they were wrong, it can resume. */
-Ending follow_path(Solver *s, bool resume)
+Ending smpc__follow_path(Solver *s, bool resume)
 {
     const Start *start = STARTS;
     if (resume)
         admit_every_row(s);
     else
         start_path(s, start);
-    const double enough = resume ? 1e-3 * s->last_mu : INFINITY;
+    const double enough = resume ? 1e-3 * s->path.last_mu : INFINITY;
     int short_steps = 0;
-    for (int steps = resume ? MOST_RESUMED_STEPS : MOST_STEPS; steps && !out_of_time(s); steps--) {
-        const double mu = s->last_mu = set_weights(s);
+    for (int steps = resume ? MOST_RESUMED_STEPS : MOST_STEPS; steps && !smpc__out_of_time(s);
+         steps--) {
+        const double mu = s->path.last_mu = set_weights(s);
         if (!isfinite(mu))
             break;
         const double reach = smaller(1, newton_direction(s, 0, false));
-        s->iterations++;
+        s->run.iterations++;
         if (reach == 0) {
             for (Row *row = s->rows; row < s->rows + s->row_count; row++)
                 row->level = row->weight / row->stiffness;
-            if (!shrink_bound(s))
+            if (!smpc__shrink_bound(s))
                 break;
             continue;
         }
@@ -224,14 +239,14 @@ Ending follow_path(Solver *s, bool resume)
         if (!(length > 1e-8))
             break;
         const int changes = advance_path(s, length);
-        if (length < 0.9 && certifies_infeasibility(s, false))
+        if (length < 0.9 && smpc__certifies_infeasibility(s, false))
             return CERTIFIED;
         const bool clear = (changes <= 2 && left < 0.2) || mu < 1e-14 * s->cost_unit;
         short_steps += length < start->short_step;
         if (!resume && short_steps >= start->patience) {
             start_path(s, ++start);
             short_steps = 0;
-        } else if (mu <= enough && clear && !out_of_time(s)) {
+        } else if (mu <= enough && clear && !smpc__out_of_time(s)) {
             hand_over(s);
             return RUNNING;
         }

@@ -18,11 +18,32 @@ static TARGET void add_general_rows(Solver *s, const Stage *stage, const double 
     }
     if (count == 0)
         return;
-    multiply_any(&(Product){n, s->padded_n, count, s->gathered, 1, width, s->scaled, width,
-                            P, s->padded_n, P, s->padded_n, true});
+    multiply_any(&(Product){.rows = n,
+                            .columns = s->padded_n,
+                            .depth = count,
+                            .a = s->gathered,
+                            .a_row = 1,
+                            .a_depth = width,
+                            .b = s->scaled,
+                            .ldb = width,
+                            .start = P,
+                            .lds = s->padded_n,
+                            .out = P,
+                            .ldo = s->padded_n,
+                            .triangle = true});
     if (stage->moves)
-        multiply_any(&(Product){s->size.m, width, count, s->gathered + n, 1, width, s->scaled,
-                                width, s->input_rows, ld, s->input_rows, ld, false});
+        multiply_any(&(Product){.rows = s->size.m,
+                                .columns = width,
+                                .depth = count,
+                                .a = s->gathered + n,
+                                .a_row = 1,
+                                .a_depth = width,
+                                .b = s->scaled,
+                                .ldb = width,
+                                .start = s->input_rows,
+                                .lds = ld,
+                                .out = s->input_rows,
+                                .ldo = ld});
 }
 
 /* Gaussian elimination turns the input rows [M_vs M_vv | I] into L⁻¹ times themselves.
@@ -38,8 +59,8 @@ INLINE bool eliminate_inputs(Solver *s, const Factor *out)
         for (int j = 0; j < s->padded_m; j += LANES)
             AT(row + width + j) = (Vector){0};
         if (i > 0)
-            combine(width + (i + LANES - 1) / LANES * LANES, i, multipliers, s->input_rows, ld,
-                    row, row);
+            combine(width + (i + LANES - 1) / LANES * LANES, i, multipliers, s->input_rows, ld, row,
+                    row);
         row[width + i] = 1;
         const double pivot = row[n + i];
         if (!(pivot > 0))
@@ -63,14 +84,47 @@ static TARGET bool factor(Solver *s, int k, const double *next, const double *we
     double *P = out->cost_to_go, *PF = s->product, *inputs = s->input_rows;
 
     if (next)
-        multiply((Product){n, width, n, next, 1, np, F, width, s->zeros, 0, PF, width, false});
+        multiply((Product){.rows = n,
+                           .columns = width,
+                           .depth = n,
+                           .a = next,
+                           .a_row = 1,
+                           .a_depth = np,
+                           .b = F,
+                           .ldb = width,
+                           .start = s->zeros,
+                           .lds = 0,
+                           .out = PF,
+                           .ldo = width});
     if (stage->moves) {
-        multiply((Product){m, width, n, F + n, 1, width, PF, width, H + (ptrdiff_t)n * width,
-                           width, inputs, ld, false});
+        multiply((Product){.rows = m,
+                           .columns = width,
+                           .depth = n,
+                           .a = F + n,
+                           .a_row = 1,
+                           .a_depth = width,
+                           .b = PF,
+                           .ldb = width,
+                           .start = H + (ptrdiff_t)n * width,
+                           .lds = width,
+                           .out = inputs,
+                           .ldo = ld});
         for (int i = 0; i < m; i++)
             inputs[(ptrdiff_t)i * ld + n + i] += s->proximal[n + i] + (weight ? weight[n + i] : 0);
     }
-    multiply((Product){n, np, depth, F, 1, width, PF, width, H, width, P, np, true});
+    multiply((Product){.rows = n,
+                       .columns = np,
+                       .depth = depth,
+                       .a = F,
+                       .a_row = 1,
+                       .a_depth = width,
+                       .b = PF,
+                       .ldb = width,
+                       .start = H,
+                       .lds = width,
+                       .out = P,
+                       .ldo = np,
+                       .triangle = true});
     if (weight && stage->row_count)
         add_general_rows(s, stage, weight + width, P);
 
@@ -78,9 +132,31 @@ static TARGET bool factor(Solver *s, int k, const double *next, const double *we
         if (!eliminate_inputs(s, out))
             return false;
         const double *pivots = out->pivot_rows;
-        multiply((Product){n, np, m, inputs, 1, ld, pivots, ld, P, np, P, np, true});
-        multiply((Product){n, mp, m, inputs, 1, ld, pivots + width, ld, s->zeros, 0, out->gain, mp,
-                           false});
+        multiply((Product){.rows = n,
+                           .columns = np,
+                           .depth = m,
+                           .a = inputs,
+                           .a_row = 1,
+                           .a_depth = ld,
+                           .b = pivots,
+                           .ldb = ld,
+                           .start = P,
+                           .lds = np,
+                           .out = P,
+                           .ldo = np,
+                           .triangle = true});
+        multiply((Product){.rows = n,
+                           .columns = mp,
+                           .depth = m,
+                           .a = inputs,
+                           .a_row = 1,
+                           .a_depth = ld,
+                           .b = pivots + width,
+                           .ldb = ld,
+                           .start = s->zeros,
+                           .lds = 0,
+                           .out = out->gain,
+                           .ldo = mp});
     }
     /* Exact symmetry matters: any other part would grow with the open loop's unstable modes. */
     for (int i = 0; i < n; i++) {
@@ -127,9 +203,18 @@ static TARGET void evaluate_general_rows(const Solver *s, Span span, double *slo
         const int columns = padded(stage->row_count, LANES);
         double *w = slots + k * s->stride;
         if (columns)
-            multiply_any(&(Product){count, columns, s->size.n + s->size.m, w, s->stride, 1,
-                                    stage->rows_t, columns, s->zeros, 0, w + s->width, s->stride,
-                                    false});
+            multiply_any(&(Product){.rows = count,
+                                    .columns = columns,
+                                    .depth = s->size.n + s->size.m,
+                                    .a = w,
+                                    .a_row = s->stride,
+                                    .a_depth = 1,
+                                    .b = stage->rows_t,
+                                    .ldb = columns,
+                                    .start = s->zeros,
+                                    .lds = 0,
+                                    .out = w + s->width,
+                                    .ldo = s->stride});
         k += stage->run;
     }
 }

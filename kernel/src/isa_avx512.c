@@ -6,7 +6,7 @@
 #define LANES 8
 #define TILE_VECTORS 4
 #define TARGET __attribute__((target("avx512f,fma")))
-#define OUTSIDE(v, lower, upper) \
+#define OUTSIDE(v, lower, upper)                                                                   \
     (_mm512_cmp_pd_mask(v, lower, _CMP_LT_OQ) | _mm512_cmp_pd_mask(v, upper, _CMP_GT_OQ))
 #define MAXIMUM _mm512_max_pd
 
@@ -15,5 +15,5 @@
 #include "riccati.h"
 #include "sweeps.h"
 
-const InstructionSet avx512 = {"avx512", LANES, ROUTINES};
+const InstructionSet smpc_avx512 = {.name = "avx512", .lanes = LANES, ROUTINES};
 #endif

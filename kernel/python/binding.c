@@ -2,12 +2,17 @@
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
 
-#include "solver.h"
+#include <time.h>
+
+#include "smpc.h"
 
 typedef struct {
     PyObject_HEAD
-    Solver *solver;
-    Sizes size;
+    smpc_solver *solver;
+    void *memory;
+    void *dynamics_memory; /* from the first set_dynamics on */
+    size_t bytes;
+    smpc_sizes size;
     double *inputs; /* x, then the previous input, copied so that the GIL can be released */
     bool busy;
 } Kernel;
@@ -45,12 +50,12 @@ static PyObject *give_back(Loans *loans, PyObject *result)
     return result;
 }
 
-static Py_ssize_t plan_length(Sizes z)
+static Py_ssize_t plan_length(smpc_sizes z)
 {
     return (Py_ssize_t)(z.horizon + 1) * (z.n + z.m);
 }
 
-static Py_ssize_t bound_count(Sizes z)
+static Py_ssize_t bound_count(smpc_sizes z)
 {
     return (Py_ssize_t)(z.horizon + 1) * z.stage_rows + z.terminal_rows;
 }
@@ -62,46 +67,54 @@ static bool in_use(const Kernel *self)
     return self->busy;
 }
 
-static const InstructionSet *named_instruction_set(const char *name)
+static double monotonic_seconds(void)
 {
-    const InstructionSet *isa;
-    for (int rank = 0; (isa = instruction_set(rank)); rank++)
-        if (strcmp(instruction_set_name(isa), name) == 0)
-            return isa;
-    PyErr_Format(PyExc_ValueError, "this processor has no instruction set '%s'", name);
-    return NULL;
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
+}
+
+static bool runs_here(const char *instruction_set)
+{
+    for (int rank = 0; smpc_instruction_set(rank); rank++)
+        if (strcmp(smpc_instruction_set(rank), instruction_set) == 0)
+            return true;
+    PyErr_Format(PyExc_ValueError, "this processor has no instruction set '%s'", instruction_set);
+    return false;
 }
 
 static PyObject *kernel_new(PyTypeObject *type, PyObject *args, PyObject *keywords)
 {
+    /* clang-format off */
     static char *names[] = {
         "sizes", "kind", "moves", "dynamics", "hessian", "rows", "terminal_rows", "variable",
         "relaxable", "linear", "quadratic", "row_unit", "compliance", "variable_unit", "cost_unit",
         "origin", "limits", "eps_abs", "eps_rel", "usable_residual", "time_limit", "alpha", "sigma",
         "tau", "rho_0", "bound", "max_iter", "warm_start", "relax", "instruction_set", NULL};
+    /* clang-format on */
     PyObject *kind, *moves, *dynamics, *hessian, *rows, *terminal_rows, *variable, *relaxable;
     PyObject *linear, *quadratic, *row_unit, *compliance, *variable_unit, *origin, *limits;
-    Sizes z;
-    Settings o;
+    smpc_sizes z;
+    smpc_settings o = smpc_default_settings();
     double cost_unit;
     int warm_start, relax;
-    const char *isa_name;
     if (!PyArg_ParseTupleAndKeywords(
             args, keywords, "(iiiiiii)OOOOOOOOOOOOOdOOdddddddddipps", names, &z.plant_states, &z.n,
             &z.m, &z.horizon, &z.kinds, &z.stage_rows, &z.terminal_rows, &kind, &moves, &dynamics,
             &hessian, &rows, &terminal_rows, &variable, &relaxable, &linear, &quadratic, &row_unit,
             &compliance, &variable_unit, &cost_unit, &origin, &limits, &o.eps_abs, &o.eps_rel,
             &o.usable_residual, &o.time_limit, &o.alpha, &o.sigma, &o.tau, &o.rho_0, &o.bound,
-            &o.max_iter, &warm_start, &relax, &isa_name))
+            &o.max_iter, &warm_start, &relax, &o.instruction_set))
         return NULL;
-    o.warm_start = warm_start, o.relax = relax;
-    const InstructionSet *isa = named_instruction_set(isa_name);
-    if (!isa)
+    o.warm_start = warm_start;
+    o.relax = relax;
+    o.clock = monotonic_seconds;
+    if (!runs_here(o.instruction_set))
         return NULL;
 
     Loans loans = {.count = 0};
     const Py_ssize_t length = z.n + z.m, by_row = z.stage_rows + z.terminal_rows;
-    const Problem problem = {
+    const smpc_problem problem = {
         .size = z,
         .kind = INTEGERS(kind, z.horizon + 1),
         .moves = INTEGERS(moves, z.horizon),
@@ -124,8 +137,10 @@ static PyObject *kernel_new(PyTypeObject *type, PyObject *args, PyObject *keywor
     if (self) {
         self->size = z;
         self->inputs = PyMem_Calloc(z.plant_states + z.m, sizeof(double));
+        self->bytes = smpc_memory_size(&problem, &o);
+        self->memory = PyMem_RawMalloc(self->bytes);
         Py_BEGIN_ALLOW_THREADS
-        self->solver = solver_create(&problem, &o, isa);
+        self->solver = smpc_init(self->memory, self->bytes, &problem, &o);
         Py_END_ALLOW_THREADS
         if (!self->inputs || !self->solver) {
             Py_CLEAR(self);
@@ -137,7 +152,8 @@ static PyObject *kernel_new(PyTypeObject *type, PyObject *args, PyObject *keywor
 
 static void kernel_dealloc(Kernel *self)
 {
-    solver_destroy(self->solver);
+    PyMem_RawFree(self->memory);
+    PyMem_RawFree(self->dynamics_memory);
     PyMem_Free(self->inputs);
     Py_TYPE(self)->tp_free(self);
 }
@@ -167,15 +183,16 @@ static PyObject *kernel_solve(Kernel *self, PyObject *const *args, Py_ssize_t co
         !copy_vector(args[1], self->size.m, u_prev))
         return NULL;
     Loans loans;
-    loans.count = 0, loans.failed = false;
+    loans.count = 0;
+    loans.failed = false;
     PyObject *record = args[2];
-    double *out = OUTPUT(record, HEADER + self->size.m + plan_length(self->size));
+    double *out = OUTPUT(record, (Py_ssize_t)smpc_record_length(&self->size));
     if (loans.failed)
         return give_back(&loans, NULL);
-    Outcome outcome;
+    smpc_outcome outcome;
     self->busy = true;
     Py_BEGIN_ALLOW_THREADS
-    outcome = solver_solve(self->solver, x, u_prev, out);
+    outcome = smpc_solve(self->solver, x, u_prev, out);
     Py_END_ALLOW_THREADS
     self->busy = false;
     return give_back(&loans, PyLong_FromLong(outcome));
@@ -189,13 +206,13 @@ static PyObject *kernel_set_vectors(Kernel *self, PyObject *args)
         !PyArg_ParseTuple(args, "OOOOd", &gradient, &offset, &lower, &upper, &constant))
         return NULL;
     Loans loans = {.count = 0};
-    const Sizes z = self->size;
+    const smpc_sizes z = self->size;
     const double *g = DOUBLES(gradient, plan_length(z));
     const double *c = DOUBLES(offset, (Py_ssize_t)z.horizon * z.n);
     const double *low = DOUBLES(lower, bound_count(z)), *high = DOUBLES(upper, bound_count(z));
     if (loans.failed)
         return give_back(&loans, NULL);
-    solver_set_vectors(self->solver, g, c, low, high, constant);
+    smpc_set_vectors(self->solver, g, c, low, high, constant);
     return give_back(&loans, Py_NewRef(Py_None));
 }
 
@@ -208,20 +225,21 @@ static PyObject *kernel_set_dynamics(Kernel *self, PyObject *args)
     const Py_ssize_t rows = (Py_ssize_t)self->size.horizon * self->size.plant_states;
     const double *a = DOUBLES(A, rows * self->size.plant_states);
     const double *b = DOUBLES(B, rows * self->size.m), *drift = DOUBLES(c, rows);
-    if (!loans.failed)
-        switch (solver_set_dynamics(self->solver, a, b, drift)) {
-        case DYNAMICS_SET:
-            return give_back(&loans, Py_NewRef(Py_None));
-        case DYNAMICS_NOT_FINITE:
-            PyErr_SetString(PyExc_ValueError, "A, B and c must be finite");
-            break;
-        case DYNAMICS_FLAT:
-            PyErr_SetString(PyExc_ValueError, "with this A and B the cost has no unique optimum");
-            break;
-        case DYNAMICS_NO_MEMORY:
-            PyErr_NoMemory();
-        }
-    return give_back(&loans, NULL);
+    if (loans.failed)
+        return give_back(&loans, NULL);
+    if (!self->dynamics_memory) {
+        const size_t bytes = smpc_dynamics_size(self->solver);
+        self->dynamics_memory = PyMem_RawMalloc(bytes);
+        if (!self->dynamics_memory)
+            return give_back(&loans, PyErr_NoMemory());
+        self->bytes += bytes;
+    }
+    const smpc_error error = smpc_set_dynamics(self->solver, self->dynamics_memory, a, b, drift);
+    if (error == SMPC_NOT_FINITE)
+        PyErr_SetString(PyExc_ValueError, "A, B and c must be finite");
+    else if (error == SMPC_FLAT_COST)
+        PyErr_SetString(PyExc_ValueError, "with this A and B the cost has no unique optimum");
+    return give_back(&loans, error == SMPC_OK ? Py_NewRef(Py_None) : NULL);
 }
 
 static PyObject *exchange_start(Kernel *self, PyObject *args, bool read)
@@ -236,8 +254,8 @@ static PyObject *exchange_start(Kernel *self, PyObject *args, bool read)
     if (loans.failed)
         return give_back(&loans, NULL);
     if (read)
-        return give_back(&loans, PyBool_FromLong(solver_get_start(self->solver, w, y)));
-    solver_set_start(self->solver, w, y);
+        return give_back(&loans, PyBool_FromLong(smpc_get_start(self->solver, w, y)));
+    smpc_set_start(self->solver, w, y);
     return give_back(&loans, Py_NewRef(Py_None));
 }
 
@@ -255,25 +273,25 @@ static PyObject *kernel_forget_start(Kernel *self, PyObject *Py_UNUSED(args))
 {
     if (in_use(self))
         return NULL;
-    solver_set_start(self->solver, NULL, NULL);
+    smpc_set_start(self->solver, NULL, NULL);
     Py_RETURN_NONE;
 }
 
 static PyObject *kernel_memory(Kernel *self, PyObject *Py_UNUSED(args))
 {
-    return PyLong_FromSize_t(solver_memory(self->solver));
+    return PyLong_FromSize_t(self->bytes);
 }
 
 static PyObject *kernel_factor_seconds(Kernel *self, PyObject *Py_UNUSED(args))
 {
-    return in_use(self) ? NULL : PyFloat_FromDouble(solver_factor_seconds(self->solver));
+    return in_use(self) ? NULL : PyFloat_FromDouble(smpc_factor_seconds(self->solver));
 }
 
 static PyObject *instruction_sets(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(args))
 {
     PyObject *names = PyList_New(0);
-    for (int rank = 0; names && instruction_set(rank); rank++) {
-        PyObject *name = PyUnicode_FromString(instruction_set_name(instruction_set(rank)));
+    for (int rank = 0; names && smpc_instruction_set(rank); rank++) {
+        PyObject *name = PyUnicode_FromString(smpc_instruction_set(rank));
         if (!name || PyList_Append(names, name))
             Py_CLEAR(names);
         Py_XDECREF(name);
@@ -281,18 +299,23 @@ static PyObject *instruction_sets(PyObject *Py_UNUSED(module), PyObject *Py_UNUS
     return names;
 }
 
-#define METHOD(name, flags) {#name, (PyCFunction)(void (*)(void))kernel_##name, flags, NULL}
+#define METHOD(name, flags)                                                                        \
+    {.ml_name = #name, .ml_meth = (PyCFunction)(void (*)(void))kernel_##name, .ml_flags = flags}
 
 static PyMethodDef kernel_methods[] = {
-    METHOD(solve, METH_FASTCALL),       METHOD(set_vectors, METH_VARARGS),
-    METHOD(set_dynamics, METH_VARARGS), METHOD(get_start, METH_VARARGS),
-    METHOD(set_start, METH_VARARGS),    METHOD(forget_start, METH_NOARGS),
-    METHOD(memory, METH_NOARGS),        METHOD(factor_seconds, METH_NOARGS),
-    {NULL, NULL, 0, NULL},
+    METHOD(solve, METH_FASTCALL),
+    METHOD(set_vectors, METH_VARARGS),
+    METHOD(set_dynamics, METH_VARARGS),
+    METHOD(get_start, METH_VARARGS),
+    METHOD(set_start, METH_VARARGS),
+    METHOD(forget_start, METH_NOARGS),
+    METHOD(memory, METH_NOARGS),
+    METHOD(factor_seconds, METH_NOARGS),
+    {.ml_name = NULL},
 };
 
 static PyTypeObject kernel_type = {
-    PyVarObject_HEAD_INIT(NULL, 0)
+    .ob_base = {PyObject_HEAD_INIT(NULL) 0},
     .tp_name = "superadmm_mpc._kernel.Kernel",
     .tp_basicsize = sizeof(Kernel),
     .tp_flags = Py_TPFLAGS_DEFAULT,
@@ -302,12 +325,14 @@ static PyTypeObject kernel_type = {
 };
 
 static PyMethodDef module_methods[] = {
-    {"instruction_sets", instruction_sets, METH_NOARGS, NULL},
-    {NULL, NULL, 0, NULL},
+    {.ml_name = "instruction_sets", .ml_meth = instruction_sets, .ml_flags = METH_NOARGS},
+    {.ml_name = NULL},
 };
 
 static PyModuleDef definition = {
-    PyModuleDef_HEAD_INIT, .m_name = "superadmm_mpc._kernel", .m_size = -1,
+    .m_base = PyModuleDef_HEAD_INIT,
+    .m_name = "superadmm_mpc._kernel",
+    .m_size = -1,
     .m_methods = module_methods,
 };
 

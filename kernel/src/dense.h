@@ -1,7 +1,8 @@
 /* The dense algebra of responses.c. Compiled once for each instruction set, after blocks.h. */
 
-/* Solves (C + diag(give)) x = b + give * pull by elimination, where `system` holds the upper
- * triangle of C and then b. A pivot of at least `firm_from` takes no give. */
+/* Solves (C + diag(inverse_weight)) x = b + inverse_weight * multiplier_gap by elimination, where
+ * `system` holds the upper triangle of C and then b. A pivot of at least `firm_from` counts as
+ * having an infinite weight. */
 static TARGET bool solve_dense(int size, double *system, int ld, const Pivot *pivots, double *x)
 {
     double inverse[MOST_RESPONSES], multipliers[MOST_RESPONSES];
@@ -14,11 +15,11 @@ static TARGET bool solve_dense(int size, double *system, int ld, const Pivot *pi
         }
         const int first = i / LANES * LANES;
         combine(ld - first, i, multipliers, system + first, ld, line + first, line + first);
-        const double give = line[i] >= pivots[i].firm_from ? 0 : pivots[i].give;
-        if (!(line[i] + give > 1e-13 * fabs(line[i]) && line[i] > -0.5 * give))
+        const double inverse_weight = line[i] >= pivots[i].firm_from ? 0 : pivots[i].inverse_weight;
+        if (!(line[i] + inverse_weight > 1e-13 * fabs(line[i]) && line[i] > -0.5 * inverse_weight))
             return false;
-        inverse[i] = 1 / (line[i] + give);
-        x[i] = side + give * pivots[i].pull;
+        inverse[i] = 1 / (line[i] + inverse_weight);
+        x[i] = side + inverse_weight * pivots[i].multiplier_gap;
     }
     for (int i = 0; i < size; i++)
         x[i] += system[i * ld + size];
@@ -35,9 +36,9 @@ INLINE void superpose_tile(const int vectors, int offset, int count, const doubl
 {
     Vector sum[8] = {{0}};
     for (int k = 0; k < count; k++)
-        _Pragma("GCC unroll 8") for (int j = 0; j < vectors; j++)
+        UNROLLED (j, vectors)
             sum[j] += amounts[k] * AT(terms[k] + offset + j * LANES);
-    _Pragma("GCC unroll 8") for (int j = 0; j < vectors; j++)
+    UNROLLED (j, vectors)
         AT(out + offset + j * LANES) = sum[j];
 }
 
@@ -48,8 +49,10 @@ static TARGET void superpose(int length, int count, const double *amounts,
     int offset = 0;
     for (; offset + 8 * LANES <= length; offset += 8 * LANES)
         superpose_tile(8, offset, count, amounts, terms, out);
-    if (offset + 4 * LANES <= length)
-        superpose_tile(4, offset, count, amounts, terms, out), offset += 4 * LANES;
+    if (offset + 4 * LANES <= length) {
+        superpose_tile(4, offset, count, amounts, terms, out);
+        offset += 4 * LANES;
+    }
     for (; offset < length; offset += LANES)
         superpose_tile(1, offset, count, amounts, terms, out);
 }

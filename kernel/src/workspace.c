@@ -1,13 +1,11 @@
-/* Set-up: one allocation, and the problem copied into it in padded blocks. */
+/* Set-up: the caller's memory divided up, and the problem copied into it in padded blocks. */
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "workspace.h"
 
-enum { CACHE_LINE = 64 };
-
-/* Rows that the inputs can barely move count as this compliant, in their unit. */
+/* Rows that the inputs can barely move count as this compliant, in their unit. Chosen by hand: it
+ * keeps the default tolerance on such a row a thousand times above rounding error. */
 static const double LEAST_COMPLIANCE = 1e-8;
 
 /* Hands out zeroed, aligned pieces. With no base, it only adds up their sizes. */
@@ -32,13 +30,13 @@ typedef struct {
     int32_t *kind;
 } Blocks;
 
-size_t factor_doubles(const Solver *s)
+size_t smpc__factor_doubles(const Solver *s)
 {
     const size_t n = s->size.n, m = s->size.m, mp = s->padded_m;
     return n * s->padded_n + m * (s->width + mp) + m * mp + n * mp;
 }
 
-Factor factor_in(const Solver *s, double *block)
+Factor smpc__factor_in(const Solver *s, double *block)
 {
     const size_t n = s->size.n, m = s->size.m, mp = s->padded_m;
     Factor f = {.gain = block};
@@ -56,38 +54,63 @@ static void lay_out(Solver *s, Blocks *b, Arena *arena)
     const size_t last_slots = slots - (stages - 1) * s->stride;
     const size_t bounds = stages * s->size.stage_rows + s->size.terminal_rows;
 
-    TAKE(s->stages, stages), TAKE(b->kind, stages), TAKE(s->columns, last_slots);
+    TAKE(s->stages, stages);
+    TAKE(b->kind, stages);
+    TAKE(s->columns, last_slots);
     TAKE(s->column_of_row, (size_t)s->size.stage_rows + s->size.terminal_rows);
-    TAKE(s->origin, n + m), TAKE(s->limits, 4 * m), TAKE(s->previous_input, m);
-    TAKE(s->initial_state, np), TAKE(s->proximal, width), TAKE(s->per_unit, width);
-    TAKE(s->per_dual_unit, width), TAKE(s->per_input_dual_unit, width);
-    TAKE(s->scratch, 2 * width + mp), TAKE(s->zeros, last_slots + mp);
+    TAKE(s->origin, n + m);
+    TAKE(s->limits, 4 * m);
+    TAKE(s->previous_input, m);
+    TAKE(s->initial_state, np);
+    TAKE(s->proximal, width);
+    TAKE(s->per_unit, width);
+    TAKE(s->per_dual_unit, width);
+    TAKE(s->per_input_dual_unit, width);
+    TAKE(s->scratch, 2 * width + mp);
+    TAKE(s->zeros, last_slots + mp);
 
     TAKE(b->dynamics, kinds * dynamics_doubles(s));
-    TAKE(b->hessian, kinds * (n + m) * width), TAKE(b->diagonal, kinds * width);
+    TAKE(b->hessian, kinds * (n + m) * width);
+    TAKE(b->diagonal, kinds * width);
     TAKE(b->rows, kinds * s->general_rows * width);
     TAKE(b->rows_t, kinds * (n + m) * (s->stride - width));
-    TAKE(b->last_rows, last_rows * width), TAKE(b->last_rows_t, (n + m) * (last_slots - width));
-    TAKE(s->product, n * width), TAKE(s->input_rows, m * (width + mp));
-    TAKE(s->gathered, last_rows * width), TAKE(s->scaled, last_rows * width);
+    TAKE(b->last_rows, last_rows * width);
+    TAKE(b->last_rows_t, (n + m) * (last_slots - width));
+    TAKE(s->product, n * width);
+    TAKE(s->input_rows, m * (width + mp));
+    TAKE(s->gathered, last_rows * width);
+    TAKE(s->scaled, last_rows * width);
 
-    TAKE(s->value, slots), TAKE(s->step, slots), TAKE(s->lower, slots), TAKE(s->upper, slots);
-    TAKE(s->stiffness, slots), TAKE(s->precision, slots), TAKE(s->weight, slots);
+    TAKE(s->value, slots);
+    TAKE(s->step, slots);
+    TAKE(s->lower, slots);
+    TAKE(s->upper, slots);
+    TAKE(s->stiffness, slots);
+    TAKE(s->precision, slots);
+    TAKE(s->recursion.weight, slots);
     TAKE(s->row_at, slots);
-    TAKE(s->linear_cost, stages * width), TAKE(s->gradient, stages * width);
-    TAKE(s->costate, stages * width), TAKE(s->free_costate, stages * width);
-    TAKE(s->feedforward, stages * mp), TAKE(s->free_feedforward, stages * mp);
-    TAKE(s->given_offset, stages * np), TAKE(s->drift, stages * np);
-    TAKE(s->offset, stages * np), TAKE(s->defect, stages * np);
+    TAKE(s->linear_cost, stages * width);
+    TAKE(s->gradient, stages * width);
+    TAKE(s->costate, stages * width);
+    TAKE(s->free_costate, stages * width);
+    TAKE(s->feedforward, stages * mp);
+    TAKE(s->free_feedforward, stages * mp);
+    TAKE(s->given_offset, stages * np);
+    TAKE(s->drift, stages * np);
+    TAKE(s->offset, stages * np);
+    TAKE(s->defect, stages * np);
 
-    TAKE(s->found, bounds), TAKE(s->weighted_slots, bounds);
-    TAKE(s->rows, bounds), TAKE(s->spare_rows, bounds), TAKE(s->sides, 2 * bounds);
+    TAKE(s->found, bounds);
+    TAKE(s->recursion.weighted_slots, bounds);
+    TAKE(s->rows, bounds);
+    TAKE(s->spare_rows, bounds);
+    TAKE(s->path.sides, 2 * bounds);
     TAKE(s->table.response_at, s->table.slots);
     TAKE(s->table.responses, (size_t)s->table.rows * s->table.slots);
     const size_t most = s->table.rows < MOST_RESPONSES ? s->table.rows : MOST_RESPONSES;
     TAKE(s->table.system, most * padded((int)most + 1, s->isa->lanes));
-    TAKE(b->weighted_blocks, stages * factor_doubles(s));
-    TAKE(s->free_blocks, stages * (factor_doubles(s) + m * width));
+    TAKE(b->weighted_blocks, stages * smpc__factor_doubles(s));
+    TAKE(s->free_blocks, stages * (smpc__factor_doubles(s) + m * width));
 }
 
 /* Copy one row into a row-major block, and into the same block's transpose. */
@@ -98,7 +121,7 @@ static void place_row(const double *row, int length, size_t index, double *block
         block[index * ld + j] = transpose[j * ldt + index] = row[j];
 }
 
-static void place_general_rows(const Solver *s, const Problem *p, size_t kind, double *rows,
+static void place_general_rows(const Solver *s, const smpc_problem *p, size_t kind, double *rows,
                                double *rows_t, size_t ldt)
 {
     const int length = p->size.n + p->size.m;
@@ -108,7 +131,7 @@ static void place_general_rows(const Solver *s, const Problem *p, size_t kind, d
                       s->column_of_row[j] - s->width, rows, s->width, rows_t, ldt);
 }
 
-static void copy_matrices(Solver *s, const Problem *p, const Blocks *b)
+static void copy_matrices(Solver *s, const smpc_problem *p, const Blocks *b)
 {
     const int n = p->size.n, length = n + p->size.m, horizon = p->size.horizon;
     const size_t width = s->width, general = s->stride - width;
@@ -130,7 +153,9 @@ static void copy_matrices(Solver *s, const Problem *p, const Blocks *b)
                     stage.diagonal = NULL;
         }
         place_general_rows(s, p, kind, G, G_t, general);
-        stage.hessian = H, stage.rows = G, stage.rows_t = G_t;
+        stage.hessian = H;
+        stage.rows = G;
+        stage.rows_t = G_t;
         for (int k = 0; k <= horizon; k++)
             if ((size_t)p->kind[k] == kind)
                 s->stages[k] = stage;
@@ -138,9 +163,11 @@ static void copy_matrices(Solver *s, const Problem *p, const Blocks *b)
     for (int k = 0; k <= horizon; k++) {
         b->kind[k] = p->kind[k];
         s->stages[k].moves = k < horizon && p->moves[k];
-        s->stages[k].weighted = factor_in(s, b->weighted_blocks + k * factor_doubles(s));
+        s->stages[k].weighted =
+            smpc__factor_in(s, b->weighted_blocks + k * smpc__factor_doubles(s));
     }
-    s->kind = b->kind, s->kind_dynamics = b->dynamics;
+    s->kind = b->kind;
+    s->kind_dynamics = b->dynamics;
 
     Stage *last = &s->stages[horizon];
     const size_t ldt = s->slots - (size_t)horizon * s->stride - width;
@@ -148,20 +175,26 @@ static void copy_matrices(Solver *s, const Problem *p, const Blocks *b)
     for (int j = 0; j < p->size.terminal_rows; j++)
         place_row(p->terminal_rows + (size_t)j * n, n, last->row_count++, b->last_rows, width,
                   b->last_rows_t, ldt);
-    last->rows = b->last_rows, last->rows_t = b->last_rows_t;
+    last->rows = b->last_rows;
+    last->rows_t = b->last_rows_t;
 }
 
-static void copy_rows(Solver *s, const Problem *p)
+static void copy_rows(Solver *s, const smpc_problem *p)
 {
     for (int j = 0, general = 0; j < p->size.stage_rows + p->size.terminal_rows; j++) {
         s->column_of_row[j] = p->variable[j] >= 0 ? p->variable[j] : s->width + general++;
-        s->columns[s->column_of_row[j]] =
-            (Column){p->linear[j], 2 * p->quadratic[j], p->row_unit[j], p->relaxable[j]};
+        s->columns[s->column_of_row[j]] = (Column){.linear = p->linear[j],
+                                                   .curvature = 2 * p->quadratic[j],
+                                                   .unit = p->row_unit[j],
+                                                   .relaxable = p->relaxable[j]};
     }
-    for (int slot = 0; slot < s->slots; slot++)
-        s->lower[slot] = -INFINITY, s->upper[slot] = INFINITY, s->row_at[slot] = -1;
+    for (int slot = 0; slot < s->slots; slot++) {
+        s->lower[slot] = -INFINITY;
+        s->upper[slot] = INFINITY;
+        s->row_at[slot] = -1;
+    }
     const double *compliance = p->compliance;
-    for (int k = 0; k <= p->size.horizon; k++)
+    for (int k = 0; k <= p->size.horizon; k++) {
         for (int j = 0; j < rows_at_stage(s, k); j++) {
             const int slot = slot_of(s, k, j);
             const double unit = p->row_unit[j], eps = s->settings.eps_abs;
@@ -171,9 +204,10 @@ static void copy_rows(Solver *s, const Problem *p)
             s->stiffness[slot] = p->cost_unit / (reach * reach);
             s->precision[slot] = reach * (share > 0 ? eps : larger(eps, NEGLIGIBLE_VIOLATION));
         }
+    }
 }
 
-static void copy_units(Solver *s, const Problem *p)
+static void copy_units(Solver *s, const smpc_problem *p)
 {
     s->cost_unit = p->cost_unit;
     for (int i = 0; i < p->size.n + p->size.m; i++) {
@@ -189,12 +223,14 @@ static void copy_units(Solver *s, const Problem *p)
     memcpy(s->limits, p->limits, 4 * p->size.m * sizeof(double));
 }
 
-Solver *solver_create(const Problem *p, const Settings *settings, const InstructionSet *isa)
+/* False if the instruction set is unknown, or a slot's index might not fit an int. */
+static bool set_sizes(Solver *s, const smpc_problem *p, const smpc_settings *settings)
 {
-    Solver *s = calloc(1, sizeof *s);
-    if (!s)
-        return NULL;
-    s->isa = isa, s->size = p->size, s->settings = *settings;
+    const InstructionSet *isa = smpc__find_instruction_set(settings->instruction_set);
+    if (!isa)
+        return false;
+    *s = (Solver){.isa = isa, .size = p->size, .settings = *settings};
+    s->settings.instruction_set = isa->name;
     s->padded_n = padded(p->size.n, isa->lanes);
     s->padded_m = padded(p->size.m, isa->lanes);
     s->width = padded(p->size.n + p->size.m, isa->lanes);
@@ -203,43 +239,68 @@ Solver *solver_create(const Problem *p, const Settings *settings, const Instruct
     s->stride = s->width + padded(s->general_rows, isa->lanes);
     const int64_t slots = (int64_t)p->size.horizon * s->stride + s->width +
                           padded(s->general_rows + p->size.terminal_rows, isa->lanes);
+    if (slots >= INT32_MAX / 2)
+        return false;
     s->slots = (int)slots;
-    s->last_weighted = s->last_stale = -1;
+    smpc__size_responses(s);
+    return true;
+}
 
-    size_responses(s);
+smpc_settings smpc_default_settings(void)
+{
+    /* alpha is the paper's. The rest were chosen by hand, for natural units. */
+    return (smpc_settings){
+        .eps_abs = 1e-9,
+        .eps_rel = 1e-12,
+        .usable_residual = 1e-3,
+        .max_iter = 4000,
+        .time_limit = INFINITY,
+        .warm_start = true,
+        .relax = true,
+        .alpha = 500,
+        .rho_0 = 1e5,
+        .bound = 1e18,
+        .tau = 0.1,
+        .table_bytes = (size_t)32 << 20,
+    };
+}
 
+size_t smpc_record_length(const smpc_sizes *size)
+{
+    return SMPC_HEADER + size->m + ((size_t)size->horizon + 1) * (size->n + size->m);
+}
+
+size_t smpc_memory_size(const smpc_problem *problem, const smpc_settings *settings)
+{
+    Solver sizes;
+    if (!set_sizes(&sizes, problem, settings))
+        return 0;
     Blocks blocks;
-    Arena measure = {0};
-    lay_out(s, &blocks, &measure);
-    s->bytes = measure.used + CACHE_LINE;
-    s->arena = slots < INT32_MAX / 2 ? malloc(s->bytes) : NULL;
-    if (!s->arena) {
-        free(s);
+    Arena measure = {.base = NULL};
+    take(&measure, 1, sizeof(Solver));
+    lay_out(&sizes, &blocks, &measure);
+    return measure.used + CACHE_LINE;
+}
+
+Solver *smpc_init(void *memory, size_t bytes, const smpc_problem *problem,
+                  const smpc_settings *settings)
+{
+    const size_t needed = smpc_memory_size(problem, settings);
+    if (!memory || needed == 0 || bytes < needed)
         return NULL;
-    }
-    /* Unlike calloc this maps every page now, and not in the middle of some later step. */
-    void *(*volatile clear)(void *, int, size_t) = memset;
-    clear(s->arena, 0, s->bytes);
-    lay_out(s, &blocks, &(Arena){(char *)s->arena + (-(uintptr_t)s->arena & (CACHE_LINE - 1)), 0});
+    /* This also maps every page now, and not in the middle of some later step. */
+    memset(memory, 0, needed);
+    Arena arena = {.base = aligned_to_cache_line(memory)};
+    Solver *s = take(&arena, 1, sizeof *s);
+    set_sizes(s, problem, settings);
+    s->recursion.last_weighted = s->recursion.last_stale = -1;
+    Blocks blocks;
+    lay_out(s, &blocks, &arena);
 
-    copy_units(s, p);
-    copy_rows(s, p);
-    copy_matrices(s, p, &blocks);
-    if (use_dynamics(s, NULL))
-        tabulate_responses(s);
+    copy_units(s, problem);
+    copy_rows(s, problem);
+    copy_matrices(s, problem, &blocks);
+    if (smpc__use_dynamics(s, NULL))
+        smpc__tabulate_responses(s);
     return s;
-}
-
-void solver_destroy(Solver *s)
-{
-    if (s) {
-        free(s->stage_dynamics);
-        free(s->arena);
-    }
-    free(s);
-}
-
-size_t solver_memory(const Solver *s)
-{
-    return sizeof *s + s->bytes;
 }

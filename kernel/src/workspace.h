@@ -8,10 +8,16 @@
 #ifndef WORKSPACE_H
 #define WORKSPACE_H
 
-#include "solver.h"
+#include "smpc.h"
 
-/* A violation of this many row units is rounding error, not infeasibility. */
+typedef struct smpc_solver Solver;
+typedef struct InstructionSet InstructionSet;
+
+/* A violation of this many row units is rounding error, not infeasibility. Chosen by hand:
+ * a hundred times the default tolerance. */
 #define NEGLIGIBLE_VIOLATION 1e-7
+
+enum { CACHE_LINE = 64 };
 
 /* One stage of the Riccati recursion, with M = H + Fᵀ P⁺ F + Gᵀ diag(weight) G, M_vv = L D Lᵀ. */
 typedef struct {
@@ -51,9 +57,9 @@ typedef struct {
     double lower, upper, linear, curvature;
     double stiffness; /* 1 / compliance: the weight that halves the row's error */
     double unit, precision;
-    double level; /* the paper's weight ρ is level * stiffness */
-    double y;     /* the multiplier estimate */
-    double nu;    /* the multiplier for which the plan is stationary */
+    double level;             /* the paper's weight ρ is level * stiffness */
+    double y;                 /* the multiplier estimate */
+    double nu;                /* the multiplier for which the plan is stationary */
     double error, last_error; /* in tolerances: now, and when y last moved */
     /* The next x-update takes ν to be nu + force + weight * (the row's step). */
     double weight, force;
@@ -75,7 +81,8 @@ typedef struct {
     double primal_scale, dual_scale;
 } Residuals;
 
-enum { MOST_RESPONSES = 127 }; /* in one x-update */
+/* Rows in one x-update by the table. With the right-hand side they fill 128 columns. */
+enum { MOST_RESPONSES = 127 };
 
 /* The unconstrained plan's response to a unit force on each row of the first `stages`. */
 typedef struct {
@@ -88,17 +95,60 @@ typedef struct {
 /* A weighted row in the Woodbury system: 1 / weight, how far ν is from its anchor, and the pivot
  * from which the weight counts as infinite. */
 typedef struct {
-    double give, pull, firm_from;
+    double inverse_weight, multiplier_gap, firm_from;
 } Pivot;
 
 typedef struct {
     int first, last;
 } Span; /* of stages */
 
-struct Solver {
+/* The weighted Riccati factor (x_update.c). */
+typedef struct {
+    double *weight; /* by slot: the weights that the factor holds */
+    int32_t *weighted_slots;
+    int weighted_count;
+    int last_weighted; /* later stages use the free factor */
+    int last_stale;    /* the weighted factor is out of date up to this stage */
+} Recursion;
+
+/* The interior-point method's iterate (central_path.c). */
+typedef struct {
+    Side *sides;
+    int side_count;
+    double last_mu;
+} CentralPath;
+
+/* What one solve tells the next (warm_start.c). */
+typedef struct {
+    bool warm;        /* the rows in play are a solution's */
+    bool hold;        /* they were the same in the last two solves */
+    uint64_t pattern; /* their hash */
+} WarmStart;
+
+/* The running solve. */
+typedef struct {
+    smpc_method method;
+    int iterations;
+    int last_iteration;
+    double deadline;
+    double bound; /* the largest level of a weight */
+    double last_solve_error;
+    double last_worst;
+    double effort;      /* the estimated cost of the x-updates so far */
+    double last_effort; /* that of the last one */
+    double overlooked;  /* the largest violation that is within tolerance, in row units */
+    double *record;
+    bool recorded;   /* the record holds a usable iterate */
+    bool hardened;   /* the relaxable rows count as hard */
+    bool rolled_out; /* the plan comes straight from the dynamics, with no step added */
+    bool refining;   /* the next x-update also corrects the residuals */
+    Residuals residuals;
+} Run;
+
+struct smpc_solver {
     const InstructionSet *isa;
-    Sizes size;
-    Settings settings;
+    smpc_sizes size;
+    smpc_settings settings;
     int padded_n, padded_m, width, stride, slots;
     int general_rows; /* of every stage; the last has the terminal rows as well */
     Stage *stages;
@@ -111,52 +161,35 @@ struct Solver {
     double *per_unit, *per_dual_unit, *per_input_dual_unit, *proximal;
 
     /* One entry a slot. */
-    double *value, *step, *lower, *upper, *stiffness, *weight;
+    double *value, *step, *lower, *upper, *stiffness;
     double *precision; /* the absolute part of the row's tolerance */
-    int32_t *row_at; /* the index into `rows`, or -1 */
+    int32_t *row_at;   /* the index into `rows`, or -1 */
     int32_t *found;
 
     /* One padded vector a stage. */
-    double *linear_cost, *gradient;                /* width */
+    double *linear_cost, *gradient;                 /* width */
     double *given_offset, *drift, *offset, *defect; /* padded n */
-    double *costate, *free_costate;                /* width */
-    double *feedforward, *free_feedforward;        /* padded m */
+    double *costate, *free_costate;                 /* width */
+    double *feedforward, *free_feedforward;         /* padded m */
     bool has_offset;
 
     double *product, *input_rows, *gathered, *scaled, *scratch, *zeros;
     double *free_blocks;
     const double *kind_dynamics;
     const int32_t *kind;
-    double *stage_dynamics;       /* two sets: the one in use, and room to try the next */
+    double *stage_dynamics;        /* two sets: the one in use, and room to try the next */
     const double *dynamics_in_use; /* one of those, or NULL for the kinds' */
 
-    Table table;
+    bool factorable;
 
     Row *rows, *spare_rows;
     int row_count;
-    Side *sides;
-    int side_count;
-    double last_mu;
-    int32_t *weighted_slots;
-    int weighted_count;
-    int last_weighted; /* later stages use the free factor */
-    int last_stale;    /* the weighted factor is out of date up to this stage */
 
-    bool factorable, warm, hold;
-    uint64_t pattern;
-
-    /* Of the running solve. */
-    int iterations, last_iteration;
-    double deadline, bound, last_solve_error, last_worst;
-    double effort, last_effort; /* the x-updates' estimated cost: so far, and the last one's */
-    double overlooked; /* the largest violation that is within tolerance, in row units */
-    double *record;
-    bool recorded; /* the record holds a usable iterate */
-    bool hardened, rolled_out, refining;
-    Residuals residuals;
-
-    void *arena;
-    size_t bytes;
+    Recursion recursion;
+    Table table;
+    CentralPath path;
+    WarmStart start;
+    Run run;
 };
 
 struct InstructionSet {
@@ -187,17 +220,22 @@ struct InstructionSet {
 
 static inline Span whole_horizon(const Solver *s)
 {
-    return (Span){0, s->size.horizon};
+    return (Span){.first = 0, .last = s->size.horizon};
 }
 
 static inline const Factor *factor_at(const Solver *s, int k)
 {
-    return k <= s->last_weighted ? &s->stages[k].weighted : &s->stages[k].free;
+    return k <= s->recursion.last_weighted ? &s->stages[k].weighted : &s->stages[k].free;
 }
 
 static inline int padded(int count, int lanes)
 {
     return (count + lanes - 1) / lanes * lanes;
+}
+
+static inline void *aligned_to_cache_line(void *memory)
+{
+    return (char *)memory + (-(uintptr_t)memory & (CACHE_LINE - 1));
 }
 
 static inline int slot_of(const Solver *s, int k, int row)
@@ -227,12 +265,17 @@ static inline size_t dynamics_doubles(const Solver *s)
     return (size_t)s->size.n * s->width + (size_t)(s->size.n + s->size.m) * s->padded_n;
 }
 
-size_t factor_doubles(const Solver *s);
-Factor factor_in(const Solver *s, double *block);
+size_t smpc__factor_doubles(const Solver *s);
+Factor smpc__factor_in(const Solver *s, double *block);
 /* Point the stages at their own dynamics, or with NULL at their kinds', and factor them. */
-bool use_dynamics(Solver *s, const double *by_stage);
-void size_responses(Solver *s);
-void tabulate_responses(Solver *s);
-double seconds_now(void);
+bool smpc__use_dynamics(Solver *s, const double *by_stage);
+void smpc__size_responses(Solver *s);
+void smpc__tabulate_responses(Solver *s);
+const InstructionSet *smpc__find_instruction_set(const char *name);
+
+static inline double seconds_now(const Solver *s)
+{
+    return s->settings.clock ? s->settings.clock() : 0;
+}
 
 #endif

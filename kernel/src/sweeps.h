@@ -32,8 +32,18 @@ static TARGET void cost_gradient(Solver *s, Residuals *out)
         const double *g = s->linear_cost + first * width;
         double *gradient = s->gradient + first * width;
         if (!diagonal)
-            multiply_any(&(Product){stage->run, s->width, s->size.n + s->size.m, w, stride, 1,
-                                    stage->hessian, width, g, width, gradient, width, false});
+            multiply_any(&(Product){.rows = stage->run,
+                                    .columns = s->width,
+                                    .depth = s->size.n + s->size.m,
+                                    .a = w,
+                                    .a_row = stride,
+                                    .a_depth = 1,
+                                    .b = stage->hessian,
+                                    .ldb = width,
+                                    .start = g,
+                                    .lds = width,
+                                    .out = gradient,
+                                    .ldo = width});
         for (int k = stage->run; k > 0; k--, w += stride, g += width, gradient += width) {
             Vector stage_cost = {0}, stage_size = {0};
             for (int i = 0; i < width; i += LANES) {
@@ -86,9 +96,18 @@ static TARGET double recompute(Solver *s)
     const ptrdiff_t np = s->padded_n, stride = s->stride;
     evaluate_general_rows(s, whole_horizon(s), s->value);
     for (ptrdiff_t k = 0; k < s->size.horizon; k += s->stages[k].run)
-        multiply_any(&(Product){s->stages[k].run, s->padded_n, s->size.n + s->size.m,
-                                s->value + k * stride, stride, 1, s->stages[k].dynamics_t, np,
-                                s->offset + k * np, np, s->defect + k * np, np, false});
+        multiply_any(&(Product){.rows = s->stages[k].run,
+                                .columns = s->padded_n,
+                                .depth = s->size.n + s->size.m,
+                                .a = s->value + k * stride,
+                                .a_row = stride,
+                                .a_depth = 1,
+                                .b = s->stages[k].dynamics_t,
+                                .ldb = np,
+                                .start = s->offset + k * np,
+                                .lds = np,
+                                .out = s->defect + k * np,
+                                .ldo = np});
     Vector size = {0};
     for (int i = 0; i < np; i += LANES) {
         /* The lanes after the state hold the next input, which has no defect. */
@@ -106,6 +125,7 @@ static TARGET double recompute(Solver *s)
     return largest_lane(size);
 }
 
-#define ROUTINES \
-    factor, backward, forward, advance, find_violations, cost_gradient, adjoint, recompute, \
-    solve_dense, superpose
+#define ROUTINES                                                                                   \
+    .factor = factor, .backward = backward, .forward = forward, .advance = advance,                \
+    .find_violations = find_violations, .cost_gradient = cost_gradient, .adjoint = adjoint,        \
+    .recompute = recompute, .solve_dense = solve_dense, .superpose = superpose

@@ -3,7 +3,7 @@
 
 #include "iteration.h"
 
-bool rows_gave_way(const Solver *s)
+bool smpc__rows_gave_way(const Solver *s)
 {
     double largest = 0;
     for (const Row *row = s->rows; row < s->rows + s->row_count; row++)
@@ -12,11 +12,11 @@ bool rows_gave_way(const Solver *s)
     return largest > larger(NEGLIGIBLE_VIOLATION, s->settings.eps_abs);
 }
 
-void write_record(const Solver *s)
+void smpc__write_record(const Solver *s)
 {
-    double *record = s->record;
+    double *record = s->run.record;
     const int nx = s->size.plant_states, n = s->size.n, m = s->size.m;
-    double cost = s->residuals.cost;
+    double cost = s->run.residuals.cost;
     int active = 0;
     for (const Row *row = s->rows; row < s->rows + s->row_count; row++) {
         active += row->piece != INSIDE;
@@ -25,13 +25,14 @@ void write_record(const Solver *s)
             cost += violation * (row->linear + row->curvature * violation / 2);
         }
     }
-    record[PRIMAL_RESIDUAL] = larger(s->residuals.primal, s->overlooked);
-    record[DUAL_RESIDUAL] = s->residuals.dual;
-    record[COST] = cost;
-    record[ACTIVE_ROWS] = active;
+    record[SMPC_PRIMAL_RESIDUAL] = larger(s->run.residuals.primal, s->run.overlooked);
+    record[SMPC_DUAL_RESIDUAL] = s->run.residuals.dual;
+    record[SMPC_COST] = cost;
+    record[SMPC_ACTIVE_ROWS] = active;
+    record[SMPC_METHOD] = s->run.method;
 
     const double *lower = s->limits, *upper = lower + m, *down = upper + m, *up = down + m;
-    double *out = record + HEADER;
+    double *out = record + SMPC_HEADER;
     for (int i = 0; i < m; i++) {
         const double u = s->value[n + i] + s->origin[nx + i], previous = s->previous_input[i];
         *out++ = clip(clip(u, previous + down[i], previous + up[i]), lower[i], upper[i]);
@@ -42,15 +43,15 @@ void write_record(const Solver *s)
 
 /* An iterate that misses the tolerance but will do stays in the record, in case the solve goes on
  * and ends somewhere worse. Its residuals must just have been measured. */
-bool record_if_usable(Solver *s)
+bool smpc__record_if_usable(Solver *s)
 {
-    const Residuals *r = &s->residuals;
+    const Residuals *r = &s->run.residuals;
     const double most = s->settings.usable_residual;
     const bool usable = r->primal <= most && r->dual <= most * (1 + 1e-6 * r->dual_scale) &&
-                        !s->hardened && (s->settings.relax || !rows_gave_way(s));
-    if (usable && (!s->recorded || r->primal <= s->record[PRIMAL_RESIDUAL])) {
-        write_record(s);
-        s->recorded = true;
+                        !s->run.hardened && (s->settings.relax || !smpc__rows_gave_way(s));
+    if (usable && (!s->run.recorded || r->primal <= s->run.record[SMPC_PRIMAL_RESIDUAL])) {
+        smpc__write_record(s);
+        s->run.recorded = true;
     }
     return usable;
 }

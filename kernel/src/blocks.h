@@ -8,7 +8,7 @@
 #include <string.h>
 
 #define INLINE static inline __attribute__((always_inline)) TARGET
-#define UNROLL _Pragma("GCC unroll 4")
+#define UNROLLED(i, count) _Pragma("GCC unroll 8") for (int i = 0; i < (count); i++)
 
 typedef double Vector __attribute__((vector_size(8 * LANES), aligned(8)));
 typedef long long Bits __attribute__((vector_size(8 * LANES)));
@@ -38,21 +38,21 @@ INLINE void combine_tile(const int vectors, int depth, const double *x, const do
 {
     const int chains = vectors <= 2 ? 4 : 2;
     Vector sum[4][4];
-    UNROLL for (int c = 0; c < chains; c++)
-        UNROLL for (int j = 0; j < vectors; j++)
+    UNROLLED (c, chains)
+        UNROLLED (j, vectors)
             sum[c][j] = c == 0 ? AT(start + j * LANES) : (Vector){0};
     int k = 0;
     for (; k + chains <= depth; k += chains)
-        UNROLL for (int c = 0; c < chains; c++)
-            UNROLL for (int j = 0; j < vectors; j++)
+        UNROLLED (c, chains)
+            UNROLLED (j, vectors)
                 sum[c][j] += x[k + c] * AT(A + (k + c) * lda + j * LANES);
-    UNROLL for (int c = 0; c < chains - 1; c++)
+    UNROLLED (c, chains - 1)
         if (k + c < depth)
-            UNROLL for (int j = 0; j < vectors; j++)
+            UNROLLED (j, vectors)
                 sum[chains - 1 - c][j] += x[k + c] * AT(A + (k + c) * lda + j * LANES);
-    UNROLL for (int j = 0; j < vectors; j++)
-        AT(out + j * LANES) = chains == 4 ? (sum[0][j] + sum[1][j]) + (sum[2][j] + sum[3][j])
-                                          : sum[0][j] + sum[1][j];
+    UNROLLED (j, vectors)
+        AT(out + j * LANES) =
+            chains == 4 ? (sum[0][j] + sum[1][j]) + (sum[2][j] + sum[3][j]) : sum[0][j] + sum[1][j];
 }
 
 /* out = start + Σ_k x[k] A[k, :]. `out` may be `start`, but must not overlap x[0 … depth). */
@@ -61,7 +61,9 @@ INLINE void combine(int columns, int depth, const double *x, const double *A, pt
 {
     for (; columns > 4 * LANES; columns -= 4 * LANES) {
         combine_tile(4, depth, x, A, lda, start, out);
-        A += 4 * LANES, start += 4 * LANES, out += 4 * LANES;
+        A += 4 * LANES;
+        start += 4 * LANES;
+        out += 4 * LANES;
     }
     if (columns == LANES)
         combine_tile(1, depth, x, A, lda, start, out);
@@ -91,20 +93,20 @@ typedef struct {
 INLINE void multiply_tile(const int rows, const int vectors, const Product *p, int row, int column)
 {
     Vector sum[4][4];
-    UNROLL for (int i = 0; i < rows; i++)
-        UNROLL for (int j = 0; j < vectors; j++)
+    UNROLLED (i, rows)
+        UNROLLED (j, vectors)
             sum[i][j] = AT(p->start + (row + i) * p->lds + column + j * LANES);
     const double *a = p->a + row * p->a_row, *b = p->b + column;
     for (int k = p->depth; k > 0; k--, a += p->a_depth, b += p->ldb) {
         Vector across[4];
-        UNROLL for (int j = 0; j < vectors; j++)
+        UNROLLED (j, vectors)
             across[j] = AT(b + j * LANES);
-        UNROLL for (int i = 0; i < rows; i++)
-            UNROLL for (int j = 0; j < vectors; j++)
+        UNROLLED (i, rows)
+            UNROLLED (j, vectors)
                 sum[i][j] += a[i * p->a_row] * across[j];
     }
-    UNROLL for (int i = 0; i < rows; i++)
-        UNROLL for (int j = 0; j < vectors; j++)
+    UNROLLED (i, rows)
+        UNROLLED (j, vectors)
             AT(p->out + (row + i) * p->ldo + column + j * LANES) = sum[i][j];
 }
 
@@ -129,14 +131,19 @@ INLINE void multiply(const Product p)
         for (int row = p.triangle ? column : 0; row < p.rows;) {
             const int reach = p.triangle ? (row + 3 - column) / LANES + 1 : vectors;
             const int needed = reach < vectors ? reach : vectors;
-            if (p.rows - row >= 4)
-                multiply_rows(4, needed, &p, row, column), row += 4;
-            else if (p.rows - row == 3)
-                multiply_rows(3, needed, &p, row, column), row += 3;
-            else if (p.rows - row == 2)
-                multiply_rows(2, needed, &p, row, column), row += 2;
-            else
-                multiply_rows(1, needed, &p, row, column), row += 1;
+            if (p.rows - row >= 4) {
+                multiply_rows(4, needed, &p, row, column);
+                row += 4;
+            } else if (p.rows - row == 3) {
+                multiply_rows(3, needed, &p, row, column);
+                row += 3;
+            } else if (p.rows - row == 2) {
+                multiply_rows(2, needed, &p, row, column);
+                row += 2;
+            } else {
+                multiply_rows(1, needed, &p, row, column);
+                row += 1;
+            }
         }
     }
 }

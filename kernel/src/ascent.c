@@ -2,6 +2,8 @@
  *
  * A step stops where the first multiplier reaches the end of its piece, and rows come in only after
  * a whole step. Every step then raises the dual function, so no set of active rows returns.
+ *
+ * The constants of this file were chosen by hand.
  */
 #include "iteration.h"
 
@@ -13,21 +15,22 @@ static const double PATH_COST = 30;
 
 static bool on_its_piece(const Solver *s, const Row *row)
 {
-    const double pull = side_of(row) * row->nu;
+    const double signed_nu = side_of(row) * row->nu;
     if (row->piece == INSIDE)
-        return pull == 0;
-    return abs(row->piece) == BEYOND ? pull >= row->linear : pull >= 0 && pull <= slope_of(s, row);
+        return signed_nu == 0;
+    return abs(row->piece) == BEYOND ? signed_nu >= row->linear
+                                     : signed_nu >= 0 && signed_nu <= slope_of(s, row);
 }
 
 /* How far along the step the row's multiplier stays on its piece. */
 static double room_of(const Solver *s, const Row *row)
 {
-    const double pull = side_of(row) * row->nu, rise = side_of(row) * row->change;
+    const double signed_nu = side_of(row) * row->nu, rise = side_of(row) * row->change;
     if (row->piece == INSIDE || rise == 0)
         return INFINITY;
     if (abs(row->piece) == BEYOND)
-        return rise < 0 ? larger(0, (pull - row->linear) / -rise) : INFINITY;
-    return larger(0, rise < 0 ? pull / -rise : (slope_of(s, row) - pull) / rise);
+        return rise < 0 ? larger(0, (signed_nu - row->linear) / -rise) : INFINITY;
+    return larger(0, rise < 0 ? signed_nu / -rise : (slope_of(s, row) - signed_nu) / rise);
 }
 
 static void leave_piece(Row *row)
@@ -53,19 +56,20 @@ static bool restart_if_needed(Solver *s)
         row->piece = row->piece * row->nu > 0 ? first_piece(row, side_of(row)) : INSIDE;
         row->nu = 0;
     }
-    roll_out_unconstrained(s);
+    smpc__roll_out_unconstrained(s);
     return true;
 }
 
 /* A state that is out of bounds over several steps is mostly mended by its worst step alone. */
 static bool is_peak(const Solver *s, const Row *row)
 {
-    for (int slot = row->slot - s->stride; slot <= row->slot + s->stride; slot += 2 * s->stride)
+    for (int slot = row->slot - s->stride; slot <= row->slot + s->stride; slot += 2 * s->stride) {
         if (slot >= 0 && slot < s->slots && s->row_at[slot] >= 0) {
             const Row *neighbour = &s->rows[s->row_at[slot]];
             if (neighbour->nu == 0 && neighbour->error > row->error)
                 return false;
         }
+    }
     return true;
 }
 
@@ -73,12 +77,13 @@ static bool is_peak(const Solver *s, const Row *row)
 static void take_rows_in(Solver *s)
 {
     bool any = false;
-    for (Row *row = s->rows; row < s->rows + s->row_count; row++)
+    for (Row *row = s->rows; row < s->rows + s->row_count; row++) {
         if (row->piece == INSIDE && row->error > 1 && violation_of(s, row) > 0 &&
             (row->bounds_input || is_peak(s, row))) {
             row->piece = first_piece(row, s->value[row->slot] > row->upper ? 1 : -1);
             any = true;
         }
+    }
     for (Row *row = s->rows; !any && row < s->rows + s->row_count; row++)
         row->level = smaller(s->settings.alpha * row->level, highest_level(s, row));
 }
@@ -93,51 +98,51 @@ static bool many_gave_way(const Solver *s)
 
 static double budget(const Solver *s)
 {
-    return PATH_COST * recursion_cost(s, s->size.horizon);
+    return PATH_COST * smpc__recursion_cost(s, s->size.horizon);
 }
 
 /* It takes about one step for each row that is still changing. */
-bool ascent_can_settle(const Solver *s, int changes)
+bool smpc__ascent_can_settle(const Solver *s, int changes)
 {
-    return changes * s->last_effort <= budget(s);
+    return changes * s->run.last_effort <= budget(s);
 }
 
-Ending ascend(Solver *s)
+Ending smpc__ascend(Solver *s)
 {
-    const double limit = s->effort + budget(s);
-    for (bool whole = !restart_if_needed(s); s->effort < limit && !many_gave_way(s);) {
+    const double limit = s->run.effort + budget(s);
+    for (bool whole = !restart_if_needed(s); s->run.effort < limit && !many_gave_way(s);) {
         if (whole) {
-            admit_violated(s, 0, entry_level(s));
-            const Ending ending = termination(s, worst_error(s));
+            smpc__admit_violated(s, 0, entry_level(s));
+            const Ending ending = smpc__termination(s, smpc__worst_error(s));
             if (ending != RUNNING)
                 return ending;
             take_rows_in(s);
-        } else if (out_of_time(s)) {
+        } else if (smpc__out_of_time(s)) {
             return STOPPED;
         }
         for (Row *row = s->rows; row < s->rows + s->row_count; row++) {
             row->y = row->piece == INSIDE ? 0 : row->nu;
-            model_row(row, s->value[row->slot]);
+            smpc__model_row(row, s->value[row->slot]);
         }
-        drop_idle_rows(s);
-        s->iterations++;
-        if (!solve_for_step(s)) {
-            if (!shrink_bound(s))
+        smpc__drop_idle_rows(s);
+        s->run.iterations++;
+        if (!smpc__solve_for_step(s)) {
+            if (!smpc__shrink_bound(s))
                 return STOPPED;
-            whole = s->refining = false;
+            whole = s->run.refining = false;
             continue;
         }
         double room = INFINITY;
         for (const Row *row = s->rows; row < s->rows + s->row_count; row++)
             room = smaller(room, room_of(s, row));
-        const double length = room < 1 ? room : smaller(room, dual_step_length(s));
+        const double length = room < 1 ? room : smaller(room, smpc__dual_step_length(s));
         whole = length < room;
         for (Row *row = s->rows; !whole && row < s->rows + s->row_count; row++)
             if (room_of(s, row) <= room * (1 + 1e-9))
                 leave_piece(row);
         if (length > 0)
-            take_step(s, length);
-        s->refining = false;
+            smpc__take_step(s, length);
+        s->run.refining = false;
     }
     return CYCLING;
 }

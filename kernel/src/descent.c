@@ -6,7 +6,8 @@
  */
 #include "iteration.h"
 
-/* Weights start light and grow slowly, since heavy ones make the line search's steps short. */
+/* Weights start light and grow slowly, since heavy ones make the line search's steps short. The
+ * values were chosen by hand. */
 static const double FIRST_LEVEL = 10, LAST_ENTRY_LEVEL = 1e6, ENTRY_GROWTH = 3, GROWTH = 10;
 
 typedef struct {
@@ -21,20 +22,23 @@ static inline Envelope envelope(const Solver *s, const Row *row, double value)
     const double above = row->y + rho * (value - row->upper);
     const double below = rho * (row->lower - value) - row->y;
     const int side = above > below ? 1 : -1;
-    const double pull = larger(above, below), slope = slope_of(s, row);
-    if (pull <= 0)
-        return (Envelope){INSIDE, 0, 0};
-    if (pull <= slope)
-        return (Envelope){side * AT_BOUND, side * pull, rho};
+    const double signed_nu = larger(above, below), slope = slope_of(s, row);
+    if (signed_nu <= 0)
+        return (Envelope){.piece = INSIDE, .multiplier = 0, .weight = 0};
+    if (signed_nu <= slope)
+        return (Envelope){.piece = side * AT_BOUND, .multiplier = side * signed_nu, .weight = rho};
     const double share = row->curvature / (rho + row->curvature);
-    return (Envelope){side * BEYOND, side * (slope + share * (pull - slope)), share * rho};
+    return (Envelope){.piece = side * BEYOND,
+                      .multiplier = side * (slope + share * (signed_nu - slope)),
+                      .weight = share * rho};
 }
 
 /* The plan is stationary for ν all along the step, so the cost's own slope is -νᵀ G step. */
 static double slope_along(const Solver *s, double length, double *curvature, int *changes)
 {
     double slope = 0;
-    *curvature = 0, *changes = 0;
+    *curvature = 0;
+    *changes = 0;
     for (const Row *row = s->rows; row < s->rows + s->row_count; row++) {
         const double step = s->step[row->slot], change = row->change;
         const Envelope e = envelope(s, row, s->value[row->slot] + length * step);
@@ -55,8 +59,10 @@ static double line_search(const Solver *s, bool *exact)
     if (*exact || slope <= 0)
         return 1;
     const double first = slope_along(s, 0, &ignored, &changes);
-    if (!(first < 0))
-        return *exact = true, 1;
+    if (!(first < 0)) {
+        *exact = true;
+        return 1;
+    }
     for (int i = 0; i < 60 && fabs(slope) > -1e-6 * first; i++) {
         *(slope > 0 ? &high : &low) = length;
         const double newton = length - slope / curvature;
@@ -76,7 +82,9 @@ static bool linearise(Solver *s, int *changes)
         const Envelope e = envelope(s, row, s->value[row->slot]);
         const double rho = row->level * row->stiffness;
         *changes += row->piece != e.piece;
-        row->piece = e.piece, row->weight = e.weight, row->force = e.multiplier - row->nu;
+        row->piece = e.piece;
+        row->weight = e.weight;
+        row->force = e.multiplier - row->nu;
         remaining += row->force * row->force / rho;
         moved += (e.multiplier - row->y) * (e.multiplier - row->y) / rho;
         within_tolerance &= fabs(row->force) <= row->stiffness * row->precision;
@@ -95,44 +103,44 @@ static void update_multipliers(Solver *s)
     }
 }
 
-Ending descend(Solver *s)
+Ending smpc__descend(Solver *s)
 {
     double level = smaller(FIRST_LEVEL, entry_level(s));
-    drop_all_rows(s);
-    roll_out_unconstrained(s);
-    admit_violated(s, 0, level);
+    smpc__drop_all_rows(s);
+    smpc__roll_out_unconstrained(s);
+    smpc__admit_violated(s, 0, level);
     for (bool exact = false;;) {
-        const Ending ending = termination(s, worst_error(s));
+        const Ending ending = smpc__termination(s, smpc__worst_error(s));
         if (ending != RUNNING)
             return ending;
 
         int changes;
         if (linearise(s, &changes) || exact) {
-            if (!s->refining && certifies_infeasibility(s, true))
+            if (!s->run.refining && smpc__certifies_infeasibility(s, true))
                 return CERTIFIED;
             update_multipliers(s);
-            level = smaller(ENTRY_GROWTH * level, smaller(LAST_ENTRY_LEVEL, s->bound));
+            level = smaller(ENTRY_GROWTH * level, smaller(LAST_ENTRY_LEVEL, s->run.bound));
             linearise(s, &changes);
         }
         const bool steady = exact && changes == 0;
-        drop_idle_rows(s);
-        s->iterations++;
-        if (!step_by_recursion(s)) {
-            if (!shrink_bound(s))
+        smpc__drop_idle_rows(s);
+        s->run.iterations++;
+        if (!smpc__step_by_recursion(s)) {
+            if (!smpc__shrink_bound(s))
                 return STOPPED;
-            s->refining = exact = false;
+            s->run.refining = exact = false;
             continue;
         }
-        admit_violated(s, 1, level);
+        smpc__admit_violated(s, 1, level);
         double length = line_search(s, &exact);
-        if (steady && exact && (length = dual_step_length(s)) > 1) {
-            take_step(s, length);
+        if (steady && exact && (length = smpc__dual_step_length(s)) > 1) {
+            smpc__take_step(s, length);
             for (Row *row = s->rows; row < s->rows + s->row_count; row++)
                 row->y = row->nu;
-            admit_violated(s, 0, level);
+            smpc__admit_violated(s, 0, level);
             exact = false;
         } else {
-            take_step(s, length);
+            smpc__take_step(s, length);
         }
     }
 }

@@ -5,7 +5,7 @@
 #include "iteration.h"
 
 /* gradient += amount * (the row of G) */
-void add_to_gradient(Solver *s, const Row *row, double amount)
+void smpc__add_to_gradient(Solver *s, const Row *row, double amount)
 {
     double *gradient = s->gradient + (size_t)row->stage * s->width;
     const int index = row->slot - row->stage * s->stride;
@@ -26,21 +26,24 @@ static int later(int a, int b)
 static void collect_weights(Solver *s)
 {
     int dropped = -1;
-    for (int i = 0; i < s->weighted_count; i++) {
-        const int slot = s->weighted_slots[i];
-        if (s->row_at[slot] < 0)
-            s->weight[slot] = 0, dropped = later(dropped, slot);
+    for (int i = 0; i < s->recursion.weighted_count; i++) {
+        const int slot = s->recursion.weighted_slots[i];
+        if (s->row_at[slot] < 0) {
+            s->recursion.weight[slot] = 0;
+            dropped = later(dropped, slot);
+        }
     }
     if (dropped >= 0)
-        s->last_stale = later(s->last_stale, dropped / s->stride);
-    s->weighted_count = 0, s->last_weighted = -1;
+        s->recursion.last_stale = later(s->recursion.last_stale, dropped / s->stride);
+    s->recursion.weighted_count = 0;
+    s->recursion.last_weighted = -1;
     for (const Row *row = s->rows; row < s->rows + s->row_count; row++) {
-        if (s->weight[row->slot] != row->weight)
-            s->last_stale = later(s->last_stale, row->stage);
-        s->weight[row->slot] = row->weight;
+        if (s->recursion.weight[row->slot] != row->weight)
+            s->recursion.last_stale = later(s->recursion.last_stale, row->stage);
+        s->recursion.weight[row->slot] = row->weight;
         if (row->weight != 0) {
-            s->weighted_slots[s->weighted_count++] = row->slot;
-            s->last_weighted = later(s->last_weighted, row->stage);
+            s->recursion.weighted_slots[s->recursion.weighted_count++] = row->slot;
+            s->recursion.last_weighted = later(s->recursion.last_weighted, row->stage);
         }
     }
 }
@@ -48,28 +51,29 @@ static void collect_weights(Solver *s)
 static bool refactor(Solver *s)
 {
     collect_weights(s);
-    if (s->last_stale > s->last_weighted)
-        s->last_stale = s->last_weighted;
-    for (; s->last_stale >= 0; s->last_stale--) {
-        const int k = s->last_stale;
+    if (s->recursion.last_stale > s->recursion.last_weighted)
+        s->recursion.last_stale = s->recursion.last_weighted;
+    for (; s->recursion.last_stale >= 0; s->recursion.last_stale--) {
+        const int k = s->recursion.last_stale;
         const double *next = k < s->size.horizon ? factor_at(s, k + 1)->cost_to_go : NULL;
-        if (!s->isa->factor(s, k, next, s->weight + (size_t)k * s->stride, &s->stages[k].weighted))
+        if (!s->isa->factor(s, k, next, s->recursion.weight + (size_t)k * s->stride,
+                            &s->stages[k].weighted))
             return false;
     }
     return true;
 }
 
 /* The paper's bound b falls when rounding error is what stands in the way. False once b < 1. */
-bool shrink_bound(Solver *s)
+bool smpc__shrink_bound(Solver *s)
 {
     double highest = 0;
     for (const Row *row = s->rows; row < s->rows + s->row_count; row++)
         if (row->weight != 0 && !row->bounds_input)
             highest = larger(highest, row->level);
-    s->bound = s->settings.tau * (highest > 0 ? smaller(s->bound, highest) : s->bound);
+    s->run.bound = s->settings.tau * (highest > 0 ? smaller(s->run.bound, highest) : s->run.bound);
     for (Row *row = s->rows; row < s->rows + s->row_count; row++)
         row->level = smaller(row->level, highest_level(s, row));
-    return s->bound >= 1;
+    return s->run.bound >= 1;
 }
 
 static void roll_out(Solver *s, int last)
@@ -77,38 +81,39 @@ static void roll_out(Solver *s, int last)
     memcpy(s->value, s->initial_state, s->padded_n * sizeof(double));
     s->isa->forward(s, whole_horizon(s), last, s->free_feedforward,
                     s->has_offset ? s->offset : NULL, s->value);
-    s->rolled_out = true, s->refining = false;
+    s->run.rolled_out = true;
+    s->run.refining = false;
 }
 
-void roll_out_unconstrained(Solver *s)
+void smpc__roll_out_unconstrained(Solver *s)
 {
-    s->last_weighted = -1;
+    s->recursion.last_weighted = -1;
     roll_out(s, -1);
 }
 
 /* The first x-update of a solve: the whole plan, from the measured state. */
-bool solve_afresh(Solver *s)
+bool smpc__solve_afresh(Solver *s)
 {
     for (Row *row = s->rows; row < s->rows + s->row_count; row++) {
         row->nu = 0;
-        model_row(row, 0);
+        smpc__model_row(row, 0);
     }
-    if (s->row_count && responses_are_quicker(s)) {
-        roll_out_unconstrained(s);
-        if (step_from_responses(s)) {
-            take_step(s, 1);
+    if (s->row_count && smpc__responses_are_quicker(s)) {
+        smpc__roll_out_unconstrained(s);
+        if (smpc__step_from_responses(s)) {
+            smpc__take_step(s, 1);
             return true;
         }
     }
     if (!refactor(s))
         return false;
-    const int last = last_stage_in_play(s);
+    const int last = smpc__last_stage_in_play(s);
     const double *offset = s->has_offset ? s->offset : NULL;
     if (last >= 0) {
         const size_t head = (size_t)(last + 1) * s->width;
         memcpy(s->gradient, s->linear_cost, head * sizeof(double));
         for (const Row *row = s->rows; row < s->rows + s->row_count; row++)
-            add_to_gradient(s, row, row->force);
+            smpc__add_to_gradient(s, row, row->force);
         s->isa->backward(s, last, last < s->size.horizon ? s->free_costate + head : NULL, offset);
     }
     roll_out(s, last);
@@ -119,22 +124,22 @@ bool solve_afresh(Solver *s)
 
 /* Any later x-update: the `step` that answers the rows' forces, and the residuals that the last
  * check left in `gradient` and `defect` if it failed. */
-bool solve_for_step(Solver *s)
+bool smpc__solve_for_step(Solver *s)
 {
-    return (responses_are_quicker(s) && !s->refining && step_from_responses(s)) ||
-           step_by_recursion(s);
+    return (smpc__responses_are_quicker(s) && !s->run.refining && smpc__step_from_responses(s)) ||
+           smpc__step_by_recursion(s);
 }
 
-bool step_by_recursion(Solver *s)
+bool smpc__step_by_recursion(Solver *s)
 {
     if (!refactor(s))
         return false;
-    const int last = s->refining ? s->size.horizon : last_stage_in_play(s);
-    if (!s->refining)
+    const int last = s->run.refining ? s->size.horizon : smpc__last_stage_in_play(s);
+    if (!s->run.refining)
         memset(s->gradient, 0, (size_t)(last + 1) * s->width * sizeof(double));
     for (const Row *row = s->rows; row < s->rows + s->row_count; row++)
-        add_to_gradient(s, row, row->force);
-    const double *defect = s->refining && !s->rolled_out ? s->defect : NULL;
+        smpc__add_to_gradient(s, row, row->force);
+    const double *defect = s->run.refining && !s->run.rolled_out ? s->defect : NULL;
     s->isa->backward(s, last, NULL, defect);
     memset(s->step, 0, s->padded_n * sizeof(double));
     s->isa->forward(s, whole_horizon(s), last, NULL, defect, s->step);
@@ -143,10 +148,10 @@ bool step_by_recursion(Solver *s)
     return true;
 }
 
-void take_step(Solver *s, double length)
+void smpc__take_step(Solver *s, double length)
 {
     s->isa->advance(s, length);
     for (Row *row = s->rows; row < s->rows + s->row_count; row++)
         row->nu += length * row->change;
-    s->rolled_out = s->refining = false;
+    s->run.rolled_out = s->run.refining = false;
 }

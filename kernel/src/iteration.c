@@ -1,4 +1,8 @@
-/* Algorithm 1 of the paper: ADMM with a weight for each row, which grows while it is active. */
+/* The primal-dual active-set method. It is Algorithm 1 of the SuperADMM paper near its limit, where
+ * an active row's weight is very large and an inactive row's is zero.
+ *
+ * The constants of this file were chosen by hand. They decide how soon another method takes over,
+ * and not what the answer is. */
 #include "iteration.h"
 
 static const double LONGEST_DUAL_STEP = 1e6;
@@ -15,10 +19,11 @@ enum { CROWD = 4 };
 
 /* The x-update's term for one row: y + ρ (value - z), with z on the bound. Off the bound the
  * penalty is smooth, and enters as it is; this is the limit of the paper's shrinking weight. */
-void model_row(Row *row, double value)
+void smpc__model_row(Row *row, double value)
 {
     if (row->piece == INSIDE) {
-        row->weight = 0, row->force = -row->nu;
+        row->weight = 0;
+        row->force = -row->nu;
         return;
     }
     row->weight = abs(row->piece) == AT_BOUND ? row->level * row->stiffness : row->curvature;
@@ -30,7 +35,7 @@ void model_row(Row *row, double value)
 static void project(const Solver *s, Row *row, double value)
 {
     const int side = side_of(row);
-    const double pull = side * row->nu;
+    const double signed_nu = side * row->nu;
     switch (abs(row->piece)) {
     case BEYOND:
         row->y = side * row->linear;
@@ -39,9 +44,9 @@ static void project(const Solver *s, Row *row, double value)
         break;
     case AT_BOUND:
         row->y = row->nu;
-        if (pull > slope_of(s, row))
+        if (signed_nu > slope_of(s, row))
             row->piece = side * BEYOND;
-        else if (pull < 0)
+        else if (signed_nu < 0)
             row->piece = row->lower == row->upper ? -side * AT_BOUND : INSIDE;
         break;
     default:
@@ -55,7 +60,7 @@ static void project(const Solver *s, Row *row, double value)
 
 /* With the same rows active, a step is an ascent direction of the dual function. Following it to
  * the top, or until a multiplier leaves its range, saves the many steps of a slow mode. */
-double dual_step_length(const Solver *s)
+double smpc__dual_step_length(const Solver *s)
 {
     double slope = 0, curvature = 0, longest = LONGEST_DUAL_STEP, error = 0;
     for (const Row *row = s->rows; row < s->rows + s->row_count; row++) {
@@ -71,10 +76,11 @@ double dual_step_length(const Solver *s)
         const double excess = s->value[row->slot] - bound_of(row, row->piece);
         slope += change * excess;
         error = larger(error, fabs(excess) / row->precision);
-        const double pull = row->piece * row->nu, rise = row->piece * change;
-        longest = smaller(longest, rise < 0 ? pull / -rise : (slope_of(s, row) - pull) / rise);
+        const double signed_nu = row->piece * row->nu, rise = row->piece * change;
+        longest =
+            smaller(longest, rise < 0 ? signed_nu / -rise : (slope_of(s, row) - signed_nu) / rise);
     }
-    if (s->refining || error < NOISE / 10 || !(slope > 2 * curvature))
+    if (s->run.refining || error < NOISE / 10 || !(slope > 2 * curvature))
         return 1;
     return larger(1, curvature > 0 ? smaller(longest, slope / curvature) : longest);
 }
@@ -83,11 +89,12 @@ double dual_step_length(const Solver *s)
 static bool rows_conflict(const Solver *s)
 {
     bool strained = false, releasing = false;
-    for (const Row *row = s->rows; row < s->rows + s->row_count; row++)
+    for (const Row *row = s->rows; row < s->rows + s->row_count; row++) {
         if (abs(row->piece) == AT_BOUND) {
             strained |= fabs(s->value[row->slot] - bound_of(row, row->piece)) > 1e-3 * row->unit;
             releasing |= row->piece * row->nu < 0;
         }
+    }
     return strained && releasing;
 }
 
@@ -97,7 +104,7 @@ static bool overcrowded(const Solver *s)
     int firm = 0;
     for (const Row *row = s->rows; row < s->rows + s->row_count; row++)
         firm += abs(row->piece) != BEYOND && row->linear > 0;
-    return firm > s->size.m * (last_stage_in_play(s) + 1);
+    return firm > s->size.m * (smpc__last_stage_in_play(s) + 1);
 }
 
 /* Returns how many rows changed their piece, and the last stage that has one. */
@@ -124,38 +131,39 @@ static void update_weights(Solver *s, bool slow, int last_changed)
 {
     for (Row *row = s->rows; row < s->rows + s->row_count; row++) {
         if (row->kept && row->piece != INSIDE && (slow || row->stage <= last_changed)) {
-            const double ceiling = slow ? highest_level(s, row) : smaller(WORKING_LEVEL, s->bound);
+            const double ceiling =
+                slow ? highest_level(s, row) : smaller(WORKING_LEVEL, s->run.bound);
             row->level = larger(row->level, smaller(s->settings.alpha * row->level, ceiling));
         }
-        model_row(row, s->value[row->slot]);
+        smpc__model_row(row, s->value[row->slot]);
     }
 }
 
 /* Starts from the last step's rows, which are a guess, or from those of the central path. It gives
  * up, as CYCLING, when the number of rows that change stops falling. */
-Ending iterate(Solver *s, bool from_guess)
+Ending smpc__iterate(Solver *s, bool from_guess)
 {
-    s->iterations++;
-    if (!solve_afresh(s))
+    s->run.iterations++;
+    if (!smpc__solve_afresh(s))
         return CYCLING;
     double last_worst = INFINITY;
     int fewest_changes = s->slots, setbacks_left = from_guess ? 2 : 1, stalls = 0, spreads = 0;
     for (;;) {
-        admit_violated(s, 0, entry_level(s));
-        const double worst = worst_error(s);
-        const Ending ending = termination(s, worst);
+        smpc__admit_violated(s, 0, entry_level(s));
+        const double worst = smpc__worst_error(s);
+        const Ending ending = smpc__termination(s, worst);
         if (ending != RUNNING)
             return ending;
         if (from_guess && overcrowded(s))
-            return ascent_can_settle(s, s->row_count / CROWD) ? CYCLING : SWAMPED;
+            return smpc__ascent_can_settle(s, s->row_count / CROWD) ? CYCLING : MANY_CHANGES;
 
         int last_changed = -1;
         const bool conflict = rows_conflict(s);
         const int changes = project_rows(s, conflict, &last_changed);
         const bool slow = changes == 0 && worst > 1 && worst > SLOW * last_worst;
-        if (from_guess && !ascent_can_settle(s, changes)) {
+        if (from_guess && !smpc__ascent_can_settle(s, changes)) {
             if (conflict || (changes >= fewest_changes && ++spreads > MOST_SPREADS))
-                return SWAMPED;
+                return MANY_CHANGES;
             fewest_changes = changes;
         } else if (changes > 0 && changes < fewest_changes) {
             fewest_changes = changes;
@@ -165,10 +173,10 @@ Ending iterate(Solver *s, bool from_guess)
         last_worst = changes ? INFINITY : worst;
 
         update_weights(s, slow, last_changed);
-        drop_idle_rows(s);
-        s->iterations++;
-        if (!solve_for_step(s))
+        smpc__drop_idle_rows(s);
+        s->run.iterations++;
+        if (!smpc__solve_for_step(s))
             return CYCLING;
-        take_step(s, changes ? 1 : dual_step_length(s));
+        smpc__take_step(s, changes ? 1 : smpc__dual_step_length(s));
     }
 }
