@@ -24,6 +24,7 @@ class Trial:
     plant: int
     distance: float
     status: str
+    method: str
     iterations: int
     microseconds: float
     error: float  # as a share of the largest input bound; NaN where DAQP has no answer
@@ -67,12 +68,18 @@ def run(args: argparse.Namespace) -> int:
         f"\n{len(wrong)} of {len(trials)} steps were wrong. A feasible step must be solved within"
     )
     print(f"{accuracy:g} of DAQP's input, and an infeasible one relaxed.\n")
+    methods = Counter(trial.method for trial in trials)
+    print(f"Methods: {output.shares(methods)}.\n")
     histogram = {
         distance: dict(sorted(Counter(trial.iterations for trial in group).items()))
         for distance, group in by_distance.items()
     }
     results = {"seed": args.seed, "formulation": args.formulation, "results": rows}
-    details = {"histogram": histogram, "wrong": [asdict(trial) for trial in wrong]}
+    details = {
+        "methods": methods,
+        "histogram": histogram,
+        "wrong": [asdict(trial) for trial in wrong],
+    }
     output.write_json(args.output / "convergence.json", results | details)
     _plot(histogram, args.formulation, args.output / "convergence.png")
     return 1 if wrong else 0
@@ -93,7 +100,15 @@ def plant_trials(formulation: str, seed: int, plant: int, directions: int) -> It
         u = exact.first_input(distance * edge, rest) if distance < 1 else None
         error = np.nan if u is None else np.abs(result.u - u).max() / problem.limits.upper.max()
         time = result.solve_time * 1e6
-        yield Trial(plant, distance, str(result.status), result.iterations, time, float(error))
+        yield Trial(
+            plant,
+            distance,
+            str(result.status),
+            result.method,
+            result.iterations,
+            time,
+            float(error),
+        )
 
 
 def _row(distance: float, trials: Sequence[Trial], accuracy: float) -> dict[str, Any]:

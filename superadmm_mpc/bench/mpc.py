@@ -1,6 +1,7 @@
 """`bench mpc`: our formulations and the peers, on the same recorded closed loops in one run."""
 
 import argparse
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -25,7 +26,6 @@ _COLUMNS = {
     "worst_us": "worst µs",
     "mean_iterations": "iterations",
     "most_iterations": "at most",
-    "safeguarded": "safeguarded",
     "failures": "failures",
     "error": "error",
 }
@@ -78,14 +78,18 @@ def run(args: argparse.Namespace) -> int:
     ]
     print(output.table(list(_COLUMNS.values()), ([row[key] for key in _COLUMNS] for row in rows)))
     print("\nThe error is the largest among solved steps, as a share of the largest exact input.")
-    print("A safeguarded step of sparse or condensed was finished by our interior-point method.")
+    methods = list(method_counts(rows))
+    if methods:
+        print("\nThe method that finished each step:\n")
+        shares = ([each["group"], each["ours"], output.shares(each["steps"])] for each in methods)
+        print(output.table(["workloads", "ours", "methods"], shares))
     ratios = list(time_ratios(rows))
     if ratios:
         print("\nThe peer's time over ours, as geometric means. Above 1, we are faster.\n")
         header = ["workloads", "ours", "peer", "mean step", "p99", "worst step"]
         print(output.table(header, (list(ratio.values()) for ratio in ratios)), end="\n\n")
     results = {"seed": args.seed, "replays": args.replays, "results": rows, "ratios": ratios}
-    output.write_json(args.output / "mpc.json", results)
+    output.write_json(args.output / "mpc.json", results | {"methods": methods})
     _plot(rows, "states", "horizon", args.output / "mpc_states.png")
     _plot(rows, "horizon", "states", args.output / "mpc_horizon.png")
     return 0
@@ -107,6 +111,13 @@ def time_ratios(rows: Sequence[Row]) -> Iterator[Row]:
                 }
 
 
+def method_counts(rows: Sequence[Row]) -> Iterator[Row]:
+    """For each group and formulation: how many steps each method finished."""
+    for (group, solver), runs in output.grouped(rows, "group", "solver").items():
+        if steps := sum((Counter(run["methods"]) for run in runs), Counter[str]()):
+            yield {"group": group, "ours": solver, "steps": steps}
+
+
 def _rows(subject: Subject, args: argparse.Namespace) -> Iterator[Row]:
     with measure.one_thread():
         workload = record(subject, args.seed, args.steps)
@@ -121,7 +132,7 @@ def _rows(subject: Subject, args: argparse.Namespace) -> Iterator[Row]:
             solver = PEERS[name](workload.problem) if name in PEERS else subject.controller(name)
         solvers.append(solver)
     replays = replay(solvers, workload, args.replays)
-    for (name, variant), solver, steps in zip(entrants, solvers, replays, strict=True):
+    for (name, variant), steps in zip(entrants, replays, strict=True):
         yield {
             "workload": subject.name,
             "group": subject.group,
@@ -131,15 +142,9 @@ def _rows(subject: Subject, args: argparse.Namespace) -> Iterator[Row]:
             "horizon": subject.spec.horizon,
             "solver": f"{name} {variant}" if variant else name,
             **steps.summary(),
-            "safeguarded": _safeguarded(solver, args.replays),
             "step_us": steps.microseconds,
             "step_iterations": steps.iterations.astype(int),
         }
-
-
-def _safeguarded(solver: object, replays: int) -> int | None:
-    count = getattr(getattr(solver, "solver", None), "safeguarded_steps", None)
-    return None if count is None else int(count) // replays
 
 
 def _plot(rows: Sequence[Row], varied: str, fixed: str, path: Path) -> None:

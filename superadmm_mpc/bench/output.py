@@ -54,6 +54,13 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join("| " + " | ".join(map(str.ljust, line, widths)) + " |" for line in lines)
 
 
+def shares(counts: Mapping[str, int]) -> str:
+    """Such as "active_set 97.5%, interior_point 2.5%", the largest first."""
+    total = sum(counts.values())
+    ranked = sorted(counts.items(), key=lambda item: -item[1])
+    return ", ".join(f"{name} {100 * count / total:.3g}%" for name, count in ranked)
+
+
 def write_json(path: Path, results: Mapping[str, object]) -> None:
     """Write the results after the command and the machine. Numbers not finite become null."""
     document = {"command": sys.argv[1:], "machine": machine(), **results}

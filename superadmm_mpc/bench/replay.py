@@ -2,6 +2,7 @@
 
 import argparse
 import os
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from superadmm_mpc.bench.output import add_output_argument
 from superadmm_mpc.bench.peers import Peer
 from superadmm_mpc.bench.workloads import Workload
 from superadmm_mpc.control.controller import Controller
+from superadmm_mpc.control.result import StepResult
 
 FORMULATIONS = ("riccati", "sparse", "condensed")
 _INSTRUCTION_SET = "SUPERADMM_MPC_ISA"
@@ -29,6 +31,7 @@ class Replay:
     iterations: Array
     solved: Mask
     error: Array  # as a share of the workload's largest exact input
+    methods: Counter[str]  # how many steps each of ours finished; empty for a peer
 
     def summary(self) -> dict[str, Any]:
         time = measure.summarise(self.microseconds)
@@ -40,25 +43,27 @@ class Replay:
             "most_iterations": int(self.iterations.max()),
             "failures": int((~self.solved).sum()),
             "error": measure.summarise(self.error[self.solved])["max"],
+            "methods": dict(self.methods.most_common()),
         }
 
 
 def replay(solvers: Sequence[Controller | Peer], workload: Workload, replays: int) -> list[Replay]:
     """The solvers take turns, so that a slow spell of the machine does not fall on one of them."""
     with measure.one_thread():
-        logs = np.array([[_run(solver, workload) for solver in solvers] for _ in range(replays)])
+        runs = [[_run(solver, workload) for solver in solvers] for _ in range(replays)]
+    logs = np.array([[log for log, _ in turn] for turn in runs])
     largest = np.abs(workload.inputs).max() or 1.0
     # A step gets its best time, and its worst of everything else.
     return [
-        Replay(least[0] / 1e3, most[1], least[2] > 0, most[3] / largest)
-        for least, most in zip(logs.min(axis=0), logs.max(axis=0), strict=True)
+        Replay(least[0] / 1e3, most[1], least[2] > 0, most[3] / largest, methods)
+        for least, most, (_, methods) in zip(logs.min(0), logs.max(0), runs[0], strict=True)
     ]
 
 
-def _run(solver: Controller | Peer, workload: Workload) -> Array:
-    """From cold: each step's nanoseconds, iterations, success and error."""
+def _run(solver: Controller | Peer, workload: Workload) -> tuple[Array, Counter[str]]:
+    """From cold: each step's nanoseconds, iterations, success and error; and the methods used."""
     calls = list(zip(workload.states, workload.previous_inputs, workload.inputs, strict=True))
-    log = np.empty((4, len(calls)))
+    log, methods = np.empty((4, len(calls))), Counter[str]()
     step = solver.step
     solver.reset()
     for index, (x, previous, exact) in enumerate(calls):
@@ -68,7 +73,9 @@ def _run(solver: Controller | Peer, workload: Workload) -> Array:
         elapsed = perf_counter_ns() - start
         solved = result.status == "solved"
         log[:, index] = elapsed, result.iterations, solved, np.abs(u - exact).max()
-    return log
+        if isinstance(result, StepResult):
+            methods[result.method] += 1
+    return log, methods
 
 
 def add_common_arguments(parser: argparse.ArgumentParser) -> None:

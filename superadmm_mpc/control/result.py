@@ -13,6 +13,8 @@ from superadmm_mpc.solvers import protocol
 # What gives a record its meaning: the problem, its vectors at that step, and the estimate [x; w].
 Context = tuple[Transcription, StageVectors, Array | None]
 
+_METHODS = {method.value: method.name.lower() for method in protocol.Method}
+
 
 class Status(str, Enum):
     """Where an input came from. Each compares equal to its string."""
@@ -43,6 +45,11 @@ class StepResult:
 
     def __repr__(self) -> str:
         return f"StepResult(u={self.u}, status='{self.status}', iterations={self.iterations})"
+
+    @property
+    def method(self) -> str:
+        """Which method finished the solve, such as "active_set"; "none" if `u` is from no solve."""
+        return _METHODS[int(self._record[protocol.METHOD])]
 
     @property
     def iterations(self) -> int:
@@ -125,6 +132,10 @@ class UnsolvedResult(StepResult):
     ) -> None:
         self.u, self.status, self._record, self._context = inputs[0].copy(), status, record, context
         self._states, self._inputs = states, inputs
+
+    @property
+    def method(self) -> str:
+        return _METHODS[protocol.Method.NONE]
 
     @property
     def cost(self) -> float:

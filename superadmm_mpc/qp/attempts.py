@@ -60,7 +60,8 @@ class Attempts:
     def safeguard(self, best: Answer) -> Answer:
         if not needs(best, self.budget, Method.INTERIOR_POINT):
             return best
-        return interior_point(self.program, best, self.judge, self.settings, self.budget)
+        found = interior_point(self.program, best, self.judge, self.settings, self.budget)
+        return best if found is best else found._replace(safeguarded=True)
 
     def read(self, run: Run) -> Answer:
         certificate = self.judge.refute(run.x, run.y) if run.diverged else None
@@ -86,11 +87,11 @@ def retry(
     """Every attempt in turn, for a program that is well scaled already."""
     attempts = Attempts(package, program, program, settings, budget)
     with np.errstate(all="ignore"):  # an iterate that overflows simply fails the check
-        if budget.method is Method.INTERIOR_POINT:  # the package failed on an easier part already
+        if budget.safeguarded:  # the package failed on an easier part already
             best = attempts.read(run)
         else:
             best = attempts.cold(attempts.check(run), iterations)
         best = attempts.safeguard(best)
         if best.status is QPStatus.FAILED:  # its last steps can lose to rounding error too
-            return attempts.check(Run(best.x, best.y, False))
+            return better(best, attempts.check(Run(best.x, best.y, False)))
         return best

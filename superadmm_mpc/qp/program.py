@@ -36,6 +36,7 @@ class Answer(NamedTuple):
     primal: float = np.inf
     dual: float = np.inf
     excess: float = np.inf  # the larger of the residuals, each over its tolerance
+    safeguarded: bool = False  # it is from the interior-point method, and not from the package
 
 
 class Judge(Protocol):

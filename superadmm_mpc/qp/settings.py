@@ -73,5 +73,9 @@ class Budget:
         return perf_counter() - self.started
 
     @property
+    def safeguarded(self) -> bool:
+        return self.method is Method.INTERIOR_POINT
+
+    @property
     def spent(self) -> bool:
         return self.iterations >= self.max_iter or perf_counter() >= self.deadline

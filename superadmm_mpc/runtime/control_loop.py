@@ -42,6 +42,7 @@ class Counts:
     failures: int = 0  # cycles that had a state and still ended in the safe input
     clock_jumps: int = 0
     statuses: Counter[str] = field(default_factory=Counter)
+    methods: Counter[str] = field(default_factory=Counter)
     solve_times: deque[float] = field(default_factory=lambda: deque(maxlen=_KEPT_TIMES))
 
 
@@ -278,6 +279,7 @@ class ControlLoop:
         counts.statuses["safe" if result is None else result.status.value] += 1
         if result is not None:
             counts.failures += result.status == "safe"
+            counts.methods[result.method] += 1
             counts.solve_times.append(result.solve_time)
         age = math.inf if oldest == NEVER else (now - oldest) / SECOND
         self._outlet.report(Cycle(stamp, result, age, seconds, overrun))

@@ -77,6 +77,8 @@ class Health:
             ):
                 values[f"solve time {name} (ms)"] = f"{1e3 * value:.3f}"
         values |= {name: str(count) for name, count in totals.items()}
+        for method, count in self._loop.counts.methods.copy().items():
+            values[f"method {method}"] = str(count)
         for (topic, fault), count in self._drops.counts.copy().items():
             values[f"dropped on {topic}: {fault.value}"] = str(count)
         return Diagnosis(level, "; ".join(errors + warnings) or "controlling", values)

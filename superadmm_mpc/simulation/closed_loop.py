@@ -43,6 +43,7 @@ def record_loop(
             plant,
             result.u,
             status=result.status,
+            method=result.method,
             iterations=result.iterations,
             solve_time=result.solve_time,
             target=mpc.target,

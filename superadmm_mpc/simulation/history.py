@@ -30,6 +30,7 @@ class History:
     y_ref: Array
     u_ref: Array
     status: tuple[str, ...]
+    method: tuple[str, ...]  # empty strings in a run that was heard on the wire
     iterations: Array
     solve_time: Array
     diverged: bool  # the state ran away, which may have ended the run early

@@ -45,6 +45,7 @@ class Metrics:
     limits: dict[str, Limit]  # by "u.force", "du.force", "x.speed", "y.position" or a polytope
     cost: float  # the stage cost summed over the run; inf if it diverged
     statuses: dict[str, int]
+    methods: dict[str, int]
 
     @property
     def violation(self) -> float:
@@ -63,8 +64,13 @@ def measure(run: History) -> Metrics:
         tracking=tracking,
         limits=dict(_limits(run)),
         cost=np.inf if run.diverged else _cost(run, errors),
-        statuses=dict(Counter(filter(None, run.status)).most_common()),
+        statuses=_counts(run.status),
+        methods=_counts(run.method),
     )
+
+
+def _counts(names: tuple[str, ...]) -> dict[str, int]:
+    return dict(Counter(filter(None, names)).most_common())
 
 
 def _errors(values: Array, references: Array, angles: Mask) -> Array:

@@ -38,6 +38,7 @@ class Recorder:
         # Packed, since an object for each period would take ten times the memory.
         self._columns: dict[str, array[float]] = defaultdict(lambda: array("d"))
         self._statuses: list[str] = []
+        self._methods: list[str] = []
         self._plant: Plant | None = None
 
     def add(self, plant: Plant, u: ArrayLike, **solver: Any) -> None:
@@ -54,6 +55,7 @@ class Recorder:
         *,
         applied: ArrayLike | None = None,
         status: object = "",
+        method: str = "",
         iterations: float = np.nan,
         solve_time: float = np.nan,
         target: tuple[Array, Array, Array] | None = None,
@@ -65,6 +67,7 @@ class Recorder:
         for name, values in {**row, "numbers": (time, iterations, solve_time)}.items():
             self._columns[name].frombytes(np.asarray(values, np.float64).tobytes())
         self._statuses.append(str(status))
+        self._methods.append(method)
 
     def finish(self) -> Run:
         if not self._statuses:
@@ -89,6 +92,7 @@ class Recorder:
             y_ref=y_ref,
             u_ref=u_ref,
             status=tuple(self._statuses),
+            method=tuple(self._methods),
             iterations=iterations,
             solve_time=solve_time,
             diverged=bool(plant and plant.diverged) or grows_exponentially(columns["x"]),

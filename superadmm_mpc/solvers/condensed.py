@@ -16,9 +16,10 @@ from superadmm_mpc.solvers.package_solver import (
     RUN_ITERATIONS,
     Correction,
     PackageSolver,
+    method_of,
 )
 from superadmm_mpc.solvers.prestabilised import ClosedLoop
-from superadmm_mpc.solvers.protocol import USABLE_RESIDUAL
+from superadmm_mpc.solvers.protocol import USABLE_RESIDUAL, Method
 
 _CONDENSED_AT_SETUP = 2_000_000  # entries of G Z; later rows are condensed when first needed
 _SEARCH_TOLERANCE = 1e-8  # more accuracy is wasted on a working set that may still grow
@@ -58,7 +59,8 @@ class CondensedFormulation:
         if not working.any():
             budget.iterations += 1  # the unconstrained optimum, found to keep every row
             worst = float(np.maximum.reduce(np.maximum(lower, -upper), initial=0.0))
-            return Correction(QPStatus.SOLVED, np.zeros(len(loop.unit)), 0 * y, None, 0.0, worst, 0)
+            plan = np.zeros(len(loop.unit))
+            return Correction(QPStatus.SOLVED, plan, 0 * y, None, 0.0, worst, 0, Method.ACTIVE_SET)
         while True:
             rows, before = working.nonzero()[0], budget.iterations
             answer, e = self._solve_rows(rows, lower[rows], upper[rows], y[rows], settings, budget)
@@ -75,7 +77,10 @@ class CondensedFormulation:
             if worst <= tolerance or budget.spent or (lost and answer.status is QPStatus.FAILED):
                 status = answer.status if worst <= tolerance else QPStatus.FAILED
                 primal = max(answer.primal, worst)
-                return Correction(status, plan, y, None, e.dot(e) / 2, primal, answer.dual)
+                cost = e.dot(e) / 2
+                return Correction(
+                    status, plan, y, None, cost, primal, answer.dual, method_of(answer)
+                )
             # Rows about to be violated join too, so that few passes are needed.
             growth = 3.0 if budget.iterations - before > RUN_ITERATIONS else 0.5
             count = max(int(np.count_nonzero(violation > tolerance)), int(growth * len(rows)))

@@ -10,13 +10,13 @@ import numpy as np
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.problem.natural_units import natural_scaling, relaxed_penalties
 from superadmm_mpc.problem.stages import StageProblem, StageVectors
-from superadmm_mpc.qp.program import Penalties, QPStatus, largest
-from superadmm_mpc.qp.settings import Budget, Method, Settings
-from superadmm_mpc.solvers import protocol
+from superadmm_mpc.qp.program import Answer, Penalties, QPStatus, largest
+from superadmm_mpc.qp.settings import Budget, Settings
 from superadmm_mpc.solvers.prestabilised import ClosedLoop
 from superadmm_mpc.solvers.protocol import (
     HEADER,
     USABLE_RESIDUAL,
+    Method,
     Outcome,
     SolverOptions,
     WarmStart,
@@ -41,6 +41,11 @@ class Correction(NamedTuple):
     cost: float = math.nan  # ½ δᵀ H δ
     primal: float = math.inf
     dual: float = math.inf
+    method: Method = Method.NONE
+
+
+def method_of(answer: Answer) -> Method:
+    return Method.INTERIOR_POINT if answer.safeguarded else Method.ADMM
 
 
 class Formulation(Protocol):
@@ -79,7 +84,7 @@ class PackageSolver(ABC):
         if not (_is_vector(x, self._shapes[0]) and _is_vector(u_prev, self._shapes[1])):
             raise TypeError(f"x and u_prev must be float64 arrays of shapes {self._shapes}")
         if not math.hypot(*x.tolist(), *u_prev.tolist()) < _LARGEST_STATE:
-            record[:HEADER] = 0, budget.elapsed, math.inf, math.inf, math.nan, 0, False, 0
+            record[:HEADER] = 0, budget.elapsed, math.inf, math.inf, math.nan, 0, False, Method.NONE
             return Outcome.FAILED
 
         problem, loop = self._problem, self._loop
@@ -95,7 +100,7 @@ class PackageSolver(ABC):
 
         last = self._last if self._options.warm_start else None
         outcome, step = self._correct(lower, upper, last, budget)
-        self.safeguarded_steps += budget.method is Method.INTERIOR_POINT
+        self.safeguarded_steps += budget.safeguarded
         cost, active = math.nan, 0
         if outcome <= Outcome.INACCURATE:
             m = len(u_prev)
@@ -119,7 +124,7 @@ class PackageSolver(ABC):
             cost,
             active,
             warm,
-            protocol.Method["INTERIOR_POINT" if budget.method is Method.INTERIOR_POINT else "ADMM"],
+            step.method,
         )
         return outcome
 

@@ -8,7 +8,12 @@ from superadmm_mpc.qp.attempts import retry
 from superadmm_mpc.qp.package import Package
 from superadmm_mpc.qp.program import Penalties, Program, QPStatus
 from superadmm_mpc.qp.settings import Budget, Settings
-from superadmm_mpc.solvers.package_solver import RUN_ITERATIONS, Correction, PackageSolver
+from superadmm_mpc.solvers.package_solver import (
+    RUN_ITERATIONS,
+    Correction,
+    PackageSolver,
+    method_of,
+)
 from superadmm_mpc.solvers.prestabilised import ClosedLoop
 
 _DYNAMICS_SCALE = 3.0  # rows that are always active start from a heavier weight
@@ -65,7 +70,14 @@ class SparseFormulation:
         costates = answer.y[rows : rows + len(self._no_costates)]
         cost = x.dot(Px[:count]) / 2
         return Correction(
-            answer.status, plan, answer.y[:rows], costates, cost, answer.primal, answer.dual
+            answer.status,
+            plan,
+            answer.y[:rows],
+            costates,
+            cost,
+            answer.primal,
+            answer.dual,
+            method_of(answer),
         )
 
     def _start(self, last: Correction | None) -> tuple[Array, Array]:

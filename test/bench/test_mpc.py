@@ -25,6 +25,9 @@ def test_every_solver_gives_the_exact_inputs(tmp_path):
     }
     assert all(row["error"] < 1e-3 for row in rows)
     assert all(row["failures"] == 0 for row in rows if row["solver"] == "riccati")
+    for row in rows:
+        is_ours = row["solver"] in ("riccati", "sparse", "condensed")
+        assert sum(row["methods"].values()) == (12 if is_ours else 0)
     assert (tmp_path / "mpc_states.png").exists()
     assert (tmp_path / "mpc_horizon.png").exists()
 
@@ -49,7 +52,7 @@ def test_the_convergence_run_meets_both_sides_of_the_edge(tmp_path):
     [(0.9, "relaxed", 0.0), (0.9, "solved", 1e-5), (1.05, "solved", np.nan)],
 )
 def test_the_convergence_run_notices_a_wrong_step(distance, status, error):
-    assert not Trial(0, distance, status, 1, 1.0, error).is_right(1e-6)
+    assert not Trial(0, distance, status, "admm", 1, 1.0, error).is_right(1e-6)
 
 
 def test_the_scaling_run_covers_each_instruction_set_and_agrees_with_piqp(tmp_path):

@@ -34,6 +34,13 @@ def test_the_level_follows_the_state_from_absent_to_fresh_to_stale():
     assert verdict(health) == (Level.ERROR, cause)
 
 
+def test_the_methods_are_counted():
+    node, _, health = watched(cart(solver={"formulation": "sparse"}))
+    run(node)
+    values = health.diagnose().values
+    assert values["method admm"] == values["solved"] != "0"
+
+
 def test_a_timeout_between_two_reports_is_not_missed():
     node, _, health = watched(cart())
     run(node)

@@ -11,6 +11,7 @@ from scipy.linalg import solve_discrete_are
 
 from superadmm_mpc import ConfigError, Controller, simulate
 from superadmm_mpc.simulation import study
+from superadmm_mpc.simulation.reports.summary import report
 from support.scenarios import DT, lag, mass
 
 A, B = np.array([[1, DT], [0, 1]]), np.array([[DT**2 / 2], [DT]])
@@ -147,3 +148,12 @@ def test_the_progress_bar_shows_only_on_a_terminal(terminal, progress, shown, mo
 def test_a_plant_that_starts_at_its_reference_is_told_what_to_set():
     assert "Nothing moved" in str(simulate(lag(reference={"y": [0]})))
     assert "Nothing moved" not in str(simulate(lag(reference={"y": [1]})))
+
+
+def test_the_methods_are_counted_for_each_run_and_side_by_side():
+    mapping = mass(simulation=SHORT, solver={"formulation": "sparse"})
+    (run,) = simulate(mapping).runs
+    assert run.metrics.methods == {"admm": len(run.time)}
+    assert f"Methods admm {len(run.time)}" in " ".join(report([run]).split())
+    (other,) = simulate(mass(simulation=SHORT, constraints=None, name="free")).runs
+    assert f"method active_set 0 {len(other.time)}" in " ".join(report([run, other]).split())

@@ -7,6 +7,7 @@ from superadmm_mpc import Controller
 from superadmm_mpc.loading import load_spec, revise
 from superadmm_mpc.solvers import make_solver
 from superadmm_mpc.solvers.protocol import Outcome, SolverOptions
+from support.loops import build, cart
 from support.stage_qp import cart_problem, exact, step
 
 pytestmark = pytest.mark.parametrize("formulation", ["sparse", "condensed"])
@@ -21,6 +22,18 @@ def test_steps_that_need_the_safeguard_are_right_and_counted(formulation):
     outcome, _, _, plan = step(solver, CART, FAR)
     assert (outcome, solver.safeguarded_steps) == (Outcome.SOLVED, 1)
     np.testing.assert_allclose(plan, exact(CART, FAR)[0], atol=1e-5)
+
+
+def test_a_result_names_the_method_that_finished_it(formulation):
+    mpc, stuck = (
+        build(cart(solver=each), formulation) for each in ({}, {"alpha": 1, "sigma": 1e9})
+    )
+    assert mpc.step([-3.0, 0.0]).method == "admm"
+    assert stuck.step([-3.0, 0.0]).method == "interior_point"
+    assert mpc.step([np.nan, 0.0]).method == "none"
+    # With no row active, `condensed` does not call the package at all.
+    at_rest = build(cart(reference=None), formulation).step([0.0, 0.0])
+    assert at_rest.method == {"sparse": "admm", "condensed": "active_set"}[formulation]
 
 
 def test_the_package_alone_flies_a_plant_whose_cost_ignores_some_states(formulation):

@@ -118,9 +118,10 @@ def _totals(runs: Sequence[Run]) -> str:
     lines = {"Constraint violation": _violation(runs)}
     if len(runs) == 1:
         lines["Cost"] = text.number(runs[0].metrics.cost)
-    statuses = sum((Counter(run.metrics.statuses) for run in runs), Counter[str]())
-    if statuses:
-        lines["Statuses"] = ", ".join(f"{name} {count:,}" for name, count in statuses.most_common())
+    if statuses := _tally(run.metrics.statuses for run in runs):
+        lines["Statuses"] = statuses
+    if methods := _tally(run.metrics.methods for run in runs):
+        lines["Methods"] = methods
     iterations = _known(run.iterations for run in runs)
     if iterations.size:
         lines["Iterations"] = f"mean {iterations.mean():.1f}, max {iterations.max():.0f}"
@@ -130,6 +131,11 @@ def _totals(runs: Sequence[Run]) -> str:
         share = text.percent(times.max() / runs[0].spec.model.dt)
         lines["Solve time"] = f"p50 {p50}, p99 {p99}, max {most} ({share} of the period)"
     return "\n".join(f"{name:<22}{line}" for name, line in lines.items())
+
+
+def _tally(counts: Iterable[dict[str, int]]) -> str:
+    total = sum(map(Counter, counts), Counter[str]())
+    return ", ".join(f"{name} {count:,}" for name, count in total.most_common())
 
 
 def _violation(runs: Sequence[Run]) -> str:
@@ -186,11 +192,16 @@ def _figure_rows(runs: Sequence[Run]) -> dict[str, list[Figure]]:
     return {name: row for name, row in rows.items() if any(v is not None for v, _ in row)}
 
 
+def _count_rows(label: str, counts: Sequence[dict[str, int]]) -> list[list[str]]:
+    names = dict.fromkeys(name for each in counts for name in each)
+    return [[f"{label} {name}", *(f"{each.get(name, 0):,}" for each in counts)] for name in names]
+
+
 def _side_by_side(runs: Sequence[Run]) -> str:
     rows = [[name, *(show(v) for v, show in row)] for name, row in _figure_rows(runs).items()]
-    for status in dict.fromkeys(name for run in runs for name in run.metrics.statuses):
-        rows.append([f"steps {status}", *(f"{r.metrics.statuses.get(status, 0):,}" for r in runs)])
+    rows += _count_rows("steps", [run.metrics.statuses for run in runs])
     rows.append(["formulation", *(run.formulation for run in runs)])
+    rows += _count_rows("method", [run.metrics.methods for run in runs])
     rows.append(["iterations, max", *(text.number(run.iterations.max()) for run in runs)])
     for name, rank in (("p50", 50), ("p99", 99), ("max", 100)):
         times = (float(np.percentile(run.solve_time, rank)) for run in runs)
