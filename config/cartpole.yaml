@@ -27,6 +27,8 @@ constraints:
   # The linear model holds for small angles only. Soft, so that a knock leaves it solvable.
   y: {min: [null, -0.15], max: [null, 0.15], soft: {linear: 1000, quadratic: 100}}
 reference: {y: [1, 0]}
+# The superadmm package, with states and inputs as variables. Without this line, it is much quicker.
+solver: {formulation: sparse}
 simulation:
   x0: [0, 0, 0.1, 0]
   duration: 5

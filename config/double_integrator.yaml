@@ -18,5 +18,4 @@ constraints:
   u: {min: -1, max: 1}
   x: {min: [null, -0.5], max: [null, 0.5]}
 reference: {y: [1]}
-solver: {formulation: sparse} # the superadmm package, with states and inputs as variables
 simulation: {duration: 5}

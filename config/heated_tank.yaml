@@ -20,7 +20,8 @@ constraints:
   du: {min: -2, max: 2}
 reference: {y: [50]}
 estimator: {measurement_noise: 1e-3, offset_free: input}
-solver: {formulation: condensed} # the superadmm package, with only the inputs as variables
+# The superadmm package, with only the inputs as variables. Without this line, it is much quicker.
+solver: {formulation: condensed}
 simulation:
   duration: 600
   input_gain: 1.2

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 
+from superadmm_mpc import Controller
 from superadmm_mpc.config.reading import parse_value
 from superadmm_mpc.errors import ConfigError
 from superadmm_mpc.loading import revise, spec_from_dict
@@ -189,3 +190,15 @@ def test_sections_with_arrays_can_be_compared():
     )
     assert first == same
     assert first != other
+
+
+@pytest.mark.parametrize("formulation", ["riccati", "sparse", "condensed"])
+def test_a_proximal_weight_of_zero_gives_the_same_input(formulation):
+    def first_input(**settings):
+        mpc = Controller.from_yaml("double_integrator")
+        mpc.update(solver={"formulation": formulation, **settings})
+        result = mpc.step([0.95, 0])
+        assert result.status == "solved"
+        return result.u
+
+    assert first_input(sigma=0) == pytest.approx(first_input(), abs=1e-6)

@@ -8,9 +8,9 @@ from superadmm_mpc.ros import DEFAULT_EXAMPLE
 
 # The formulation, the final outputs, and how near they must be.
 GOALS = {
-    "double_integrator": ("sparse", [1], 1e-3),
+    "double_integrator": ("riccati", [1], 1e-3),
     "afti16": ("riccati", [0, 10], 1e-3),
-    "cartpole": ("riccati", [1, 0], 1e-3),
+    "cartpole": ("sparse", [1, 0], 1e-3),
     "quadcopter": ("riccati", np.eye(12)[2], 3e-3),
     "heated_tank": ("condensed", [50], 0.05),  # its thermometer's noise is 0.02
     "vehicle": ("riccati", [0], 1e-3),

@@ -206,13 +206,16 @@ class SolverSection(Section):
     alpha: Number | None = Field(
         None, ge=1, description="The paper's α: the factor by which a row's weight changes."
     )
-    sigma: Positive | None = Field(None, description="The paper's σ: the proximal weight.")
+    sigma: NonNegative | None = Field(None, description="The paper's σ: the proximal weight.")
     tau: Positive | None = Field(
         None, lt=1, description="The paper's τ: the factor by which the stability bound shrinks."
     )
     rho_0: Positive | None = Field(None, description="The paper's ρ₀: each row's first weight.")
     bound: Number | None = Field(
-        None, ge=1, description="The paper's first stability bound b: weights stay in [1/b, b]."
+        None,
+        ge=1,
+        description="The paper's first stability bound b, which caps the weights. On `riccati` an "
+        "inactive row's weight is 0, and an input bound's may reach b².",
     )
 
     @model_validator(mode="after")
