@@ -29,6 +29,11 @@ class ExactSolver:
         self._moved = norms > 0
         self._norms = norms[self._moved]
         self._A = rows[self._moved] / self._norms[:, None]
+        self._new_cost = np.zeros(len(form.H))  # what a new reference adds to the linear cost
+
+    def set_gradient(self, gradient: Array) -> None:
+        """Follow a new reference, given as the stage problem's gradient."""
+        self._new_cost = (self._sparse.linear_cost(gradient) - self._sparse.q) @ self._form.Z
 
     def first_input(self, x: Array, u_prev: Array) -> Array | None:
         """None where DAQP finds no solution."""
@@ -40,7 +45,7 @@ class ExactSolver:
             return None
         v, _, flag, _ = self._solve(
             self._H,
-            self._unit * (form.F @ p),
+            self._unit * (form.F @ p + self._new_cost),
             self._A,
             upper[moved] / self._norms,
             lower[moved] / self._norms,

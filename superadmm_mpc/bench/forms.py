@@ -31,8 +31,15 @@ class SparseForm:
     states: Indices  # (N+1, n): where each state is in z
     inputs: Indices  # (N, m): where each input is in z; -1 where it is held
     slacks: Indices
+    in_plan: Indices  # where each entry of z is in the flattened plan; slacks lie beyond its end
     next_variable: Indices  # z[next_variable] is z moved one stage on
     next_row: Indices
+
+    def linear_cost(self, gradient: Array) -> Array:
+        """q for another gradient of the stage problem."""
+        q = gradient.take(self.in_plan, mode="clip")
+        q[self.slacks] = self.q[self.slacks]
+        return q
 
 
 @dataclass(frozen=True)
@@ -47,6 +54,7 @@ class CondensedForm:
     upper: Array
     U: Array
     V: Array
+    Z: Array  # the sparse form's z moves by Z v
 
 
 def sparse_form(problem: StageProblem) -> SparseForm:
@@ -104,6 +112,7 @@ def sparse_form(problem: StageProblem) -> SparseForm:
         states=by_stage[:, :n],
         inputs=by_stage[:-1, n:],
         slacks=place[width:][soft],
+        in_plan=columns,
         next_variable=_successors(columns, np.r_[_steps(stages, n + m), row_steps]),
         next_row=_successors(rows, np.r_[_steps(stages, n), np.tile(row_steps, 4)]),
     )
@@ -140,6 +149,7 @@ def condensed_form(form: SparseForm, feedback: Array | None) -> CondensedForm:
         upper=form.upper[form.equalities :],
         U=first[:, :size],
         V=first[:, size:],
+        Z=Z[:, :size],
     )
 
 

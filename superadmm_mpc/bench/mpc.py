@@ -24,10 +24,24 @@ _COLUMNS = {
     "mean_us": "mean µs",
     "p99_us": "p99 µs",
     "worst_us": "worst µs",
+    "solver_mean_us": "solver: mean",
+    "solver_worst_us": "worst",
     "mean_iterations": "iterations",
     "most_iterations": "at most",
     "failures": "failures",
     "error": "error",
+}
+_RATIO_COLUMNS = {
+    "group": "workloads",
+    "ours": "ours",
+    "peer": "peer",
+    "mean": "mean step",
+    "least_mean": "at least",
+    "p99": "p99",
+    "worst": "worst step",
+    "least_worst": "at least",
+    "solver_mean": "solver: mean",
+    "solver_worst": "worst",
 }
 
 
@@ -38,8 +52,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="*",
         default=list(GROUPS),
         metavar="WORKLOAD",
-        help=f"a group ({', '.join(GROUPS)}; the default is all three), a published plant "
-        f"({', '.join(GROUPS['plants'])}), paper-NXxN or masses-NXxN for any size, an example, "
+        help=f"a group ({', '.join(GROUPS)}; the default is all of them), a published plant "
+        f"({', '.join(GROUPS['plants'])}), a saturated loop ({', '.join(GROUPS['saturated'])}), "
+        "paper-NXxN or masses-NXxN for any size, an example, "
         "or your own controller file, which runs without its estimator, delay and angles",
     )
     parser.add_argument(
@@ -59,7 +74,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--steps",
         type=measure.count,
-        help="length of each recorded loop (default: 200, or 100 for a family's member)",
+        help="length of each recorded loop (default: 200; 100 for a family's member, and 40 for "
+        "a saturated loop)",
     )
     parser.add_argument(
         "--replays",
@@ -77,7 +93,8 @@ def run(args: argparse.Namespace) -> int:
         row for subject in output.progress(subjects, "workloads") for row in _rows(subject, args)
     ]
     print(output.table(list(_COLUMNS.values()), ([row[key] for key in _COLUMNS] for row in rows)))
-    print("\nThe error is the largest among solved steps, as a share of the largest exact input.")
+    print("\nThe first times are of the whole Python call, and the solver's are by its own clock.")
+    print("The error is the largest among solved steps, as a share of the largest exact input.")
     methods = list(method_counts(rows))
     if methods:
         print("\nThe method that finished each step:\n")
@@ -85,9 +102,10 @@ def run(args: argparse.Namespace) -> int:
         print(output.table(["workloads", "ours", "methods"], shares))
     ratios = list(time_ratios(rows))
     if ratios:
-        print("\nThe peer's time over ours, as geometric means. Above 1, we are faster.\n")
-        header = ["workloads", "ours", "peer", "mean step", "p99", "worst step"]
-        print(output.table(header, (list(ratio.values()) for ratio in ratios)), end="\n\n")
+        print("\nThe peer's time over ours, as geometric means. Above 1, we are faster.")
+        print('"At least" is the lowest ratio on any one workload.\n')
+        cells = ([ratio[key] for key in _RATIO_COLUMNS] for ratio in ratios)
+        print(output.table(list(_RATIO_COLUMNS.values()), cells), end="\n\n")
     results = {"seed": args.seed, "replays": args.replays, "results": rows, "ratios": ratios}
     output.write_json(args.output / "mpc.json", results | {"methods": methods})
     _plot(rows, "states", "horizon", args.output / "mpc_states.png")
@@ -103,12 +121,11 @@ def time_ratios(rows: Sequence[Row]) -> Iterator[Row]:
             rivals = PEERS if ours.startswith("riccati") else ["superadmm"]
             for peer in (name for name in rivals if name in times):
                 pairs = list(zip(times[peer], times[ours], strict=True))
-                yield {"group": group, "ours": ours, "peer": peer} | {
-                    figure: measure.geometric_mean(
-                        theirs[f"{figure}_us"] / own[f"{figure}_us"] for theirs, own in pairs
-                    )
-                    for figure in ("mean", "p99", "worst")
-                }
+                row: Row = {"group": group, "ours": ours, "peer": peer}
+                for figure in ("mean", "p99", "worst", "solver_mean", "solver_worst"):
+                    each = [theirs[f"{figure}_us"] / own[f"{figure}_us"] for theirs, own in pairs]
+                    row[figure], row[f"least_{figure}"] = measure.geometric_mean(each), min(each)
+                yield row
 
 
 def method_counts(rows: Sequence[Row]) -> Iterator[Row]:

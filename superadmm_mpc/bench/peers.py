@@ -1,7 +1,7 @@
 """Other solvers behind the `step` and `reset` of a Controller, with as little Python as can be.
 
-`step` returns the peer itself. Only `u` is ready by then: reading `status` and `iterations` is
-left out of the time, as it is for our result.
+`step` returns the peer itself. Only `u` is ready by then: reading `status`, `iterations` and
+`solve_time` is left out of the time, as it is for our result.
 """
 
 from abc import ABC, abstractmethod
@@ -35,6 +35,10 @@ class Peer(ABC):
     def step(self, x: Array, u_prev: Array) -> "Peer": ...
 
     @abstractmethod
+    def set_linear_cost(self, q: Array) -> None:
+        """Follow a new reference, given as the sparse form's q."""
+
+    @abstractmethod
     def reset(self) -> None:
         """Forget the warm start."""
 
@@ -45,6 +49,11 @@ class Peer(ABC):
     @property
     @abstractmethod
     def iterations(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def solve_time(self) -> float:
+        """Seconds, by the solver's own clock."""
 
     def _first_state(self, x: Array, u_prev: Array) -> Array:
         return (np.concatenate((x, u_prev)) if self._has_previous else x) - self.form.origin
@@ -72,16 +81,24 @@ class Daqp(Peer):
         self._model.settings = {"primal_tol": TOLERANCE}
         A = np.ascontiguousarray(form.A[moved])
         self._model.setup(form.H, form.F[:, -1].copy(), A, self._upper, self._lower)
+        self._condense = np.ascontiguousarray(form.Z.T)
+        self._without_q = form.F[:, -1] - self._condense @ self.form.q
+        self._f: Array | None = None  # a linear cost that the model has yet to be given
 
     def step(self, x: Array, u_prev: Array) -> Peer:
         self._x[:] = x
         if self._has_previous:
             self._previous[:] = u_prev
         self._parametric.dot(self._p, self._product)
-        self._model.update(bupper=self._upper - self._shift, blower=self._lower - self._shift)
+        upper, lower = self._upper - self._shift, self._lower - self._shift
+        self._model.update(f=self._f, bupper=upper, blower=lower)
+        self._f = None
         self._outcome = outcome = self._model.solve()
         self.u = outcome[0][self._moves] + self._feedback
         return self
+
+    def set_linear_cost(self, q: Array) -> None:
+        self._f = self._condense.dot(q) + self._without_q
 
     def reset(self) -> None:
         self._model.update(sense=np.zeros(len(self._upper), dtype=np.intc))
@@ -94,6 +111,10 @@ class Daqp(Peer):
     def iterations(self) -> int:
         return int(self._outcome[3]["iterations"])
 
+    @property
+    def solve_time(self) -> float:
+        return float(self._outcome[3]["solve_time"])
+
 
 class Superadmm(Peer):
     """The package's sparse solver, with its ordering reused and the last solution shifted."""
@@ -105,7 +126,7 @@ class Superadmm(Peer):
         import superADMM
 
         super().__init__(problem)
-        self._solve = superADMM.superADMM
+        self._solve, self._q = superADMM.superADMM, self.form.q
         self._lower, self._upper = self.form.lower.copy(), self.form.upper.copy()
         self._fixed = slice(0, problem.states)
         ordering = superADMM.preCompute(self.form.P, self.form.A)
@@ -116,11 +137,14 @@ class Superadmm(Peer):
         form = self.form
         self._lower[self._fixed] = self._upper[self._fixed] = self._first_state(x, u_prev)
         self._outcome = z, y, flag, _ = self._solve(
-            form.P, form.q, form.A, self._lower, self._upper, *self._start, self._options
+            form.P, self._q, form.A, self._lower, self._upper, *self._start, self._options
         )
         self._start = (z[form.next_variable], y[form.next_row]) if flag > 0 else (None, None)
         self.u = z[self._first] + form.input_origin
         return self
+
+    def set_linear_cost(self, q: Array) -> None:
+        self._q = q
 
     def reset(self) -> None:
         self._start = (None, None)
@@ -132,6 +156,10 @@ class Superadmm(Peer):
     @property
     def iterations(self) -> int:
         return int(self._outcome[3]["nIter"]) + 1
+
+    @property
+    def solve_time(self) -> float:
+        return float(self._outcome[3]["runtime"])
 
 
 class Osqp(Peer):
@@ -168,6 +196,9 @@ class Osqp(Peer):
         self.u = outcome.x[self._first] + self.form.input_origin
         return self
 
+    def set_linear_cost(self, q: Array) -> None:
+        self._solver.update(q=q)
+
     def reset(self) -> None:
         self._solver.update_settings(rho=self._rho)
         self._solver.warm_start(x=np.zeros(len(self.form.q)), y=np.zeros(len(self._lower)))
@@ -179,6 +210,10 @@ class Osqp(Peer):
     @property
     def iterations(self) -> int:
         return int(self._outcome.info.iter)
+
+    @property
+    def solve_time(self) -> float:
+        return float(self._outcome.info.solve_time)
 
 
 class Piqp(Peer):
@@ -209,15 +244,21 @@ class Piqp(Peer):
         settings.eps_abs = settings.eps_rel = TOLERANCE
         settings.eps_duality_gap_abs = settings.eps_duality_gap_rel = TOLERANCE
         settings.preconditioner_reuse_on_update = True
+        settings.compute_timings = True
+        self._c: Array | None = None  # a linear cost that the solver has yet to be given
         general = G[~single].tocsc(), lower[~single], upper[~single]
         self._solver.setup(form.P, form.q, A[:split].tocsc(), self._b, *general, least, most)
 
     def step(self, x: Array, u_prev: Array) -> Peer:
         self._b[self._fixed] = self._first_state(x, u_prev)
-        self._solver.update(b=self._b)
+        self._solver.update(c=self._c, b=self._b)
+        self._c = None
         self._outcome = self._solver.solve()
         self.u = self._solver.result.x[self._first] + self.form.input_origin
         return self
+
+    def set_linear_cost(self, q: Array) -> None:
+        self._c = q
 
     def reset(self) -> None:
         """An interior-point method has no warm start."""
@@ -229,6 +270,10 @@ class Piqp(Peer):
     @property
     def iterations(self) -> int:
         return int(self._solver.result.info.iter)
+
+    @property
+    def solve_time(self) -> float:
+        return float(self._solver.result.info.solve_time)
 
 
 PEERS: dict[str, type[Peer]] = {"daqp": Daqp, "superadmm": Superadmm, "osqp": Osqp, "piqp": Piqp}

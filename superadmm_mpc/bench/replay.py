@@ -3,9 +3,10 @@
 import argparse
 import os
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from time import perf_counter_ns
 from typing import Any
 
@@ -15,6 +16,7 @@ from superadmm_mpc.arrays import Array, Mask
 from superadmm_mpc.bench import measure
 from superadmm_mpc.bench.output import add_output_argument
 from superadmm_mpc.bench.peers import Peer
+from superadmm_mpc.bench.saturated import Reference
 from superadmm_mpc.bench.workloads import Workload
 from superadmm_mpc.control.controller import Controller
 from superadmm_mpc.control.result import StepResult
@@ -27,7 +29,8 @@ _INSTRUCTION_SET = "SUPERADMM_MPC_ISA"
 class Replay:
     """One entry for each step."""
 
-    microseconds: Array
+    microseconds: Array  # of the whole call
+    solver_microseconds: Array  # by the solver's own clock
     iterations: Array
     solved: Mask
     error: Array  # as a share of the workload's largest exact input
@@ -39,6 +42,8 @@ class Replay:
             "mean_us": time["mean"],
             "p99_us": time["p99"],
             "worst_us": time["max"],
+            "solver_mean_us": float(self.solver_microseconds.mean()),
+            "solver_worst_us": float(self.solver_microseconds.max()),
             "mean_iterations": float(self.iterations.mean()),
             "most_iterations": int(self.iterations.max()),
             "failures": int((~self.solved).sum()),
@@ -55,27 +60,41 @@ def replay(solvers: Sequence[Controller | Peer], workload: Workload, replays: in
     largest = np.abs(workload.inputs).max() or 1.0
     # A step gets its best time, and its worst of everything else.
     return [
-        Replay(least[0] / 1e3, most[1], least[2] > 0, most[3] / largest, methods)
+        Replay(least[0], least[1], most[2], least[3] > 0, most[4] / largest, methods)
         for least, most, (_, methods) in zip(logs.min(0), logs.max(0), runs[0], strict=True)
     ]
 
 
 def _run(solver: Controller | Peer, workload: Workload) -> tuple[Array, Counter[str]]:
-    """From cold: each step's nanoseconds, iterations, success and error; and the methods used."""
+    """From cold: each step's two times, iterations, success and error; and the methods used."""
     calls = list(zip(workload.states, workload.previous_inputs, workload.inputs, strict=True))
-    log, methods = np.empty((4, len(calls))), Counter[str]()
+    log, methods = np.empty((5, len(calls))), Counter[str]()
+    followers = {index: _follower(solver, *new) for index, new in workload.references.items()}
     step = solver.step
     solver.reset()
     for index, (x, previous, exact) in enumerate(calls):
+        follow = followers.get(index)
         start = perf_counter_ns()
+        if follow:
+            follow()
         result = step(x, u_prev=previous)
         u = result.u
         elapsed = perf_counter_ns() - start
         solved = result.status == "solved"
-        log[:, index] = elapsed, result.iterations, solved, np.abs(u - exact).max()
+        times = elapsed / 1e3, result.solve_time * 1e6
+        log[:, index] = *times, result.iterations, solved, np.abs(u - exact).max()
         if isinstance(result, StepResult):
             methods[result.method] += 1
     return log, methods
+
+
+def _follower(
+    solver: Controller | Peer, reference: Reference, gradient: Array
+) -> Callable[[], None]:
+    """The call that gives a solver this reference. A peer gets its linear cost ready made."""
+    if isinstance(solver, Controller):
+        return partial(solver.set_reference, **reference)
+    return partial(solver.set_linear_cost, solver.form.linear_cost(gradient))
 
 
 def add_common_arguments(parser: argparse.ArgumentParser) -> None:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +10,11 @@ import numpy as np
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.bench.exact import ExactSolver
 from superadmm_mpc.bench.families import mass_chain, paper_plant
+from superadmm_mpc.bench.saturated import SATURATED, STEPS, Reference, Schedule
 from superadmm_mpc.control.controller import Controller
 from superadmm_mpc.errors import ConfigError
 from superadmm_mpc.loading import load_spec, revise, spec_from_dict
+from superadmm_mpc.model.discrete import DiscreteModel
 from superadmm_mpc.problem.stages import StageProblem
 from superadmm_mpc.simulation.plant import Plant
 from superadmm_mpc.specification import Spec
@@ -24,6 +26,7 @@ GROUPS = {
         *("paper-10x10", "paper-10x100", "paper-40x10"),
         *("masses-12x30", "masses-12x100", "masses-40x30"),
     ),
+    "saturated": tuple(SATURATED),
     # Further members of the families, which fill in the plots over nx and N.
     "sizes": ("paper-4x10", "paper-20x10", "paper-10x30", "masses-24x30", "masses-12x10"),
 }
@@ -42,6 +45,7 @@ class Subject:
     name: str
     spec: Spec
     family: str | None = None
+    schedule: Schedule | None = None  # of a saturated loop
 
     @property
     def group(self) -> str:
@@ -65,6 +69,8 @@ class Workload:
     states: Array  # (steps, nx), each feasible
     previous_inputs: Array  # (steps, nu)
     inputs: Array  # (steps, nu): the exact answers
+    # For the steps at which the reference changes: it, and the stage problem's gradient for it.
+    references: dict[int, tuple[Reference, Array]] = field(default_factory=dict)
 
 
 def find_subjects(names: Iterable[str], seed: int) -> list[Subject]:
@@ -74,14 +80,45 @@ def find_subjects(names: Iterable[str], seed: int) -> list[Subject]:
 
 
 def record(subject: Subject, seed: int, steps: int | None = None) -> Workload:
+    if subject.schedule is not None:
+        return _scheduled_loop(subject, subject.schedule, steps or STEPS)
+    return _noisy_loop(subject, seed, steps or (100 if subject.family else 200))
+
+
+def _advance(model: DiscreteModel, x: Array, u: Array) -> Array:
+    return model.x_op + model.A @ (x - model.x_op) + model.B @ (u - model.u_op)
+
+
+def _scheduled_loop(subject: Subject, schedule: Schedule, steps: int) -> Workload:
+    """The exact closed loop without noise, which starts again if it meets an infeasible state."""
+    spec, controller = subject.spec, subject.controller("auto")
+    exact = ExactSolver(controller.problem)
+    x, previous = start = Plant(spec).state, spec.safety.initial_input
+    loop, references = [], {}
+    for step in range(steps):
+        if reference := schedule(step):
+            controller.set_reference(**reference)
+            gradient = controller.step(x, previous)._context[1].gradient
+            references[step] = reference, gradient
+            exact.set_gradient(gradient)
+        u = exact.first_input(x, previous)
+        if u is None:
+            x, previous = start
+            u = exact.first_input(x, previous)
+        if u is None:
+            raise ConfigError(f"{subject.name}: DAQP finds no solution from the start")
+        loop.append((x, previous, u))
+        x, previous = _advance(spec.model, x, u), u
+    states, previous_inputs, inputs = map(np.array, zip(*loop, strict=True))
+    return Workload(controller.problem, states, previous_inputs, inputs, references)
+
+
+def _noisy_loop(subject: Subject, seed: int, steps: int) -> Workload:
     """The exact closed loop with process noise, which jumps back near its start now and then."""
     spec = subject.spec
     model, rng = spec.model, np.random.default_rng(seed)
     problem = subject.controller("auto").problem
     exact = ExactSolver(problem)
-
-    def advance(x: Array, u: Array) -> Array:
-        return model.x_op + model.A @ (x - model.x_op) + model.B @ (u - model.u_op)
 
     def first_feasible(candidates: Iterable[Array], u: Array) -> tuple[Array, Array] | None:
         answers = ((x, exact.first_input(x, u)) for x in candidates)
@@ -100,20 +137,21 @@ def record(subject: Subject, seed: int, steps: int | None = None) -> Workload:
         )
     quiet = [start]
     while len(quiet) < _JUMP_PERIOD and (
-        following := first_feasible([advance(*quiet[-1])], quiet[-1][1])
+        following := first_feasible([_advance(model, *quiet[-1])], quiet[-1][1])
     ):
         quiet.append(following)
     size = _sizes(np.array([x for x, _ in quiet]) - model.x_op)
 
     loop = [(start[0], initial, start[1])]
-    for step in range(1, steps or (100 if subject.family else 200)):
+    for step in range(1, steps):
         x, _, u = loop[-1]
         found = None
         if step % _JUMP_PERIOD:
-            found = first_feasible(near(advance(x, u), _NOISE * size), u)
+            found = first_feasible(near(_advance(model, x, u), _NOISE * size), u)
         found = found or first_feasible(near(start[0], _JUMP * size), u)
         loop.append((found[0], u, found[1]) if found else loop[0])
-    return Workload(problem, *(np.array(column) for column in zip(*loop, strict=True)))
+    states, previous_inputs, inputs = map(np.array, zip(*loop, strict=True))
+    return Workload(problem, states, previous_inputs, inputs)
 
 
 def _sizes(states: Array) -> Array:
@@ -124,6 +162,14 @@ def _sizes(states: Array) -> Array:
 
 
 def _subject(name: str, seed: int) -> Subject:
+    if name in SATURATED:
+        case = SATURATED[name]
+        base = (
+            _subject(case.base, seed).spec
+            if isinstance(case.base, str)
+            else spec_from_dict(case.base)
+        )
+        return Subject(name, revise(base, case.changes), schedule=case.schedule)
     member = _MEMBER.fullmatch(name)
     if member is None:
         return Subject(name, load_spec(PLANT_FILES.get(name, name)))

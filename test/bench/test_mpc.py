@@ -36,10 +36,22 @@ def test_a_ratio_is_the_geometric_mean_of_the_peers_time_over_ours():
     times = [("riccati", 1), ("daqp", 2), ("riccati", 10), ("daqp", 80)]
     rows = [
         {"group": "plants", "solver": solver, "mean_us": time, "p99_us": 1, "worst_us": 1 / time}
+        | {"solver_mean_us": time**2, "solver_worst_us": 1}
         for solver, time in times
     ]
     (ratio,) = time_ratios(rows)
     assert [ratio["mean"], ratio["p99"], ratio["worst"]] == pytest.approx([4, 1, 0.25])
+    assert [ratio["least_mean"], ratio["solver_mean"]] == pytest.approx([2, 16])
+
+
+def test_every_solver_follows_the_references_of_a_saturated_loop(tmp_path):
+    solvers = ["riccati", "daqp", "piqp", "osqp", "superadmm"]
+    rows = bench(
+        tmp_path, "mpc", "quad_ride_20", "--steps", "4", "--replays", "2", "--solvers", *solvers
+    )
+    assert [row["solver"] for row in rows] == solvers
+    assert all(row["error"] < 1e-3 for row in rows)
+    assert all(0 < row["solver_mean_us"] < row["mean_us"] for row in rows)
 
 
 def test_the_convergence_run_meets_both_sides_of_the_edge(tmp_path):
