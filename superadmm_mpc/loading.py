@@ -5,15 +5,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from superadmm_mpc.arrays import Array
 from superadmm_mpc.config import limits
 from superadmm_mpc.config.changes import apply_changes
 from superadmm_mpc.config.examples import find_config
 from superadmm_mpc.config.labels import check_labels
 from superadmm_mpc.config.reading import read_file, read_mapping
-from superadmm_mpc.config.schema.controller_file import Config
+from superadmm_mpc.config.schema.controller_file import Config, ReferenceSection
 from superadmm_mpc.config.schema.validation import validate
-from superadmm_mpc.config.sizes import Axis, fit_vector
+from superadmm_mpc.config.simulation_lists import with_lists
+from superadmm_mpc.config.sizes import fit_rows
 from superadmm_mpc.config.source import Report
 from superadmm_mpc.config.wording import counted
 from superadmm_mpc.estimation.design import build_estimator
@@ -54,11 +54,7 @@ def _build(report: Report, changes: Changes | None) -> Spec:
     constraints = build_constraints(config.constraints, axes, report)
     u_op = None if model is None else model.u_op
     safety = build_safety(config.safety, constraints.u, u_op, axes.inputs, config.dt, report)
-    reference = Reference(
-        x=_preview(report, "reference.x", config.reference.x, axes.states),
-        y=_preview(report, "reference.y", config.reference.y, axes.outputs),
-        u=_preview(report, "reference.u", config.reference.u, axes.inputs),
-    )
+    reference = _reference(config.reference, axes, model, report)
     if not _fits_in_memory(
         config.horizon, axes, sum(len(p.x) for p in constraints.polytopes), report
     ):
@@ -75,6 +71,9 @@ def _build(report: Report, changes: Changes | None) -> Spec:
     actuators = "model.B" if config.model.transfer_function is None else "model.transfer_function"
     check_stabilisable(model, cost, _endless(config) if has_cost else None, actuators, report)
     true_model = _true_model(config, model, report)
+    measured = axes.states if config.estimator is None else axes.outputs
+    simulation = with_lists(config.simulation, model, true_model, measured, report)
+    config = config.model_copy(update={"simulation": simulation})
     _check_wiring(config, model, true_model, report)
     if report:
         raise report.error()
@@ -111,16 +110,15 @@ def _move_blocks(config: Config, report: Report) -> tuple[int, ...]:
     return (1,) * horizon
 
 
-def _preview(report: Report, key: str, value: Array | None, axis: Axis) -> Array | None:
-    if value is None:
-        return None
-    if value.ndim < 2 or (value.shape == (axis.size, 1) and axis.size != 1):
-        return fit_vector(report, key, value.reshape(-1) if value.ndim else value, axis, 0.0)[None]
-    if axis.differs(value.shape[1]):
-        report.add(key, f"has {counted(value.shape[1], 'entries')} in a row, but {axis}")
-    elif not len(value):
-        report.add(key, "has no rows, but needs at least one")
-    return value
+def _reference(
+    section: ReferenceSection, axes: Axes, model: DiscreteModel | None, report: Report
+) -> Reference:
+    given = {}
+    for kind, axis in (("x", axes.states), ("y", axes.outputs), ("u", axes.inputs)):
+        if (value := getattr(section, kind)) is not None:
+            origin = 0.0 if model is None else getattr(model, f"{kind}_op")
+            given[kind] = fit_rows(report, f"reference.{kind}", value, axis, origin)
+    return Reference(**given)
 
 
 def _fits_in_memory(horizon: int, axes: Axes, polytope_rows: int, report: Report) -> bool:

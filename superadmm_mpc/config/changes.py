@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from superadmm_mpc.config.by_name import Amended
 from superadmm_mpc.config.reading import snapshot
+from superadmm_mpc.config.schema.keys import keys_at, takes_names
 from superadmm_mpc.config.schema.model_section import expand_system
 from superadmm_mpc.config.source import Key, Place, Source, join_key, split_key
 from superadmm_mpc.config.wording import counted, shown
@@ -25,7 +27,10 @@ _MODELS = (("model",), ("simulation", "model"))
 
 
 def apply_changes(source: Source, changes: Mapping[str, object]) -> Source:
-    """A new source. A mapping is merged into the one that is there, and None removes a key."""
+    """A new source. A mapping is merged into the section that is there, and None removes a key.
+
+    Values by name stand for a list, and replace all of it. The key cost.Q.x changes one entry.
+    """
     if not isinstance(changes, Mapping):
         raise ConfigError(f"changes must map dotted keys to values, but are {shown(changes)}")
     editor = _Editor(source)
@@ -51,15 +56,34 @@ class _Editor:
                 old, value = expand_system(old), value if rest else expand_system(value)
             except ValueError as error:
                 raise self._source.error(join_key(at), str(error)) from None
+        if takes_names(at):
+            return self._change_channels(old, place, at, rest, value)
         if rest and isinstance(rest[0], int):
             return self._change_item(old, place, at, rest, value)
         if rest:
             return self._change_key(old, place, at, rest, value)
+        if old is None and isinstance(value, dict) and value and keys_at(at):
+            old, place = {}, Place(None)  # the section is new, and its keys may be dotted too
         if not (isinstance(value, dict) and isinstance(old, Mapping)):
             return value, Place(None)
         for name, inner in value.items():
             old, place = self._change_key(old, place, at, split_key(name) or (name,), inner)
         return old, place
+
+    def _change_channels(
+        self, old: Any, place: Place, at: Key, rest: Key, value: Any
+    ) -> tuple[Any, Place]:
+        if not rest:
+            return value, Place(None)
+        if isinstance(rest[0], int) and not isinstance(old, Mapping | Amended):
+            return self._change_item(old, place, at, rest, value)
+        name = str(rest[0]) if len(rest) == 1 else join_key(rest)
+        place = Place(place.line, {**place.inside, name: Place(None)})
+        if isinstance(old, Amended):
+            return Amended(old.rest, {**old.entries, name: value}), place
+        if old is None or isinstance(old, Mapping):
+            return {**(old or {}), name: value}, place
+        return Amended(old, {name: value}), place
 
     def _change_key(
         self, old: Any, place: Place, at: Key, rest: Key, value: Any

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 
+from superadmm_mpc.config.by_name import Amended
 from superadmm_mpc.config.parsing.matrix_files import names_a_file
 from superadmm_mpc.config.sizes import Axis
 from superadmm_mpc.config.source import Key, Report
@@ -28,6 +29,8 @@ def check_labels(axes: Iterable[Axis], report: Report) -> None:
 def _file_references(data: object, at: Key) -> Iterator[tuple[Key, str]]:
     if names_a_file(data):
         yield at, str(data)
+    elif isinstance(data, Amended):
+        yield from _file_references(data.rest, at)
     elif isinstance(data, Mapping):
         for name, inner in data.items():
             yield from _file_references(inner, (*at, name))

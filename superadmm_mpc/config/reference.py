@@ -15,7 +15,8 @@ _HEAD = f"""<!-- Generated from the schema. To update: {COMMAND} -->
 Every key of a controller file. [Writing a controller file](files.md) has the spellings of each
 kind of value, and [the problem](problem.md) has the equations. A *weight* is a number, a diagonal
 or a symmetric positive semidefinite matrix. In *number or list*, one number stands for every
-channel.
+channel. Whatever has one entry for each channel may be a
+[mapping by name](files.md#values-by-name).
 """
 _WORDS = {"number": "number", "integer": "count", "boolean": "flag", "string": "name"}
 _BOUNDS = {"exclusiveMinimum": ">", "minimum": "≥", "exclusiveMaximum": "<", "maximum": "≤"}

@@ -3,12 +3,14 @@
 A misfit is reported and replaced by a default, so that the checks after it can go on.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from superadmm_mpc.arrays import Array
-from superadmm_mpc.config.source import Report
+from superadmm_mpc.config.by_name import ByName
+from superadmm_mpc.config.source import Report, split_key
 from superadmm_mpc.config.wording import counted, shaped
 
 
@@ -21,6 +23,10 @@ class Axis:
     origin: str  # the key that sets the size
     names: tuple[str, ...] = ()
 
+    @classmethod
+    def of(cls, names: Sequence[str], noun: str, origin: str = "the model") -> "Axis":
+        return cls(len(names), noun, origin, tuple(names))
+
     def __str__(self) -> str:
         return f"{self.origin} has {counted(self.size or 0, self.noun)}"
 
@@ -31,14 +37,55 @@ class Axis:
         return self.size is not None and size != self.size
 
 
-def fit_vector(report: Report, key: str, value: Array | None, axis: Axis, default: float) -> Array:
-    """One number stands for every channel."""
+def fit_vector(
+    report: Report, key: str, value: Array | ByName | None, axis: Axis, default: float | Array
+) -> Array:
+    """One number stands for every channel. Those that a mapping leaves out take the default."""
+    if isinstance(value, ByName):
+        rest = fit_vector(report, key, value.rest, axis, default)
+        return np.array(fit_names(report, key, value, rest[None], axis, default)[0])
     if value is not None and value.ndim == 1:
         if not axis.differs(len(value)):
             return value
         report.add(key, f"has {counted(len(value), 'entries')}, but {axis}")
         value = None
     return np.full(1 if axis.size is None else axis.size, default if value is None else value)
+
+
+def fit_rows(
+    report: Report, key: str, value: Array | ByName | None, axis: Axis, default: float | Array
+) -> Array:
+    """A vector or a preview, with one row for each step."""
+    if isinstance(value, ByName):
+        rest = fit_rows(report, key, value.rest, axis, default)
+        return fit_names(report, key, value, rest, axis, default)
+    if value is None or value.ndim < 2:
+        return fit_vector(report, key, value, axis, default)[None]
+    if value.shape == (axis.size, 1) and axis.size != 1:
+        return value.T
+    if axis.differs(value.shape[1]):
+        report.add(key, f"has {counted(value.shape[1], 'entries')} in a row, but {axis}")
+    elif not len(value):
+        report.add(key, "has no rows, but needs at least one")
+    return value
+
+
+def fit_names(
+    report: Report, key: str, value: ByName, rest: Array, axis: Axis, default: float | Array
+) -> Array:
+    """The rows `rest`, with the named values in their places."""
+    if axis.size is None or not len(rest) or axis.differs(rest.shape[1]):
+        report.doubt(split_key(key))
+        return rest
+    if len(axis.names) != axis.size:
+        report.add(key, f"is a mapping, but its {axis.noun} have no names: write a list")
+        return rest
+    if not report.trusts(f"model.{axis.noun}"):
+        report.doubt(split_key(key))
+        return rest
+    for mistake in value.mistakes(axis.names, axis.noun):
+        report.add(key, mistake)
+    return value.fill(rest, axis.names, default)
 
 
 def as_matrix(value: Array, rows: int | None, columns: int | None) -> Array:

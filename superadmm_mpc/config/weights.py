@@ -3,7 +3,8 @@
 import numpy as np
 
 from superadmm_mpc.arrays import Array
-from superadmm_mpc.config.sizes import Axis, fit_vector
+from superadmm_mpc.config.by_name import ByName
+from superadmm_mpc.config.sizes import Axis, fit_names, fit_vector
 from superadmm_mpc.config.source import Report
 from superadmm_mpc.config.wording import shaped
 
@@ -12,8 +13,14 @@ _NEGATIVITY = 1e-10
 
 
 def fit_weight(
-    report: Report, key: str, value: Array | None, axis: Axis, default: float = 0.0
+    report: Report, key: str, value: Array | ByName | None, axis: Axis, default: float | Array = 0.0
 ) -> Array:
+    """`default` is the diagonal of an absent weight, and of channels that a mapping leaves out."""
+    if isinstance(value, ByName):
+        weight = fit_weight(report, key, value.rest, axis, default)
+        diagonal = fit_names(report, key, value, np.diag(weight)[None], axis, default)[0]
+        np.fill_diagonal(weight, diagonal)
+        value = weight
     if value is not None and value.ndim == 2 and 1 not in value.shape:
         return _full_weight(report, key, value, axis)
     flat = value.reshape(-1) if value is not None and value.ndim else value

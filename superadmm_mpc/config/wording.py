@@ -1,15 +1,15 @@
 """The pieces that error messages are made of."""
 
 import difflib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 
 class EntryError(ValueError):
-    """Mistakes in the entries of a list, each with its position."""
+    """Mistakes in the entries of a list, each with its position or name."""
 
-    def __init__(self, entries: list[tuple[tuple[int, ...], str]]) -> None:
+    def __init__(self, entries: Sequence[tuple[tuple[int | str, ...], str]]) -> None:
         super().__init__(entries[0][1])
         self.entries = entries
 

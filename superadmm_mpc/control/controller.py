@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from superadmm_mpc.arrays import Array
+from superadmm_mpc.config.by_name import ListOrByName, rows_in_order
 from superadmm_mpc.control.assembly import build_solver
 from superadmm_mpc.control.fallback import substitute
 from superadmm_mpc.control.result import Context, Status, StepResult
@@ -88,7 +89,10 @@ class Controller:
         return result
 
     def set_reference(
-        self, x: ArrayLike | None = None, y: ArrayLike | None = None, u: ArrayLike | None = None
+        self,
+        x: ListOrByName | None = None,
+        y: ListOrByName | None = None,
+        u: ListOrByName | None = None,
     ) -> None:
         """Replace the whole reference; what is left out comes from the steady state.
 
@@ -98,9 +102,9 @@ class Controller:
         model = self.spec.model
         self._follow(
             Reference(
-                _reference_rows(x, "the reference x", model.states),
-                _reference_rows(y, "the reference y", model.outputs),
-                _reference_rows(u, "the reference u", model.inputs),
+                _reference_rows(x, "the reference x", model.states, model.x_op),
+                _reference_rows(y, "the reference y", model.outputs, model.y_op),
+                _reference_rows(u, "the reference u", model.inputs, model.u_op),
             )
         )
 
@@ -231,5 +235,9 @@ class Controller:
         self._predictor.motion.follow(schedule)
 
 
-def _reference_rows(value: ArrayLike | None, name: str, channels: tuple[str, ...]) -> Array | None:
+def _reference_rows(
+    value: ListOrByName | None, name: str, channels: tuple[str, ...], origin: Array
+) -> Array | None:
+    if isinstance(value, dict):
+        value = rows_in_order(value, name, channels, origin)
     return None if value is None else as_sane(as_rows(value, name, channels), name)

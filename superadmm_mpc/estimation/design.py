@@ -26,8 +26,9 @@ def build_estimator(
     section: EstimatorSection, axes: Axes, model: DiscreteModel | None, horizon: int, report: Report
 ) -> Estimator | None:
     """None only where the report has a mistake."""
+    everywhere = 1e-4 if section.process_noise is None else 0.0
     process = fit_weight(
-        report, "estimator.process_noise", section.process_noise, axes.states, 1e-4
+        report, "estimator.process_noise", section.process_noise, axes.states, everywhere
     )
     key = "estimator.measurement_noise"
     measurement = fit_weight(report, key, section.measurement_noise, axes.outputs, 1e-2)

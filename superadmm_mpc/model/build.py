@@ -43,8 +43,8 @@ def build_model(
     cuts = np.cumsum([len(x_op), len(u_op)])
     A, B, E = (np.ascontiguousarray(part) for part in np.hsplit(dynamics.step, cuts))
     C, D, F = (np.ascontiguousarray(part) for part in np.hsplit(dynamics.readout, cuts))
-    if point.y is None:
-        y_op = C @ x_op + D @ u_op + F @ d_op
+    if not isinstance(point.y, np.ndarray):  # absent, or only for the outputs that it names
+        y_op = fit_vector(report, f"{at}.y", point.y, axes.outputs, C @ x_op + D @ u_op + F @ d_op)
     state_angles = _among(axes.states.names, section.angles)
     output_angles = _among(axes.outputs.names, section.angles)
     return axes, DiscreteModel(

@@ -8,6 +8,7 @@ import numpy as np
 
 from superadmm_mpc.arrays import Array, Mask
 from superadmm_mpc.config import limits
+from superadmm_mpc.config.by_name import ByName
 from superadmm_mpc.config.schema.controller_file import (
     ConstraintsSection,
     HardBounds,
@@ -16,7 +17,7 @@ from superadmm_mpc.config.schema.controller_file import (
     Soft,
     SoftBounds,
 )
-from superadmm_mpc.config.sizes import Axis, as_matrix, fit_matrix, fit_vector
+from superadmm_mpc.config.sizes import Axis, as_matrix, fit_matrix, fit_names, fit_vector
 from superadmm_mpc.config.source import Report
 from superadmm_mpc.config.wording import counted, listed
 from superadmm_mpc.model.state_space import Axes
@@ -55,8 +56,9 @@ def build_constraints(section: ConstraintsSection, axes: Axes, report: Report) -
 
 def _bounds(report: Report, key: str, section: HardBounds, axis: Axis) -> Bounds:
     if axis.size is None:  # the two sides can still be compared with each other
-        sizes = [len(side) for side in (section.min, section.max) if side is not None and side.ndim]
-        axis = Axis(sizes[0] if sizes else 1, "entries", f"{key}.min")
+        lists = [side for side in (section.min, section.max) if isinstance(side, np.ndarray)]
+        if sizes := [len(side) for side in lists if side.ndim]:
+            axis = Axis(sizes[0], "entries", f"{key}.min")
     lower = fit_vector(report, f"{key}.min", section.min, axis, -math.inf)
     upper = fit_vector(report, f"{key}.max", section.max, axis, math.inf)
     lower = np.where(lower <= -limits.FREE_BOUND, -math.inf, lower)
@@ -87,8 +89,13 @@ def _penalties(
         if (penalty < 0).any():
             report.add(f"{key}.{name}", f"must be at least 0, but is {penalty.min():g}")
     free = (linear == 0) & (quadratic == 0)
-    if (free & bounded).any() and report.trusts(key):
-        names = listed(map(axis.name, np.flatnonzero(free & bounded).tolist()), "and")
+    unpriced = free & bounded
+    by_name = [penalty for _, penalty in soft if isinstance(penalty, ByName)]
+    if any(penalty.names for penalty in by_name):  # a channel that they leave out stays hard
+        named = {name for penalty in by_name for name in penalty.names}
+        unpriced &= [axis.name(index) in named for index in range(len(free))]
+    if unpriced.any() and report.trusts(key):
+        names = listed(map(axis.name, np.flatnonzero(unpriced).tolist()), "and")
         report.add(key, f"puts no price on violating {names}: make linear or quadratic positive")
     hard = free | (linear > limits.MAGNITUDE)
     return np.where(hard, math.inf, linear), np.where(hard, 0.0, quadratic)
@@ -97,8 +104,9 @@ def _penalties(
 def _polytope(report: Report, index: int, section: PolytopeSection, axes: Axes) -> Polytope:
     key = f"constraints.polytopes[{index}]"
     rows = Axis(None, "rows", key)
-    for name, columns in (("u", axes.inputs), ("x", axes.states)):
-        value = getattr(section, name)
+    x = _coefficients(report, f"{key}.x", section.x, axes.states)
+    u = _coefficients(report, f"{key}.u", section.u, axes.inputs)
+    for name, value, columns in (("u", u, axes.inputs), ("x", x, axes.states)):
         if value is None or (value.ndim < 2 and columns.size is None):
             continue
         if value.ndim or value or rows.size is None:  # a lone 0 fits any number of rows
@@ -118,10 +126,21 @@ def _polytope(report: Report, index: int, section: PolytopeSection, axes: Axes) 
         rows = Axis(None, "rows", key)
     return Polytope(
         name=section.name or f"polytopes[{index}]",
-        x=fit_matrix(report, f"{key}.x", section.x, rows, axes.states),
-        u=fit_matrix(report, f"{key}.u", section.u, rows, axes.inputs),
+        x=fit_matrix(report, f"{key}.x", x, rows, axes.states),
+        u=fit_matrix(report, f"{key}.u", u, rows, axes.inputs),
         bounds=_bounds(report, key, section, rows),
     )
+
+
+def _coefficients(
+    report: Report, key: str, value: Array | ByName | None, columns: Axis
+) -> Array | None:
+    if not isinstance(value, ByName):
+        return value
+    rest = _coefficients(report, key, value.rest, columns)
+    if rest is None or not (rest.ndim or rest):
+        rest = np.zeros((len(value.values), columns.size or 0))
+    return fit_names(report, key, value, as_matrix(rest, None, columns.size), columns, 0.0)
 
 
 def build_safety(
@@ -132,9 +151,13 @@ def build_safety(
     dt: float,
     report: Report,
 ) -> Safety:
-    safe = fit_vector(report, "safety.safe_input", section.safe_input, inputs, 0.0)
+    resting = np.clip(0.0 if u_op is None else u_op, bounds.lower, bounds.upper)
+    known = inputs.size is not None
+    safe = fit_vector(
+        report, "safety.safe_input", section.safe_input, inputs, resting if known else 0.0
+    )
     if section.safe_input is None:
-        safe = np.clip(0.0 if u_op is None else u_op, bounds.lower, bounds.upper)
+        safe = resting
     elif len(safe) == len(bounds.lower) and report.trusts("safety.safe_input", "constraints.u"):
         for i in np.flatnonzero((safe < bounds.lower) | (safe > bounds.upper))[:5]:
             found = f"is {safe[i]:.12g} for {inputs.name(i)}"
@@ -142,7 +165,9 @@ def build_safety(
             report.add(
                 "safety.safe_input", f"{found}, outside the bounds of constraints.u, {allowed}"
             )
-    initial = fit_vector(report, "safety.initial_input", section.initial_input, inputs, 0.0)
+    initial = fit_vector(
+        report, "safety.initial_input", section.initial_input, inputs, safe if known else 0.0
+    )
     return Safety(
         on_infeasible=section.on_infeasible,
         fallback_steps=section.fallback_steps,

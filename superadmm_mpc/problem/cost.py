@@ -20,7 +20,7 @@ def build_cost(section: CostSection, axes: Axes, report: Report) -> Cost:
         report.add(
             "cost.terminal", "is empty, which is ambiguous: write none, or dare for the default"
         )
-    if isinstance(terminal, np.ndarray):
+    if not isinstance(terminal, str):
         terminal = fit_weight(report, "cost.terminal", terminal, axes.states)
     return Cost(
         Q=fit_weight(report, "cost.Q", section.Q, axes.states),

@@ -27,7 +27,7 @@ from superadmm_mpc.ros.wait_loop import Stopping, WaitLoop
 from superadmm_mpc.ros.wiring import ControllerFile, NodeClock, declare
 from superadmm_mpc.runtime.health import Diagnosis, Level
 from superadmm_mpc.runtime.preparation import check_same_wiring, prepare
-from superadmm_mpc.runtime.tuning import LIVE_KEYS, file_value, live_values
+from superadmm_mpc.runtime.tuning import LIVE_KEYS, file_changes, live_key, live_values
 from superadmm_mpc.specification import Spec
 
 SUCCESS, FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE
@@ -52,7 +52,7 @@ class MpcNode(LifecycleNode):
         self._failure = ""  # why the last attempt to configure failed
         self._showing = False  # the node itself is setting parameters
         self._autostart = declare(self, "autostart", True, "Configure and activate at once", True)
-        for key in LIVE_KEYS:
+        for key in {*LIVE_KEYS, *filter(live_key, self._file.overrides)}:
             declare(self, key, None, "As in the controller file: a number, a list, or YAML text")
         self.add_on_set_parameters_callback(self._on_set_parameters)
         self.add_post_set_parameters_callback(self._after_set_parameters)
@@ -152,8 +152,16 @@ class MpcNode(LifecycleNode):
         loop, controller = self._connected().loop, prepare(spec)
         self.wait_loop.call(lambda: loop.replace(controller))
 
-    def _show_parameters(self, spec: Spec) -> None:
-        values = [Parameter(key, value=value) for key, value in live_values(spec).items()]
+    def _show_parameters(self, spec: Spec, just_set: Sequence[str] = ()) -> None:
+        """All of them or, after a change, the others that describe the same lists."""
+        changed = set(map(live_key, just_set))
+        values = [
+            Parameter(name, value=value)
+            for name, value in live_values(spec, self.get_parameters_by_prefix("")).items()
+            if name not in just_set and (not changed or live_key(name) in changed)
+        ]
+        if not values:
+            return
         self._showing = True
         try:
             self.set_parameters_atomically(values)
@@ -176,18 +184,20 @@ class MpcNode(LifecycleNode):
             name = parameter.name
             if parameter.type_ == Parameter.Type.NOT_SET:
                 raise ConfigError(f"{name} cannot be deleted")
-            if name in self._file.overrides and name not in LIVE_KEYS:
+            if name in self._file.overrides and not live_key(name):
                 raise ConfigError(f"{name} was given at start-up, and is fixed")
-            if not self.has_parameter(name):
+            if not (self.has_parameter(name) or live_key(name)):
                 raise ConfigError(
                     f"{name} is not a live parameter{suggestion(name, LIVE_KEYS)}: "
                     "any other key changes by editing the file and calling ~/reload"
                 )
-        return {p.name: file_value(p.value) for p in parameters if p.name in LIVE_KEYS}
+        return file_changes({p.name: p.value for p in parameters if live_key(p.name)})
 
     def _after_set_parameters(self, parameters: Sequence[Any]) -> None:
         if any(parameter.name == "use_sim_time" for parameter in parameters):
             self.wait_loop.call(self._follow_clock)
+        if not self._showing and (live := [p.name for p in parameters if live_key(p.name)]):
+            self._show_parameters(self._connected().loop.controller.spec, live)
 
     def _follow_clock(self) -> None:
         changed, connection = self._node_clock.follow_parameter(), self._connection

@@ -15,7 +15,7 @@ from superadmm_mpc.ros import DEFAULT_EXAMPLE
 from superadmm_mpc.ros.messages.field_paths import BadMap, has_header, message_type
 from superadmm_mpc.ros.messages.readers import Take, check_frame
 from superadmm_mpc.runtime.screening import BadMessage
-from superadmm_mpc.runtime.tuning import file_value, is_file_key
+from superadmm_mpc.runtime.tuning import file_changes, is_file_key
 from superadmm_mpc.specification import Spec
 
 # Follows the namespace, unlike /clock, so that two loops never answer each other's ticks.
@@ -46,7 +46,7 @@ class ControllerFile:
 
     def load(self) -> Spec:
         name = str(self._node.get_parameter("config").value or DEFAULT_EXAMPLE)
-        return load_spec(name, {key: file_value(value) for key, value in self.overrides.items()})
+        return load_spec(name, file_changes(self.overrides))
 
 
 class NodeClock:

@@ -14,18 +14,19 @@ from pydantic import (
     model_validator,
 )
 
-from superadmm_mpc.arrays import Array
 from superadmm_mpc.config import limits
 from superadmm_mpc.config.parsing.literals import is_number, split_matrix
 from superadmm_mpc.config.schema.fields import (
     AnyCase,
+    ChannelRows,
     Count,
     Flag,
+    Listed,
     Lower,
-    Matrix,
     Name,
     NonNegative,
     Number,
+    OrByName,
     PerChannel,
     Positive,
     PositiveCount,
@@ -34,7 +35,6 @@ from superadmm_mpc.config.schema.fields import (
     Timeout,
     Upper,
     Weight,
-    array_schema,
     as_list,
     choose,
     parse_flag,
@@ -63,9 +63,8 @@ class CostSection(Section):
     R: Weight | None = Field(None, description="On the input's distance from its reference.")
     Rdu: Weight | None = Field(None, description="On the input's change from step to step.")
     terminal: Annotated[
-        Literal["dare", "stage", "none"] | Array,
-        PlainValidator(_terminal_cost),
-        array_schema("`dare`, `stage`, `none` or a weight", *_TERMINAL_COSTS),
+        Literal["dare", "stage", "none"] | Listed,
+        OrByName(_terminal_cost, "`dare`, `stage`, `none` or a weight", _TERMINAL_COSTS),
     ] = Field(
         "dare",
         description="`dare` is the infinite-horizon cost of the stage cost, `stage` repeats the "
@@ -106,8 +105,8 @@ class SoftBounds(HardBounds):
 class PolytopeSection(SoftBounds):
     """One polytope. It needs `x` or `u`, and `min` or `max`."""
 
-    x: Matrix | None = Field(None, description="Rows by states. Default: zero.")
-    u: Matrix | None = Field(None, description="Rows by inputs. Default: zero.")
+    x: ChannelRows | None = Field(None, description="Rows by states. Default: zero.")
+    u: ChannelRows | None = Field(None, description="Rows by inputs. Default: zero.")
     name: Name | None = Field(None, description="Names it where a violation is reported.")
 
 
@@ -130,7 +129,7 @@ class _TerminalSet:
 
 
 class ConstraintsSection(Section):
-    """Each bound is one number for all channels, or a list with one for each."""
+    """Each bound is one number for all channels, a list with one for each, or a mapping by name."""
 
     u: HardBounds = Field(HardBounds(), description="On the input. Always hard.")
     du: HardBounds = Field(

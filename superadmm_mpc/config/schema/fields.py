@@ -7,8 +7,9 @@ name, and `1e-3` a number. A validator's message continues a sentence that start
 import math
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, TypeAlias, get_args
 
 import numpy as np
 from pydantic import (
@@ -26,9 +27,11 @@ from pydantic_core import CoreSchema, core_schema
 
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.config import limits
+from superadmm_mpc.config.by_name import Amended, ByName
 from superadmm_mpc.config.parsing.literals import parse_number
 from superadmm_mpc.config.parsing.matrices import not_finite, to_array
 from superadmm_mpc.config.parsing.matrix_files import MatrixFiles, names_a_file
+from superadmm_mpc.config.schema.named_values import is_by_name, to_by_name
 from superadmm_mpc.config.wording import EntryError, listed, shaped, shown, suggestion
 
 
@@ -168,12 +171,43 @@ def _rows(value: object, info: ValidationInfo) -> Array:
     return read_array(value, info, flatten=False)
 
 
-def array_schema(title: str, *words: str, nulls: bool = False) -> WithJsonSchema:
+def _array_schema(title: str, *words: str, nulls: bool = False) -> dict[str, Any]:
     """For editors. Text is allowed because it may be a number, a MATLAB matrix or a file."""
     entry = {"type": ["number", "string", "null"] if nulls else ["number", "string"]}
     rows = {"type": "array", "items": {"anyOf": [entry, {"type": "array", "items": entry}]}}
     choices = [{"enum": list(words)}] if words else []
-    return WithJsonSchema({"title": title, "anyOf": [*choices, entry, rows]})
+    return {"title": title, "anyOf": [*choices, entry, rows]}
+
+
+@dataclass(frozen=True)
+class OrByName:
+    """Marks a field that has one entry for each channel, and so may be a mapping by name."""
+
+    read: Callable[[Any, ValidationInfo], Any]  # every other spelling
+    title: str
+    words: tuple[str, ...] = ()  # that the field takes in place of numbers
+    free: float | None = None  # the value of no bound
+    several_rows: bool = False
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> CoreSchema:
+        return core_schema.with_info_plain_validator_function(self._validate)
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:
+        listed = _array_schema(self.title, *self.words, nulls=self.free is not None)
+        entry = {"type": ["number", "string", "null", *["array"] * self.several_rows]}
+        mapping = {"type": "object", "additionalProperties": entry}
+        rows = [{"type": "array", "items": mapping}] if self.several_rows else []
+        return {**listed, "anyOf": [*listed["anyOf"], mapping, *rows]}
+
+    def _validate(self, value: object, info: ValidationInfo) -> object:
+        if isinstance(value, Amended):
+            rest = self._validate(value.rest, info)
+            if not isinstance(rest, np.ndarray | ByName):
+                raise ValueError(f"is {rest}, which has no entries to change: set it whole")
+            return replace(to_by_name(value.entries, self.free, self.several_rows), rest=rest)
+        if is_by_name(value):
+            return to_by_name(value, self.free, self.several_rows)
+        return self.read(value, info)
 
 
 # A choice is written `Annotated[Literal["timer", "state"], AnyCase]`.
@@ -190,11 +224,18 @@ Name = Annotated[str, BeforeValidator(_name)]
 Names = Annotated[tuple[Name, ...], BeforeValidator(as_list)]
 
 # Read-only float arrays. Their sizes are checked later, against the model.
+Vector = Annotated[Array, PlainValidator(_vector(None, 1)), WithJsonSchema(_array_schema("list"))]
+Matrix = Annotated[Array, PlainValidator(_matrix), WithJsonSchema(_array_schema("matrix"))]
+
+# The same, or values by name. `sizes` and `weights` bring either to the model's size and order.
+Listed: TypeAlias = Array | ByName
 _LIST = "number or list"
-Vector = Annotated[Array, PlainValidator(_vector(None, 1)), array_schema("list")]  # 1-D
-PerChannel = Annotated[Array, PlainValidator(_vector(None, 0)), array_schema(_LIST)]  # 0-D or 1-D
-Lower = Annotated[Array, PlainValidator(_vector(-math.inf, 0)), array_schema(_LIST, nulls=True)]
-Upper = Annotated[Array, PlainValidator(_vector(math.inf, 0)), array_schema(_LIST, nulls=True)]
-Matrix = Annotated[Array, PlainValidator(_matrix), array_schema("matrix")]  # 0-D to 2-D
-Weight = Annotated[Array, PlainValidator(_matrix), array_schema("weight")]  # 0-D to 2-D
-Rows = Annotated[Array, PlainValidator(_rows), array_schema("list or rows")]  # 0-D to 2-D
+PER_CHANNEL = OrByName(_vector(None, 0), _LIST)
+LOWER = OrByName(_vector(-math.inf, 0), _LIST, free=-math.inf)
+UPPER = OrByName(_vector(math.inf, 0), _LIST, free=math.inf)
+PerChannel = Annotated[Listed, PER_CHANNEL]  # 0-D or 1-D
+Lower = Annotated[Listed, LOWER]
+Upper = Annotated[Listed, UPPER]
+Weight = Annotated[Listed, OrByName(_matrix, "weight")]  # 0-D to 2-D
+Rows = Annotated[Listed, OrByName(_rows, "list or rows", several_rows=True)]
+ChannelRows = Annotated[Listed, OrByName(_matrix, "matrix", several_rows=True)]

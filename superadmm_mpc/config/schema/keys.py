@@ -1,10 +1,11 @@
 """Which keys each section has, for suggestions and for the reference page."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any, get_args
 
 from superadmm_mpc.config.schema.controller_file import Config
-from superadmm_mpc.config.schema.fields import Section
+from superadmm_mpc.config.schema.fields import OrByName, Section
 from superadmm_mpc.config.source import Key
 
 
@@ -23,11 +24,28 @@ def keys_of(section: type[Section]) -> dict[str, type[Section] | None]:
 
 
 def keys_at(key: Key) -> list[str]:
+    section = _section_at(key)
+    return [] if section is None else list(keys_of(section))
+
+
+@lru_cache(maxsize=256)
+def takes_names(key: Key) -> bool:
+    """Whether the key has one entry for each channel."""
+    section = _section_at(key[:-1])
+    field = section.model_fields.get(str(key[-1])) if section and key else None
+    return field is not None and any(map(_is_by_name, [field.annotation, *field.metadata]))
+
+
+def _is_by_name(annotation: Any) -> bool:
+    return isinstance(annotation, OrByName) or any(map(_is_by_name, get_args(annotation)))
+
+
+def _section_at(key: Key) -> type[Section] | None:
     section: type[Section] | None = Config
     for part in key:
         if section is not None and isinstance(part, str):
             section = keys_of(section).get(part)
-    return [] if section is None else list(keys_of(section))
+    return section
 
 
 def all_keys(section: type[Section] = Config, at: Key = ()) -> Iterator[Key]:

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, model_validator
 
 from superadmm_mpc.arrays import Array
+from superadmm_mpc.config.by_name import laid_over
 from superadmm_mpc.config.parsing.literals import is_number
 from superadmm_mpc.config.parsing.python_control import DYNAMICS_KEYS, is_system, system_keys
 from superadmm_mpc.config.schema.fields import (
@@ -120,7 +121,9 @@ class ModelSection(Section):
             point |= {"x": None, "y": base_output}
         if self.time not in (None, base.time):
             given = dict.fromkeys([*"ABE", "transfer_function", "dt"]) | given  # in other terms
-        point |= {key: value for key, value in self.operating_point if value is not None}
+        for key, value in self.operating_point:
+            if value is not None:
+                point[key] = laid_over(value, point[key])
         given["operating_point"] = base.operating_point.model_copy(update=point)
         return base.model_copy(update=given)
 

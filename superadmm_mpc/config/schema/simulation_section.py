@@ -7,18 +7,19 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from superadmm_mpc.arrays import Array
+from superadmm_mpc.config.by_name import ByName
 from superadmm_mpc.config.schema.channels import Channels
 from superadmm_mpc.config.schema.fields import (
+    LOWER,
+    PER_CHANNEL,
+    UPPER,
     Count,
     Flag,
-    Lower,
     Matrix,
     Names,
     NonNegative,
-    PerChannel,
     Positive,
     Section,
-    Upper,
     as_list,
 )
 from superadmm_mpc.config.schema.model_section import ModelSection
@@ -31,8 +32,12 @@ MOST_PERIODS = 10**12  # up to here, a float counts periods exactly with room to
 _RAMPED = ("reference", "disturbance", "input_disturbance", "output_disturbance")
 
 
-def _not_negative(values: Array) -> Array:
-    if (values < 0).any():
+def _not_negative(values: Array | ByName) -> Array | ByName:
+    if isinstance(values, ByName):
+        _not_negative(np.nan_to_num(values.values))
+        if values.rest is not None:
+            _not_negative(values.rest)
+    elif (values < 0).any():
         raise ValueError(f"must not be negative, but has {shown(values.min())}")
     return values
 
@@ -43,7 +48,11 @@ def _below_one(values: Array) -> Array:
     return values
 
 
-Deviation = Annotated[PerChannel, AfterValidator(_not_negative)]
+# Arrays to whoever reads a `Spec`: `simulation_lists` has put any values by name in order.
+Values = Annotated[Array, PER_CHANNEL]
+LowerValues = Annotated[Array, LOWER]
+UpperValues = Annotated[Array, UPPER]
+Deviation = Annotated[Values, AfterValidator(_not_negative)]
 Spread = Annotated[Matrix, AfterValidator(_not_negative), AfterValidator(_below_one)]
 
 
@@ -91,8 +100,12 @@ class ModelError(_Sizes):
 class Saturation(Section):
     """What the actuators can deliver, whatever is commanded."""
 
-    min: Lower | None = Field(default=None, description="The lowest input. Default: no limit.")
-    max: Upper | None = Field(default=None, description="The highest input. Default: no limit.")
+    min: LowerValues | None = Field(
+        default=None, description="The lowest input. Default: no limit."
+    )
+    max: UpperValues | None = Field(
+        default=None, description="The highest input. Default: no limit."
+    )
 
     def limits(self) -> tuple[Array, Array]:
         return (
@@ -104,9 +117,9 @@ class Saturation(Section):
 class SetPoint(Section):
     """A new reference, in place of the whole previous one."""
 
-    x: PerChannel | None = Field(default=None, description="The state to reach.")
-    y: PerChannel | None = Field(default=None, description="The output to reach.")
-    u: PerChannel | None = Field(default=None, description="The input that R pulls towards.")
+    x: Values | None = Field(default=None, description="The state to reach.")
+    y: Values | None = Field(default=None, description="The output to reach.")
+    u: Values | None = Field(default=None, description="The input that R pulls towards.")
 
 
 class Event(Section):
@@ -114,19 +127,19 @@ class Event(Section):
 
     time: NonNegative = Field(description="Seconds from the start.")
     reference: SetPoint | None = Field(default=None, description="The reference from now on.")
-    disturbance: PerChannel | None = Field(
+    disturbance: Values | None = Field(
         default=None, description="The measured disturbances d from now on. The controller is told."
     )
-    input_disturbance: PerChannel | None = Field(
+    input_disturbance: Values | None = Field(
         default=None, description="Added to the inputs from now on. The controller is not told."
     )
-    output_disturbance: PerChannel | None = Field(
+    output_disturbance: Values | None = Field(
         default=None, description="Added to the outputs from now on. The controller is not told."
     )
     ramp: NonNegative = Field(
         0.0, description="Seconds over which the reference and disturbances reach their new values."
     )
-    push: PerChannel | None = Field(default=None, description="Added to the state, once.")
+    push: Values | None = Field(default=None, description="Added to the state, once.")
     dropout: Positive | None = Field(
         default=None, description="Seconds for which the sensors are silent."
     )
@@ -151,7 +164,7 @@ class Event(Section):
 class SimulationSection(Section):
     """The simulated plant, and what happens to it."""
 
-    x0: PerChannel | None = Field(
+    x0: Values | None = Field(
         default=None, description="The initial state. Default: the operating point."
     )
     duration: Positive | None = Field(
@@ -167,7 +180,7 @@ class SimulationSection(Section):
         "estimator, it may have other states.",
     )
     model_error: ModelError = Field(ModelError(), description="Random error in the true plant.")
-    input_gain: PerChannel | None = Field(
+    input_gain: Values | None = Field(
         default=None,
         description="Multiplies each input's distance from the operating point. Default: 1.",
     )
