@@ -13,10 +13,10 @@ from superadmm_mpc.config.reading import read_file, read_mapping
 from superadmm_mpc.config.schema.controller_file import Config, ReferenceSection
 from superadmm_mpc.config.schema.validation import validate
 from superadmm_mpc.config.simulation_lists import with_lists
-from superadmm_mpc.config.sizes import fit_rows
+from superadmm_mpc.config.sizes import Axis, fit_rows
 from superadmm_mpc.config.source import Report
 from superadmm_mpc.config.wording import counted
-from superadmm_mpc.estimation.design import build_estimator
+from superadmm_mpc.estimation.design import build_estimator, measured_axis
 from superadmm_mpc.model.build import build_model
 from superadmm_mpc.model.discrete import DiscreteModel
 from superadmm_mpc.model.state_space import Axes
@@ -71,10 +71,10 @@ def _build(report: Report, changes: Changes | None) -> Spec:
     actuators = "model.B" if config.model.transfer_function is None else "model.transfer_function"
     check_stabilisable(model, cost, _endless(config) if has_cost else None, actuators, report)
     true_model = _true_model(config, model, report)
-    measured = axes.states if config.estimator is None else axes.outputs
+    measured = measured_axis(config.estimator, axes, report)
     simulation = with_lists(config.simulation, model, true_model, measured, report)
     config = config.model_copy(update={"simulation": simulation})
-    _check_wiring(config, model, true_model, report)
+    _check_wiring(config, model, true_model, measured, report)
     if report:
         raise report.error()
     path = report.source.path
@@ -143,16 +143,16 @@ def _endless(config: Config) -> str | None:
 
 
 def _check_wiring(
-    config: Config, model: DiscreteModel, true: DiscreteModel, report: Report
+    config: Config, model: DiscreteModel, true: DiscreteModel, measured: Axis, report: Report
 ) -> None:
     """The simulation's and the node's own checks against the model's sizes and names."""
-    estimator = config.estimator is not None
     names = ("model.states", "model.inputs", "model.outputs", "model.disturbances")
-    if not report.trusts(*names) or not (estimator or report.trusts("estimator")):
+    is_known = report.trusts("estimator" if config.estimator is None else "estimator.measured")
+    if not (report.trusts(*names) and is_known):
         return
-    problems = list(config.ros.problems(model, estimator=estimator))
+    problems = list(config.ros.problems(model, measured))
     if report.trusts("simulation.model"):
-        problems += config.simulation.problems(model, true, estimator)
+        problems += config.simulation.problems(model, true, measured)
     for key, message in [problem for problem in problems if report.trusts(problem[0])]:
         report.add(key, message)
 

@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from superadmm_mpc.arrays import Array
+from superadmm_mpc.arrays import Array, Indices
 from superadmm_mpc.config.schema.controller_file import Config
 from superadmm_mpc.config.source import Source
 from superadmm_mpc.model.discrete import DiscreteModel
@@ -65,10 +65,11 @@ class Estimator:
     """Covariances are per step. The nw integrating disturbances exist only with `offset_free`."""
 
     process_noise: Array  # (nx, nx)
-    measurement_noise: Array  # (ny, ny)
+    measurement_noise: Array  # (len(measured), len(measured))
     disturbance_noise: Array  # (nw, nw)
     into_state: Array  # (nx, nw)
     into_output: Array  # (ny, nw)
+    measured: Indices  # the outputs that have a sensor, in the order that a step takes them
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,13 @@ class Spec:
     safety: Safety
     config: Config  # as validated: the solver, simulation and ros sections are read from here
     source: Source  # `source.error("cost.R", "…")` is a ConfigError with the file and line
+
+    @cached_property
+    def measured(self) -> tuple[str, ...]:
+        """The names of what a step is given: the states, or the outputs that have a sensor."""
+        if self.estimator is None:
+            return self.model.states
+        return tuple(self.model.outputs[index] for index in self.estimator.measured)
 
     @cached_property
     def plant(self) -> DisturbedPlant:

@@ -26,7 +26,8 @@ LONGEST_SETTLING = 1_000_000  # periods
 def open_loop(spec: Spec) -> Findings:
     model = spec.model
     poles = _poles(model.A)
-    stuck, hidden = uncontrollable_modes(model.A, model.B), unobservable_modes(model.A, model.C)
+    C = model.C if spec.estimator is None else model.C[spec.estimator.measured]
+    stuck, hidden = uncontrollable_modes(model.A, model.B), unobservable_modes(model.A, C)
     found = Findings(tables=[_pole_table("Open-loop poles", poles, model.dt)])
     found.facts["Open loop"] = _stability(poles)
     found.facts["Controllability"] = _verdict(stuck, "controllable", "stabilisable", model)

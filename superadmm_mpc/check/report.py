@@ -94,7 +94,8 @@ def _sizes(mpc: Controller) -> Findings:
     feedback = "the measured state"
     if spec.estimator is not None:
         offsets = spec.estimator.into_state.shape[1]
-        feedback = "the outputs, through a Kalman filter"
+        sensors = "the outputs" if spec.measured == model.outputs else listed(spec.measured, "and")
+        feedback = f"{sensors}, through a Kalman filter"
         feedback += f" that estimates {counted(offsets, 'offsets')}" if offsets else ""
     facts = {
         "Model": f"{spec.config.model.time}, with {listed(plant, 'and')}",

@@ -1,13 +1,19 @@
 """The Kalman filter's covariances and its disturbance model, checked for detectability."""
 
+from collections import Counter
+from dataclasses import replace
+
 import numpy as np
 
-from superadmm_mpc.arrays import Array
+from superadmm_mpc.arrays import Array, Indices
+from superadmm_mpc.config.by_name import unknown_name
 from superadmm_mpc.config.schema.controller_file import EstimatorSection
 from superadmm_mpc.config.sizes import Axis
 from superadmm_mpc.config.source import Report
 from superadmm_mpc.config.weights import fit_weight, flat_channels
 from superadmm_mpc.config.wording import counted, listed
+from superadmm_mpc.estimation.disturbance_noise import default_disturbance_noise
+from superadmm_mpc.estimation.steady_filter import sensed
 from superadmm_mpc.model.analysis import (
     split,
     uncontrollable_modes,
@@ -18,55 +24,78 @@ from superadmm_mpc.model.discrete import DiscreteModel
 from superadmm_mpc.model.state_space import Axes
 from superadmm_mpc.specification import Estimator
 
-# Limits on the time constant: a shorter one amplifies noise and model error, a longer one drags.
-_FOLLOWING_STEPS = (4, 12)
+
+def measured_axis(section: EstimatorSection | None, axes: Axes, report: Report) -> Axis:
+    """What a step is given: the states, or the outputs that have a sensor."""
+    if section is None:
+        return axes.states
+    key, names, outputs = "estimator.measured", section.measured, axes.outputs
+    if names is None and report.trusts(key):
+        return outputs
+    if names is not None and outputs.names and report.trusts("model.outputs"):
+        for name in (name for name in names if name not in outputs.names):
+            report.add(key, unknown_name(name, outputs.names, "outputs"))
+        if twice := [name for name, count in Counter(names).items() if count > 1]:
+            report.add(key, f"has {listed(twice, 'and')} more than once")
+        if not names:
+            report.add(key, "is empty, but at least one output needs a sensor")
+        if report.trusts(key):
+            return Axis.of(names, "measured outputs", "the estimator")
+    return Axis(None, "measured outputs", "the estimator")
 
 
 def build_estimator(
     section: EstimatorSection, axes: Axes, model: DiscreteModel | None, horizon: int, report: Report
 ) -> Estimator | None:
     """None only where the report has a mistake."""
+    sensors = measured_axis(section, axes, report)
     everywhere = 1e-4 if section.process_noise is None else 0.0
     process = fit_weight(
         report, "estimator.process_noise", section.process_noise, axes.states, everywhere
     )
     key = "estimator.measurement_noise"
-    measurement = fit_weight(report, key, section.measurement_noise, axes.outputs, 1e-2)
-    if axes.outputs.size and report.trusts(key) and (flat := flat_channels(measurement)):
-        names = listed(map(axes.outputs.name, flat), "and")
+    measurement = fit_weight(report, key, section.measurement_noise, sensors, 1e-2)
+    if sensors.size and report.trusts(key) and (flat := flat_channels(measurement)):
+        names = listed(map(sensors.name, flat), "and")
         report.add(key, f"must be positive definite, but leaves {names} with no noise")
-    key = "estimator.disturbance_noise"
-    if (
-        section.disturbance_noise is not None
-        and not section.offset_free
-        and report.trusts("estimator.offset_free")
-    ):
+    key, given = "estimator.disturbance_noise", section.disturbance_noise
+    if given is not None and not section.offset_free and report.trusts("estimator.offset_free"):
         report.add(key, "is given, but has no effect without offset_free")
-    if model is None or not _check_detectable(model, report):
+    if model is None or sensors.size is None:
         return None
-    columns = _disturbance_columns(model, section.offset_free, report)
-    if columns is None:
+
+    measured = np.arange(model.ny)
+    if section.measured is not None:
+        measured = np.array([model.outputs.index(name) for name in sensors.names])
+    if not _check_detectable(model, measured, report):
         return None
-    into_state, into_output = columns[: model.nx], columns[model.nx :]
-    count = Axis(columns.shape[1], "disturbances", "estimator.offset_free")
-    noise = fit_weight(report, key, section.disturbance_noise if count.size else None, count, 1.0)
-    if count.size and report.trusts(key) and flat_channels(noise):
+    chosen = _disturbances(model, measured, section.offset_free, report)
+    if chosen is None:
+        return None
+    columns, offsets = chosen
+    noise = fit_weight(report, key, given if offsets.size else None, offsets, 1.0)
+    if offsets.size and report.trusts(key) and flat_channels(noise):
         report.add(key, "must be positive definite, or an offset would never be estimated")
     if not report.trusts("estimator"):
         return None
+    into_state, into_output = columns[: model.nx], columns[model.nx :]
     _check_corrected(model, np.hstack([process, into_state]), report)
-    if section.disturbance_noise is None and count.size:
-        noise = _default_noise(model, process, measurement, columns, horizon)
+    estimator = Estimator(process, measurement, noise, into_state, into_output, measured)
+    if offsets.size and not isinstance(given, np.ndarray) and report.trusts("estimator"):
+        noise = default_disturbance_noise(model, estimator, horizon)
         if not np.isfinite(noise).all():
             report.add(key, "is needed: the model and the noise are too far apart for a default")
-    return Estimator(process, measurement, noise, into_state, into_output)
+        elif given is not None:
+            noise = fit_weight(report, key, given, offsets, np.diag(noise))
+    return replace(estimator, disturbance_noise=noise)
 
 
-def _check_detectable(model: DiscreteModel, report: Report) -> bool:
-    hidden = [mode for mode in unobservable_modes(model.A, model.C) if not mode.stable]
+def _check_detectable(model: DiscreteModel, measured: Indices, report: Report) -> bool:
+    hidden = [mode for mode in unobservable_modes(model.A, model.C[measured]) if not mode.stable]
+    key = "model.C" if len(measured) == model.ny else "estimator.measured"
     for mode in hidden:
         found = f"does not show {mode.describe(model)}"
-        report.add("model.C", f"{found}: the model is not detectable, which the estimator needs")
+        report.add(key, f"{found}: the model is not detectable, which the estimator needs")
     return not hidden
 
 
@@ -81,21 +110,26 @@ def _check_corrected(model: DiscreteModel, noise: Array, report: Report) -> None
         )
 
 
-def _disturbance_columns(model: DiscreteModel, kind: bool | str, report: Report) -> Array | None:
-    """[into_state; into_output], such that the model with these integrators stays detectable."""
-    at_inputs = np.vstack([model.B, model.D])
-    at_outputs = np.eye(model.nx + model.ny)[:, model.nx :]
+def _disturbances(
+    model: DiscreteModel, measured: Indices, kind: bool | str, report: Report
+) -> tuple[Array, Axis] | None:
+    """[into_state; into_output] and where each acts, such that the sensors can tell them apart."""
+    seen, rows = sensed(model, measured), np.concatenate([np.arange(model.nx), model.nx + measured])
+    at_inputs = np.vstack([model.B, model.D]), model.inputs
+    at_outputs = np.eye(model.nx + model.ny)[:, model.nx + measured], seen.outputs
     if not kind:
-        return at_inputs[:, :0]
+        return at_inputs[0][:, :0], Axis(0, "disturbances", "estimator.offset_free")
     if kind is True:
-        candidates = np.hstack([at_inputs, at_outputs])
-        return candidates[:, _distinguishable(model, candidates)]
-    columns, names = (at_inputs, model.inputs) if kind == "input" else (at_outputs, model.outputs)
-    kept = _distinguishable(model, columns)
-    if len(kept) == len(names):
-        return columns
-    if len(names) > model.ny:
-        cause = f"{counted(model.ny, 'outputs')} cannot tell {len(names)} disturbances apart"
+        columns, names = np.hstack([at_inputs[0], at_outputs[0]]), at_inputs[1] + at_outputs[1]
+    else:
+        columns, names = at_inputs if kind == "input" else at_outputs
+    kept = _distinguishable(seen, columns[rows])
+    if kind is True or len(kept) == len(names):
+        places = [names[index] for index in kept]
+        return columns[:, kept], Axis.of(places, "disturbances", "estimator.offset_free")
+    if len(names) > seen.ny:
+        sensors = counted(seen.ny, "outputs" if seen.ny == model.ny else "measured outputs")
+        cause = f"{sensors} cannot tell {len(names)} disturbances apart"
     elif kind == "input":
         cause = "it leaves no steady trace of its own in the outputs"
     else:
@@ -127,28 +161,3 @@ def _distinguishable(model: DiscreteModel, columns: Array) -> list[int]:
             direction = traces[:, j] / size
             traces = traces - np.outer(direction, direction @ traces)
     return kept
-
-
-def _default_noise(
-    model: DiscreteModel, process: Array, measurement: Array, columns: Array, horizon: int
-) -> Array:
-    """The covariance with which the filter follows the disturbances in a quarter of the horizon.
-
-    A Kalman filter follows a random walk up to the frequency ω at which the walk's spectrum at the
-    outputs, G Qw Gᴴ / ω², sinks below that of the noise, S = V + H W Hᴴ. So Qw = ω² (Gᴴ S⁻¹ G)⁻¹,
-    in any units and in every direction. Three frequencies keep a notch from deciding it.
-    """
-    steps = np.clip(horizon / 4, *_FOLLOWING_STEPS)
-    whiten = np.linalg.inv(np.linalg.cholesky(measurement))
-    information = np.zeros((columns.shape[1],) * 2)
-    for frequency in np.array([0.7, 1.0, 1.4]) / steps:
-        z = np.exp((1e-3 + 1j) * frequency)  # just off the unit circle, where a pole may lie
-        H = whiten @ np.linalg.solve(z * np.eye(model.nx) - model.A.T, model.C.T).T
-        G = H @ columns[: model.nx] + whiten @ columns[model.nx :]
-        powers, directions = np.linalg.eigh(H @ process @ H.conj().T)
-        seen = directions.conj().T @ G / np.sqrt(1 + np.maximum(powers, 0))[:, None] / frequency
-        information += (seen.conj().T @ seen).real / 3
-    units = np.outer(*[np.sqrt(np.diag(information))] * 2)
-    noise = np.linalg.inv(information / units + 1e-10 * np.eye(len(units))) / units
-    symmetric: Array = (noise + noise.T) / 2
-    return symmetric

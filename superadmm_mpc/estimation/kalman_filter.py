@@ -9,9 +9,10 @@ import numpy as np
 from superadmm_mpc.arrays import Array, Mask
 from superadmm_mpc.estimation.kalman_gains import KalmanGains
 from superadmm_mpc.estimation.motion import ONE, Motion, acting
+from superadmm_mpc.estimation.steady_filter import sensed
 from superadmm_mpc.model.disturbed import DisturbedPlant
 from superadmm_mpc.model.signals import is_sane
-from superadmm_mpc.model.wrapping import TURN, angle_channels
+from superadmm_mpc.model.wrapping import TURN
 from superadmm_mpc.specification import Estimator, Spec
 
 _SURPRISE = 100.0  # standard deviations, beyond which a measurement may be an outlier
@@ -36,14 +37,16 @@ class StateEstimator:
     """`estimate` is [x; w] at the last measurement, x absolute; None before the first."""
 
     def __init__(self, spec: Spec, noise: Estimator, plant: DisturbedPlant, motion: Motion) -> None:
-        self._model = model = spec.model
+        self._whole_model = spec.model
+        self._model = model = sensed(spec.model, noise.measured)
         self._gains, self._motion = KalmanGains(spec, noise, plant), motion
         self._nx = len(model.states)
         self._origin = np.concatenate([model.x_op, np.zeros(noise.into_state.shape[1])])
         self._acts_on_state = noise.into_state.any(axis=0).tolist()  # for each w
-        self._angles = np.flatnonzero(angle_channels(model)[1]).tolist()
+        self._angles = np.flatnonzero(model.output_angles).tolist()
         offset = model.y_op - model.C @ model.x_op - model.D @ model.u_op
-        self._outputs = np.hstack([model.C, noise.into_output, model.D, model.F, offset[:, None]])
+        into_output = noise.into_output[noise.measured]
+        self._outputs = np.hstack([model.C, into_output, model.D, model.F, offset[:, None]])
         self._usual_step = self._compose_usual_step(noise)
         # Below this surprise no measurement is doubted, and no innovation needs wrapping.
         self._usual = min([_SURPRISE, *(math.pi * self._gains.per_deviation[self._angles])])
@@ -63,7 +66,9 @@ class StateEstimator:
         if old.estimate is None or old._model.states != self._model.states:
             return
         self.estimate = self._origin.copy()
-        self.estimate[: self._nx] = self._gains.same_state(old.estimate[: self._nx], old._model)
+        self.estimate[: self._nx] = self._gains.same_state(
+            old.estimate[: self._nx], old._whole_model
+        )
         if self._acts_on_state == old._acts_on_state:
             self.estimate[self._nx :] = old.estimate[self._nx :]
         self._lag = self._motion.delay + old._lag - old._motion.delay

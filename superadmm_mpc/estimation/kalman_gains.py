@@ -1,11 +1,10 @@
 """The Kalman filter's gains and its first estimates, over z = [x; w]."""
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from superadmm_mpc.arrays import Array, Mask
+from superadmm_mpc.estimation.steady_filter import SteadyFilter, deviations
 from superadmm_mpc.linalg.priorities import Level, fit_in_order
-from superadmm_mpc.linalg.riccati_equation import solve_riccati
 from superadmm_mpc.model.discrete import DiscreteModel
 from superadmm_mpc.model.disturbed import DisturbedPlant
 from superadmm_mpc.specification import Estimator, Spec
@@ -19,36 +18,21 @@ class KalmanGains:
     def __init__(self, spec: Spec, noise: Estimator, plant: DisturbedPlant) -> None:
         self._model, self._noise, self._plant = spec.model, noise, plant
         self._has_named_states = spec.config.model.states is not None
-        nx, nw = noise.into_state.shape
-        A = np.block([[plant.A, noise.into_state], [np.zeros((nw, nx)), np.eye(nw)]])
-        W = block_diag(noise.process_noise, noise.disturbance_noise)
-        self._unit, self._output_unit = _deviations(W), _deviations(noise.measurement_noise)
-        self._A = A * self._unit / self._unit[:, None]
-        self._C = np.hstack([plant.C, noise.into_output]) * self._unit / self._output_unit[:, None]
-        self._W = W / np.outer(self._unit, self._unit)
-        self._V = noise.measurement_noise / np.outer(self._output_unit, self._output_unit)
         try:
-            self._steady = solve_riccati(self._A.T, self._C.T, block_diag(self._W, self._V))[0]
-            self.steady_gain = self.correct(None, np.ones(len(self._V), dtype=bool))[0]
+            self._filter = SteadyFilter(spec.model, noise)
         except np.linalg.LinAlgError:
             raise spec.source.error(
                 "estimator",
-                "estimator has no steady Kalman gain: check that measurement_noise is positive, "
-                "and that the outputs reveal each state that does not decay by itself",
+                "estimator has no steady Kalman gain that can be computed: its noises are too far "
+                "apart in size, or the outputs barely reveal a state that does not decay",
             ) from None
-        variance = np.diag(self._C @ self._steady @ self._C.T + self._V)
-        self.per_deviation: Array = 1 / (np.sqrt(variance) * self._output_unit)  # of innovations
-        self._settled = 1e-6 * np.outer(*[_deviations(self._steady)] * 2)
+        self._steady, self.steady_gain = self._filter.covariance, self._filter.gain
+        self.per_deviation: Array = 1 / self._filter.innovation_deviations()
+        self._settled = 1e-6 * np.outer(*[deviations(self._steady)] * 2)
 
     def correct(self, covariance: Array | None, present: Mask) -> tuple[Array, Array]:
         """The gain on the innovations that are present, and the next period's covariance."""
-        P = self._steady if covariance is None else covariance
-        C, V = self._C[present], self._V[present][:, present]
-        gain = np.linalg.solve(C @ P @ C.T + V, C @ P).T if len(C) else C.T
-        # Joseph's form stays positive after a long gap, where P − gain C P would not.
-        kept = np.eye(len(P)) - gain @ C
-        P = self._A @ (kept @ P @ kept.T + gain @ V @ gain.T) @ self._A.T + self._W
-        return gain * self._unit[:, None] / self._output_unit[present], (P + P.T) / 2
+        return self._filter.correct(self._steady if covariance is None else covariance, present)
 
     def has_settled(self, covariance: Array) -> bool:
         return bool((np.abs(covariance - self._steady) <= self._settled).all())
@@ -63,17 +47,20 @@ class KalmanGains:
         nx, nw = noise.into_state.shape
         effect = np.linalg.norm(noise.into_state / plant.state_unit[:, None], axis=0)
         unit = np.concatenate([plant.state_unit, np.ones(nw)])
-        sensed = np.linalg.norm(plant.C * plant.state_unit, axis=1)
-        effect += np.linalg.norm(noise.into_output / np.where(sensed, sensed, 1.0)[:, None], axis=0)
+        C, D, F, into_output = (
+            M[noise.measured] for M in (model.C, model.D, model.F, noise.into_output)
+        )
+        sensed = np.linalg.norm(C * plant.state_unit, axis=1)
+        effect += np.linalg.norm(into_output / np.where(sensed, sensed, 1.0)[:, None], axis=0)
         unit[nx:] /= np.where(effect > 0, effect, 1.0)
 
-        outputs = np.hstack([plant.C, noise.into_output]) * unit
+        outputs = np.hstack([C, into_output]) * unit
         # Where it cannot be at rest, each state's drift counts against its process noise.
-        per_noise = 1 / self._unit[:nx, None]
+        per_noise = 1 / self._filter.unit[:nx, None]
         rest = np.hstack([np.eye(nx) - plant.A, -noise.into_state]) * unit * per_noise
         driven = (plant.B @ u + model.E @ d)[:, None] * per_noise
         levels = [
-            Level(outputs[present], (y - plant.D @ u - model.F @ d)[present, None]),
+            Level(outputs[present], (y - D @ u - F @ d)[present, None]),
             Level(rest, driven, least_norm=1e-4 * plant.state_unit * per_noise[:, 0]),
             Level(np.diag(unit)[nx:], np.zeros((nw, 1))),
             Level(np.diag(unit)[:nx], np.zeros((nx, 1))),
@@ -95,9 +82,3 @@ class KalmanGains:
             levels.append(Level(after * unit, gap[:, None]))
             before, after = before @ old.A, after @ new.A
         return x + unit * fit_in_order(levels)[0][:, 0]
-
-
-def _deviations(covariance: Array) -> Array:
-    """The standard deviations, with a typical one in place of each zero."""
-    sizes = np.sqrt(np.abs(np.diag(covariance)))
-    return np.where(sizes > 0, sizes, np.median(sizes[sizes > 0]) if sizes.any() else 1.0)

@@ -124,8 +124,8 @@ class StatePredictor:
             state = as_state(x, self._model)
             return state, is_sane(state)
         if x is None:
-            return np.full(len(self._model.outputs), np.nan), True
-        y = as_vector(x, "x (the outputs, with an estimator)", self._model.outputs)
+            return np.full(len(self._spec.measured), np.nan), True
+        y = as_vector(x, "x (the outputs, with an estimator)", self._spec.measured)
         if is_sane(y):
             return y, True
         present = y[~np.isnan(y)]

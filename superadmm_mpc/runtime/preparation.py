@@ -9,7 +9,7 @@ SOLVER_SHARE = 0.7
 
 
 def measured_names(spec: Spec) -> tuple[str, ...]:
-    return spec.model.states if spec.estimator is None else spec.model.outputs
+    return spec.measured
 
 
 def prepare(spec: Spec) -> Controller:
@@ -18,7 +18,8 @@ def prepare(spec: Spec) -> Controller:
         spec = revise(spec, {"solver.time_limit": SOLVER_SHARE * spec.model.dt})
     controller = Controller(spec)
     # The first step pays for page faults and first calls, so it must not be a real one.
-    controller.step(spec.model.x_op if spec.estimator is None else spec.model.y_op)
+    model, estimator = spec.model, spec.estimator
+    controller.step(model.x_op if estimator is None else model.y_op[estimator.measured])
     controller.reset()
     return controller
 
@@ -30,6 +31,8 @@ def check_same_wiring(running: Spec, new: Spec) -> None:
         f"model.{kind}": (getattr(running.model, kind), getattr(new.model, kind)) for kind in kinds
     }
     pairs["estimator"] = running.estimator is None, new.estimator is None
+    if running.estimator and new.estimator and running.model.outputs == new.model.outputs:
+        pairs["estimator.measured"] = running.measured, new.measured
     pairs["ros"] = running.config.ros, new.config.ros
     for key, (old, wanted) in pairs.items():
         if old != wanted:

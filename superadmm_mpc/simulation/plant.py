@@ -34,8 +34,8 @@ class Plant:
         self.model = model = true_model(spec, model_random)
         self.schedule = Schedule(spec)
         self._motion = Motion(model, nonlinear or Nonlinear())
-        self._measures_outputs = spec.estimator is not None
-        self._angles = model.output_angles if self._measures_outputs else model.state_angles
+        self._sensors = sensors = None if spec.estimator is None else spec.estimator.measured
+        self._angles = model.state_angles if sensors is None else model.output_angles[sensors]
         self._process_noise = _or(section.noise.process, 0.0)
         self._sensor_noise = _or(section.noise.measurement, 0.0)
         self._gain = _or(section.input_gain, 1.0)
@@ -63,8 +63,9 @@ class Plant:
         return not np.abs(self.state).max() < RUNAWAY
 
     def measure(self) -> Array:
-        """What the controller is fed: the state, or the output where it has an estimator."""
-        measured = (self.output if self._measures_outputs else self.state) + self._sensor_error
+        """What the controller is fed: the state, or with an estimator the measured outputs."""
+        exact = self.state if self._sensors is None else self.output[self._sensors]
+        measured = exact + self._sensor_error
         if self._angles.any():
             measured[self._angles] = wrap(measured[self._angles])
         measured[self._now.dropped] = np.nan

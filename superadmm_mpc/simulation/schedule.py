@@ -64,7 +64,7 @@ class Schedule:
         # The reference's row k is stage k, which the delay puts off; a disturbance's row 0 is now.
         self._stages = np.arange(spec.horizon + 1.0) + round(model.delay / model.dt, 9)
         self._ahead = np.arange(spec.horizon + first_period_from(model.delay, model.dt) + 1.0)
-        self._channels = model.states if spec.estimator is None else model.outputs
+        self._channels = spec.measured
         self._loads = {
             "disturbance": Signal(model.d_op),
             "input_disturbance": Signal(np.zeros(len(model.inputs))),

@@ -25,7 +25,7 @@ CASES = [
     (END, f"{END}\nsimulation: {{process_noise: 1}}", 18, "mean simulation.noise.process?"),
     (END, f"{END}\nsimulation: {{events: [{{t: 1, push: 1}}]}}", 18, "(did you mean time?)"),
     (END, f"{END}\nestimator: {{R: 1}}", 18, "(did you mean measurement_noise?)"),
-    (END, f"{END}\nestimator: {{type: kalman}}", 18, "known key. Expected process_noise, "),
+    (END, f"{END}\nestimator: {{type: kalman}}", 18, "known key. Expected measured, "),
     (END, f"{END}\nsolver: {{Rdu: 1}}", 18, "(did you mean cost.Rdu?)"),
     ("u: {min: -1, max: 1}", "u_max: 1", 15, "(did you mean constraints.u.max?)"),
     ("null]}", "null]}\n  polytopes: [{A: [1, 1], max: 1}]", 17, "(did you mean x?)"),

@@ -24,6 +24,7 @@ from superadmm_mpc.config.schema.fields import (
     Listed,
     Lower,
     Name,
+    Names,
     NonNegative,
     Number,
     OrByName,
@@ -165,6 +166,11 @@ def _offset_free(value: object) -> object:
 class EstimatorSection(Section):
     """A Kalman filter. With it, the controller is given outputs in place of states."""
 
+    measured: Names | None = Field(
+        None,
+        description="The outputs that have a sensor, in the order that a step takes them. The "
+        "others are still controlled and bounded, by their estimates. Default: all.",
+    )
     process_noise: Weight | None = Field(
         None, description="The covariance added to the state in a step. Default: 1e-4."
     )
@@ -177,15 +183,16 @@ class EstimatorSection(Section):
         WithJsonSchema({"enum": [False, True, "input", "output"]}),
     ] = Field(
         False,
-        description="Estimates constant disturbances, at each `input` or at each `output`. `true` "
-        "takes one for each output: at the inputs as far as they can be told apart, then at "
-        "the outputs.",
+        description="Estimates constant disturbances, at each `input` or at each measured "
+        "`output`. `true` takes one for each measured output: at the inputs as far as they can be "
+        "told apart, then at the outputs.",
     )
     disturbance_noise: Weight | None = Field(
         None,
         description="The covariance of those disturbances' change in a step; larger removes an "
         "offset sooner, and passes more noise to the input. The default follows them with a time "
-        "constant near a quarter of the horizon, kept between 4 and 12 steps.",
+        "constant near a quarter of the horizon, kept between 4 and 12 steps, or slower "
+        "where no filter that fast can be computed.",
     )
 
 

@@ -17,6 +17,7 @@ from superadmm_mpc.config.schema.fields import (
     Timeout,
     as_list,
 )
+from superadmm_mpc.config.sizes import Axis
 from superadmm_mpc.config.wording import listed, shown, suggestion
 
 ARRAY_TYPE = "std_msgs/Float64MultiArray"
@@ -156,7 +157,7 @@ class RosSection(Section):
     )
     state: Annotated[tuple[StateTopic, ...], BeforeValidator(as_list)] = Field(
         default_factory=lambda: (StateTopic(),),
-        description="One topic, or a list that covers each state (with an estimator, each output).",
+        description="One topic, or a list that covers each state or measured output.",
     )
     command: CommandTopic = Field(default_factory=CommandTopic, description="The inputs, out.")
     reference: ReferenceTopic = Field(
@@ -181,8 +182,8 @@ class RosSection(Section):
         "Default: `safety.state_timeout`.",
     )
 
-    def problems(self, model: Channels, estimator: bool) -> Problems:
-        yield from self._state_problems(model, estimator)
+    def problems(self, model: Channels, measured: Axis) -> Problems:
+        yield from self._state_problems(measured.names, measured.noun)
         whole: Mapping[str, tuple[Topic | None, Sequence[str], str]] = {
             "ros.command": (self.command, model.inputs, "inputs"),
             "ros.applied_input": (self.applied_input, model.inputs, "inputs"),
@@ -226,8 +227,7 @@ class RosSection(Section):
             ):
                 yield key, f"shares the topic {topic.topic}, so both need its type and a map"
 
-    def _state_problems(self, model: Channels, estimator: bool) -> Problems:
-        names, kind = (model.outputs, "outputs") if estimator else (model.states, "states")
+    def _state_problems(self, names: Sequence[str], kind: str) -> Problems:
         found = [
             problem
             for index, topic in enumerate(self.state)

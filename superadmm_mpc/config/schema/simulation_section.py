@@ -23,6 +23,7 @@ from superadmm_mpc.config.schema.fields import (
     as_list,
 )
 from superadmm_mpc.config.schema.model_section import ModelSection
+from superadmm_mpc.config.sizes import Axis
 from superadmm_mpc.config.wording import counted, listed, shaped, shown, suggestion
 
 Problems = Iterator[tuple[str, str]]
@@ -193,9 +194,9 @@ class SimulationSection(Section):
         description="Shows the controller the coming references and measured disturbances.",
     )
 
-    def problems(self, model: Channels, true_model: Channels, estimator: bool) -> Problems:
+    def problems(self, model: Channels, true_model: Channels, sensors: Axis) -> Problems:
         """The mistakes that only show beside the models' sizes and names."""
-        measured = ("outputs", model.outputs) if estimator else ("states", model.states)
+        measured = (sensors.noun, sensors.names)
         states, inputs = ("states", true_model.states), ("inputs", model.inputs)
         sized = {
             "x0": (self.x0, states),
@@ -268,5 +269,5 @@ def _event_problems(
     plural, names = measured
     for name in event.channels or ():
         if name not in names:
-            known = f"the measured {plural} are {listed(names, 'and')}"
+            known = f"the measured {plural.removeprefix('measured ')} are {listed(names, 'and')}"
             yield "channels", f"has {shown(name)}, but {known}{suggestion(name, names)}"

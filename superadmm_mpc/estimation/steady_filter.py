@@ -1,0 +1,73 @@
+"""The steady Kalman filter over z = [x; w], in units of the noise's standard deviations."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from superadmm_mpc.arrays import Array, Indices, Mask
+from superadmm_mpc.linalg.riccati_equation import solve_riccati
+from superadmm_mpc.model.discrete import DiscreteModel
+from superadmm_mpc.model.wrapping import angle_channels
+from superadmm_mpc.specification import Estimator
+
+
+def sensed(model: DiscreteModel, measured: Indices) -> DiscreteModel:
+    """The model with only the outputs that have a sensor, in the order that they are given."""
+    return replace(
+        model,
+        C=model.C[measured],
+        D=model.D[measured],
+        F=model.F[measured],
+        y_op=model.y_op[measured],
+        outputs=tuple(model.outputs[index] for index in measured),
+        output_angles=angle_channels(model)[1][measured],
+    )
+
+
+class SteadyFilter:
+    """Raises LinAlgError where there is none. Covariances are before a measurement."""
+
+    def __init__(self, model: DiscreteModel, noise: Estimator) -> None:
+        nx, nw = noise.into_state.shape
+        A = np.block([[model.A, noise.into_state], [np.zeros((nw, nx)), np.eye(nw)]])
+        C = np.hstack([model.C, noise.into_output])[noise.measured]
+        W = block_diag(noise.process_noise, noise.disturbance_noise)
+        self.unit, self._output_unit = deviations(W), deviations(noise.measurement_noise)
+        self._A = A * self.unit / self.unit[:, None]
+        self._C = C * self.unit / self._output_unit[:, None]
+        self._W = W / np.outer(self.unit, self.unit)
+        self._V = noise.measurement_noise / np.outer(self._output_unit, self._output_unit)
+        self.covariance = solve_riccati(self._A.T, self._C.T, block_diag(self._W, self._V))[0]
+        self.gain = self.correct(self.covariance, np.ones(len(C), dtype=bool))[0]
+        self._variance = np.diag(self._C @ self.covariance @ self._C.T + self._V)
+
+    def correct(self, P: Array, present: Mask) -> tuple[Array, Array]:
+        """The gain on the innovations that are present, and the next period's covariance."""
+        C, V = self._C[present], self._V[present][:, present]
+        gain = np.linalg.solve(C @ P @ C.T + V, C @ P).T if len(C) else C.T
+        # Joseph's form stays positive after a long gap, where P − gain C P would not.
+        kept = np.eye(len(P)) - gain @ C
+        P = self._A @ (kept @ P @ kept.T + gain @ V @ gain.T) @ self._A.T + self._W
+        return gain * self.unit[:, None] / self._output_unit[present], (P + P.T) / 2
+
+    def innovation_deviations(self) -> Array:
+        return np.array(np.sqrt(self._variance) * self._output_unit)
+
+    def cancellation(self) -> float:
+        """How much larger the terms of C P Cᵀ + V are than their sum; inf if errors do not decay.
+
+        Rounding errors in the gain grow by this factor.
+        """
+        gain = self.gain * self._output_unit / self.unit[:, None]
+        radius = np.abs(np.linalg.eigvals(self._A - self._A @ gain @ self._C)).max()
+        if not (radius < 1 and (self._variance > 0).all()):
+            return np.inf
+        terms = np.sum(np.abs(self._C) @ np.abs(self.covariance) * np.abs(self._C), axis=1)
+        return float((terms / self._variance).max())
+
+
+def deviations(covariance: Array) -> Array:
+    """The standard deviations, with a typical one in place of each zero."""
+    sizes = np.sqrt(np.abs(np.diag(covariance)))
+    return np.where(sizes > 0, sizes, np.median(sizes[sizes > 0]) if sizes.any() else 1.0)
