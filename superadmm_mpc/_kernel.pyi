@@ -8,6 +8,19 @@ class Kernel:
     def set_vectors(
         self, gradient: Array, offset: Array, lower: Array, upper: Array, constant: float, /
     ) -> None: ...
+    def set_stages(
+        self,
+        dynamics: Array,
+        hessian: Array,
+        rows: Array,
+        terminal_rows: Array,
+        gradient: Array,
+        offset: Array,
+        lower: Array,
+        upper: Array,
+        constant: float,
+        /,
+    ) -> bool: ...
     def set_dynamics(self, A: Array, B: Array, c: Array, /) -> None: ...
     def get_start(self, plan: Array, multipliers: Array, /) -> bool: ...
     def set_start(self, plan: Array, multipliers: Array, /) -> None: ...

@@ -64,8 +64,9 @@ enum {
 /* Why new data were refused. */
 typedef enum {
     SMPC_OK,
-    SMPC_NOT_FINITE, /* a value is NaN or infinite */
-    SMPC_FLAT_COST   /* the cost would not determine the inputs */
+    SMPC_NOT_FINITE,    /* a value is NaN or infinite */
+    SMPC_FLAT_COST,     /* the cost would not determine the inputs */
+    SMPC_NOT_A_VARIABLE /* a row is not the variable that set-up was told it is */
 } smpc_error;
 
 typedef struct {
@@ -88,8 +89,9 @@ typedef struct {
     const double *hessian;       /* H: (kinds, n + m, n + m), symmetric */
     const double *rows;          /* G: (kinds, stage_rows, n + m) */
     const double *terminal_rows; /* T: (terminal_rows, n) */
-    /* By row: i if the row is w[i] wherever it has a bound, or else -1. No i may stand twice.
-     * Such a row is cheaper than a general one. */
+    /* By row: i if the row is w[i], or else -1. Such a row is cheaper than a general one. A row
+     * that is an input is the state's previous input where that is held, and zero at stage N. No
+     * two rows may be the same variable. */
     const int32_t *variable;
     /* By row: a violation e costs linear e + quadratic e². Linear is INFINITY for a row that never
      * gives way. A soft row has quadratic > 0. */
@@ -102,13 +104,21 @@ typedef struct {
     const double *row_unit;      /* by row */
     const double *variable_unit; /* (n + m) */
     double cost_unit;
-    const double *compliance; /* by bound: gᵀ H⁻¹ g of the row g; 0 if no input moves it */
 
     const double *origin; /* (plant_states + m): the operating point's states, then its inputs */
     /* (4, m): the lower and upper limit of the input, then of its change, in absolute units. The
      * recorded input is clipped to them. To be planned for they must be rows as well. */
     const double *limits;
 } smpc_problem;
+
+/* What may change from step to step with no new factorisation. */
+typedef struct {
+    const double *gradient; /* g: (N + 1, n + m) */
+    const double *offset;   /* c: (N, n) */
+    const double *lower;    /* by bound; -INFINITY where there is none */
+    const double *upper;    /* by bound; INFINITY where there is none */
+    double constant;
+} smpc_vectors;
 
 /* Start from smpc_default_settings(). docs/kernel.md explains the tolerances and weights. */
 typedef struct {
@@ -151,10 +161,14 @@ size_t smpc_memory_size(const smpc_problem *problem, const smpc_settings *settin
 smpc_solver *smpc_init(void *memory, size_t bytes, const smpc_problem *problem,
                        const smpc_settings *settings);
 
-/* Replaces g (N + 1, n + m), c (N, n), the bounds (by bound; ±INFINITY where there is none) and
- * the cost's constant. The warm start stays. */
-void smpc_set_vectors(smpc_solver *solver, const double *gradient, const double *offset,
-                      const double *lower, const double *upper, double constant);
+/* Any bound may move, appear or vanish. The warm start stays. */
+void smpc_set_vectors(smpc_solver *solver, const smpc_vectors *vectors);
+
+/* Replaces the vectors, and F, H, G and T with those of `problem`, of which it reads nothing else.
+ * It drops what smpc_set_dynamics set. The warm start, the units and the penalties stay. After
+ * SMPC_FLAT_COST every solve fails until a call succeeds; any other error changes nothing. */
+smpc_error smpc_set_stages(smpc_solver *solver, const smpc_problem *problem,
+                           const smpc_vectors *vectors);
 
 /* The bytes that smpc_set_dynamics needs. */
 size_t smpc_dynamics_size(const smpc_solver *solver);

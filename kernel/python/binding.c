@@ -24,6 +24,14 @@ typedef struct {
     bool failed;
 } Loans;
 
+/* Leaves the views unset: clearing them would show in the time of a small solve. */
+static Loans *no_loans(Loans *loans)
+{
+    loans->count = 0;
+    loans->failed = false;
+    return loans;
+}
+
 static void *borrow(Loans *loans, PyObject *array, const char *name, char type, Py_ssize_t count,
                     int flags)
 {
@@ -39,9 +47,9 @@ static void *borrow(Loans *loans, PyObject *array, const char *name, char type, 
     return view->buf;
 }
 
-#define DOUBLES(array, count) borrow(&loans, array, #array, 'd', count, 0)
-#define INTEGERS(array, count) borrow(&loans, array, #array, 'i', count, 0)
-#define OUTPUT(array, count) borrow(&loans, array, #array, 'd', count, PyBUF_WRITABLE)
+#define DOUBLES(array, count) borrow(loans, array, #array, 'd', count, 0)
+#define INTEGERS(array, count) borrow(loans, array, #array, 'i', count, 0)
+#define OUTPUT(array, count) borrow(loans, array, #array, 'd', count, PyBUF_WRITABLE)
 
 static PyObject *give_back(Loans *loans, PyObject *result)
 {
@@ -88,21 +96,21 @@ static PyObject *kernel_new(PyTypeObject *type, PyObject *args, PyObject *keywor
     /* clang-format off */
     static char *names[] = {
         "sizes", "kind", "moves", "dynamics", "hessian", "rows", "terminal_rows", "variable",
-        "relaxable", "linear", "quadratic", "row_unit", "compliance", "variable_unit", "cost_unit",
+        "relaxable", "linear", "quadratic", "row_unit", "variable_unit", "cost_unit",
         "origin", "limits", "eps_abs", "eps_rel", "usable_residual", "time_limit", "alpha", "sigma",
         "tau", "rho_0", "bound", "max_iter", "warm_start", "relax", "instruction_set", NULL};
     /* clang-format on */
     PyObject *kind, *moves, *dynamics, *hessian, *rows, *terminal_rows, *variable, *relaxable;
-    PyObject *linear, *quadratic, *row_unit, *compliance, *variable_unit, *origin, *limits;
+    PyObject *linear, *quadratic, *row_unit, *variable_unit, *origin, *limits;
     smpc_sizes z;
     smpc_settings o = smpc_default_settings();
     double cost_unit;
     int warm_start, relax;
     if (!PyArg_ParseTupleAndKeywords(
-            args, keywords, "(iiiiiii)OOOOOOOOOOOOOdOOdddddddddipps", names, &z.plant_states, &z.n,
+            args, keywords, "(iiiiiii)OOOOOOOOOOOOdOOdddddddddipps", names, &z.plant_states, &z.n,
             &z.m, &z.horizon, &z.kinds, &z.stage_rows, &z.terminal_rows, &kind, &moves, &dynamics,
             &hessian, &rows, &terminal_rows, &variable, &relaxable, &linear, &quadratic, &row_unit,
-            &compliance, &variable_unit, &cost_unit, &origin, &limits, &o.eps_abs, &o.eps_rel,
+            &variable_unit, &cost_unit, &origin, &limits, &o.eps_abs, &o.eps_rel,
             &o.usable_residual, &o.time_limit, &o.alpha, &o.sigma, &o.tau, &o.rho_0, &o.bound,
             &o.max_iter, &warm_start, &relax, &o.instruction_set))
         return NULL;
@@ -112,7 +120,7 @@ static PyObject *kernel_new(PyTypeObject *type, PyObject *args, PyObject *keywor
     if (!runs_here(o.instruction_set))
         return NULL;
 
-    Loans loans = {.count = 0};
+    Loans room, *loans = no_loans(&room);
     const Py_ssize_t length = z.n + z.m, by_row = z.stage_rows + z.terminal_rows;
     const smpc_problem problem = {
         .size = z,
@@ -127,13 +135,13 @@ static PyObject *kernel_new(PyTypeObject *type, PyObject *args, PyObject *keywor
         .linear = DOUBLES(linear, by_row),
         .quadratic = DOUBLES(quadratic, by_row),
         .row_unit = DOUBLES(row_unit, by_row),
-        .compliance = DOUBLES(compliance, bound_count(z)),
+
         .variable_unit = DOUBLES(variable_unit, length),
         .cost_unit = cost_unit,
         .origin = DOUBLES(origin, z.plant_states + z.m),
         .limits = DOUBLES(limits, 4 * z.m),
     };
-    Kernel *self = loans.failed ? NULL : (Kernel *)type->tp_alloc(type, 0);
+    Kernel *self = loans->failed ? NULL : (Kernel *)type->tp_alloc(type, 0);
     if (self) {
         self->size = z;
         self->inputs = PyMem_Calloc(z.plant_states + z.m, sizeof(double));
@@ -147,7 +155,7 @@ static PyObject *kernel_new(PyTypeObject *type, PyObject *args, PyObject *keywor
             PyErr_NoMemory();
         }
     }
-    return give_back(&loans, (PyObject *)self);
+    return give_back(loans, (PyObject *)self);
 }
 
 static void kernel_dealloc(Kernel *self)
@@ -182,38 +190,73 @@ static PyObject *kernel_solve(Kernel *self, PyObject *const *args, Py_ssize_t co
     if (in_use(self) || !copy_vector(args[0], self->size.plant_states, x) ||
         !copy_vector(args[1], self->size.m, u_prev))
         return NULL;
-    Loans loans;
-    loans.count = 0;
-    loans.failed = false;
+    Loans room, *loans = no_loans(&room);
     PyObject *record = args[2];
     double *out = OUTPUT(record, (Py_ssize_t)smpc_record_length(&self->size));
-    if (loans.failed)
-        return give_back(&loans, NULL);
+    if (loans->failed)
+        return give_back(loans, NULL);
     smpc_outcome outcome;
     self->busy = true;
     Py_BEGIN_ALLOW_THREADS
     outcome = smpc_solve(self->solver, x, u_prev, out);
     Py_END_ALLOW_THREADS
     self->busy = false;
-    return give_back(&loans, PyLong_FromLong(outcome));
+    return give_back(loans, PyLong_FromLong(outcome));
+}
+
+static smpc_vectors borrow_vectors(Loans *loans, smpc_sizes z, PyObject *const arrays[4],
+                                   double constant)
+{
+    PyObject *gradient = arrays[0], *offset = arrays[1], *lower = arrays[2], *upper = arrays[3];
+    return (smpc_vectors){
+        .gradient = DOUBLES(gradient, plan_length(z)),
+        .offset = DOUBLES(offset, (Py_ssize_t)z.horizon * z.n),
+        .lower = DOUBLES(lower, bound_count(z)),
+        .upper = DOUBLES(upper, bound_count(z)),
+        .constant = constant,
+    };
 }
 
 static PyObject *kernel_set_vectors(Kernel *self, PyObject *args)
 {
-    PyObject *gradient, *offset, *lower, *upper;
+    PyObject *v[4];
     double constant;
-    if (in_use(self) ||
-        !PyArg_ParseTuple(args, "OOOOd", &gradient, &offset, &lower, &upper, &constant))
+    if (in_use(self) || !PyArg_ParseTuple(args, "OOOOd", &v[0], &v[1], &v[2], &v[3], &constant))
         return NULL;
-    Loans loans = {.count = 0};
+    Loans room, *loans = no_loans(&room);
+    const smpc_vectors vectors = borrow_vectors(loans, self->size, v, constant);
+    if (loans->failed)
+        return give_back(loans, NULL);
+    smpc_set_vectors(self->solver, &vectors);
+    return give_back(loans, Py_NewRef(Py_None));
+}
+
+/* Returns False, and changes nothing, if a row has ceased to be the variable that it was. */
+static PyObject *kernel_set_stages(Kernel *self, PyObject *args)
+{
+    PyObject *dynamics, *hessian, *rows, *terminal_rows, *v[4];
+    double constant;
+    if (in_use(self) || !PyArg_ParseTuple(args, "OOOOOOOOd", &dynamics, &hessian, &rows,
+                                          &terminal_rows, &v[0], &v[1], &v[2], &v[3], &constant))
+        return NULL;
+    Loans room, *loans = no_loans(&room);
     const smpc_sizes z = self->size;
-    const double *g = DOUBLES(gradient, plan_length(z));
-    const double *c = DOUBLES(offset, (Py_ssize_t)z.horizon * z.n);
-    const double *low = DOUBLES(lower, bound_count(z)), *high = DOUBLES(upper, bound_count(z));
-    if (loans.failed)
-        return give_back(&loans, NULL);
-    smpc_set_vectors(self->solver, g, c, low, high, constant);
-    return give_back(&loans, Py_NewRef(Py_None));
+    const Py_ssize_t length = z.n + z.m;
+    const smpc_problem problem = {
+        .dynamics = DOUBLES(dynamics, length * z.kinds * z.n),
+        .hessian = DOUBLES(hessian, length * z.kinds * length),
+        .rows = DOUBLES(rows, length * z.kinds * z.stage_rows),
+        .terminal_rows = DOUBLES(terminal_rows, (Py_ssize_t)z.terminal_rows * z.n),
+    };
+    const smpc_vectors vectors = borrow_vectors(loans, z, v, constant);
+    if (loans->failed)
+        return give_back(loans, NULL);
+    const smpc_error error = smpc_set_stages(self->solver, &problem, &vectors);
+    if (error == SMPC_NOT_FINITE)
+        PyErr_SetString(PyExc_ValueError, "the stages' matrices and vectors must be finite");
+    else if (error == SMPC_FLAT_COST)
+        PyErr_SetString(PyExc_ValueError, "with these stages the cost has no unique optimum");
+    return give_back(loans, PyErr_Occurred() ? NULL : PyBool_FromLong(error == SMPC_OK));
 }
 
 static PyObject *kernel_set_dynamics(Kernel *self, PyObject *args)
@@ -221,17 +264,17 @@ static PyObject *kernel_set_dynamics(Kernel *self, PyObject *args)
     PyObject *A, *B, *c;
     if (in_use(self) || !PyArg_ParseTuple(args, "OOO", &A, &B, &c))
         return NULL;
-    Loans loans = {.count = 0};
+    Loans room, *loans = no_loans(&room);
     const Py_ssize_t rows = (Py_ssize_t)self->size.horizon * self->size.plant_states;
     const double *a = DOUBLES(A, rows * self->size.plant_states);
     const double *b = DOUBLES(B, rows * self->size.m), *drift = DOUBLES(c, rows);
-    if (loans.failed)
-        return give_back(&loans, NULL);
+    if (loans->failed)
+        return give_back(loans, NULL);
     if (!self->dynamics_memory) {
         const size_t bytes = smpc_dynamics_size(self->solver);
         self->dynamics_memory = PyMem_RawMalloc(bytes);
         if (!self->dynamics_memory)
-            return give_back(&loans, PyErr_NoMemory());
+            return give_back(loans, PyErr_NoMemory());
         self->bytes += bytes;
     }
     const smpc_error error = smpc_set_dynamics(self->solver, self->dynamics_memory, a, b, drift);
@@ -239,7 +282,7 @@ static PyObject *kernel_set_dynamics(Kernel *self, PyObject *args)
         PyErr_SetString(PyExc_ValueError, "A, B and c must be finite");
     else if (error == SMPC_FLAT_COST)
         PyErr_SetString(PyExc_ValueError, "with this A and B the cost has no unique optimum");
-    return give_back(&loans, error == SMPC_OK ? Py_NewRef(Py_None) : NULL);
+    return give_back(loans, error == SMPC_OK ? Py_NewRef(Py_None) : NULL);
 }
 
 static PyObject *exchange_start(Kernel *self, PyObject *args, bool read)
@@ -247,16 +290,16 @@ static PyObject *exchange_start(Kernel *self, PyObject *args, bool read)
     PyObject *plan, *multipliers;
     if (in_use(self) || !PyArg_ParseTuple(args, "OO", &plan, &multipliers))
         return NULL;
-    Loans loans = {.count = 0};
+    Loans room, *loans = no_loans(&room);
     const int flags = read ? PyBUF_WRITABLE : 0;
-    double *w = borrow(&loans, plan, "plan", 'd', plan_length(self->size), flags);
-    double *y = borrow(&loans, multipliers, "multipliers", 'd', bound_count(self->size), flags);
-    if (loans.failed)
-        return give_back(&loans, NULL);
+    double *w = borrow(loans, plan, "plan", 'd', plan_length(self->size), flags);
+    double *y = borrow(loans, multipliers, "multipliers", 'd', bound_count(self->size), flags);
+    if (loans->failed)
+        return give_back(loans, NULL);
     if (read)
-        return give_back(&loans, PyBool_FromLong(smpc_get_start(self->solver, w, y)));
+        return give_back(loans, PyBool_FromLong(smpc_get_start(self->solver, w, y)));
     smpc_set_start(self->solver, w, y);
-    return give_back(&loans, Py_NewRef(Py_None));
+    return give_back(loans, Py_NewRef(Py_None));
 }
 
 static PyObject *kernel_get_start(Kernel *self, PyObject *args)
@@ -303,15 +346,11 @@ static PyObject *instruction_sets(PyObject *Py_UNUSED(module), PyObject *Py_UNUS
     {.ml_name = #name, .ml_meth = (PyCFunction)(void (*)(void))kernel_##name, .ml_flags = flags}
 
 static PyMethodDef kernel_methods[] = {
-    METHOD(solve, METH_FASTCALL),
-    METHOD(set_vectors, METH_VARARGS),
-    METHOD(set_dynamics, METH_VARARGS),
-    METHOD(get_start, METH_VARARGS),
-    METHOD(set_start, METH_VARARGS),
-    METHOD(forget_start, METH_NOARGS),
-    METHOD(memory, METH_NOARGS),
-    METHOD(factor_seconds, METH_NOARGS),
-    {.ml_name = NULL},
+    METHOD(solve, METH_FASTCALL),        METHOD(set_vectors, METH_VARARGS),
+    METHOD(set_stages, METH_VARARGS),    METHOD(set_dynamics, METH_VARARGS),
+    METHOD(get_start, METH_VARARGS),     METHOD(set_start, METH_VARARGS),
+    METHOD(forget_start, METH_NOARGS),   METHOD(memory, METH_NOARGS),
+    METHOD(factor_seconds, METH_NOARGS), {.ml_name = NULL},
 };
 
 static PyTypeObject kernel_type = {

@@ -75,21 +75,6 @@ INLINE void combine(int columns, int depth, const double *x, const double *A, pt
         combine_tile(4, depth, x, A, lda, start, out);
 }
 
-/* out = start + A B, where A[i, k] is a[i * a_row + k * a_depth]. A leading dimension of 0 repeats
- * one row. With `triangle`, entries well right of the diagonal are left unwritten. */
-typedef struct {
-    int rows, columns, depth;
-    const double *a;
-    ptrdiff_t a_row, a_depth;
-    const double *b;
-    ptrdiff_t ldb;
-    const double *start;
-    ptrdiff_t lds;
-    double *out;
-    ptrdiff_t ldo;
-    bool triangle;
-} Product;
-
 INLINE void multiply_tile(const int rows, const int vectors, const Product *p, int row, int column)
 {
     Vector sum[4][4];

@@ -94,6 +94,7 @@ void smpc__remember_rows(Solver *s);
 
 /* x_update.c */
 void smpc__add_to_gradient(Solver *s, const Row *row, double amount);
+bool smpc__factor_stale_stages(Solver *s);
 void smpc__roll_out_unconstrained(Solver *s);
 bool smpc__solve_afresh(Solver *s);
 bool smpc__solve_for_step(Solver *s);
@@ -102,6 +103,7 @@ void smpc__take_step(Solver *s, double length);
 bool smpc__shrink_bound(Solver *s);
 
 /* responses.c */
+const double *smpc__response(Solver *s, int slot);
 double smpc__recursion_cost(const Solver *s, int last);
 bool smpc__responses_are_quicker(Solver *s);
 bool smpc__step_from_responses(Solver *s);

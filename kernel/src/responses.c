@@ -1,6 +1,7 @@
 /* The x-update when few rows have a weight: the Woodbury identity in place of a new factorisation.
  *
  * Set-up tabulates how the unconstrained plan responds to a force on each row of the first stages.
+ * After the matrices have changed, each response is worked out again when it is first needed.
  * With C the responses among the weighted rows, their multipliers change by Δν, where
  * (C + 1 / weight) Δν = force / weight, and the step is the sum of their responses.
  */
@@ -35,24 +36,40 @@ void smpc__size_responses(Solver *s)
     s->table.slots = (int)slots;
 }
 
-void smpc__tabulate_responses(Solver *s)
+void smpc__forget_responses(Solver *s)
+{
+    if (s->table.filled)
+        memset(s->table.response_at, 0, s->table.slots * sizeof *s->table.response_at);
+    s->table.filled = 0;
+    s->table.changing = true;
+}
+
+/* Works the response out if the table lacks it, which overwrites `gradient` and `step`. */
+const double *smpc__response(Solver *s, int slot)
 {
     Table *table = &s->table;
+    if (table->response_at[slot])
+        return table->response_at[slot];
+    const int k = stage_of(s, slot);
     const int end = table->stages < s->size.horizon ? table->stages : s->size.horizon;
-    double *response = table->responses;
+    double *response = table->responses + (size_t)table->filled++ * table->slots;
     s->recursion.last_weighted = -1;
-    for (int k = 0; k < table->stages; k++) {
-        for (int j = 0; j < rows_at_stage(s, k); j++, response += table->slots) {
-            const Row row = {.slot = slot_of(s, k, j), .stage = k};
-            memset(s->gradient, 0, (size_t)(k + 1) * s->width * sizeof(double));
-            smpc__add_to_gradient(s, &row, 1);
-            s->isa->backward(s, k, NULL, NULL);
-            memset(s->step, 0, s->width * sizeof(double));
-            s->isa->forward(s, (Span){.first = 0, .last = end}, k, NULL, NULL, s->step);
-            memcpy(response, s->step, table->slots * sizeof *response);
-            table->response_at[row.slot] = response;
-        }
-    }
+    memset(s->gradient, 0, (size_t)(k + 1) * s->width * sizeof(double));
+    smpc__add_to_gradient(s, &(Row){.slot = slot, .stage = k}, 1);
+    s->isa->backward(s, k, NULL, NULL);
+    memset(s->step, 0, s->width * sizeof(double));
+    s->isa->forward(s, (Span){.first = 0, .last = end}, k, NULL, NULL, s->step);
+    memcpy(response, s->step, table->slots * sizeof *response);
+    table->response_at[slot] = response;
+    return response;
+}
+
+void smpc__tabulate_responses(Solver *s)
+{
+    for (int k = 0; k < s->table.stages; k++)
+        for (int j = 0; j < rows_at_stage(s, k); j++)
+            smpc__response(s, slot_of(s, k, j));
+    s->table.changing = false;
 }
 
 /* Of an x-update that refactors from stage `last`. Like the table's below, this cost is an estimate
@@ -75,7 +92,7 @@ bool smpc__responses_are_quicker(Solver *s)
             last = row->stage > last ? row->stage : last;
         }
     }
-    const bool covered = !s->dynamics_in_use && s->table.rows > 0 && last < s->table.stages &&
+    const bool covered = !s->table.changing && s->table.rows > 0 && last < s->table.stages &&
                          acting <= MOST_RESPONSES;
     const double a = acting, recursion = smpc__recursion_cost(s, last);
     const double vectors = (0.06 * a * a + 0.5 * s->table.slots) / s->isa->lanes;
@@ -105,7 +122,7 @@ bool smpc__step_from_responses(Solver *s)
     for (int i = 0; i < count; i++) {
         slot[i] = acting[i]->slot;
         change[i] = acting[i]->force;
-        response[i] = table->response_at[slot[i]];
+        response[i] = smpc__response(s, slot[i]);
     }
 
     /* The upper triangle of C, then the right-hand side as one more column. */

@@ -5,8 +5,7 @@
 
 Row *smpc__admit(Solver *s, int slot, double level)
 {
-    const int by_stride = slot / s->stride;
-    const int k = by_stride < s->size.horizon ? by_stride : s->size.horizon;
+    const int k = stage_of(s, slot);
     const int index = slot - k * s->stride;
     const Column *column = &s->columns[index];
     Row *row = &s->rows[s->row_count];

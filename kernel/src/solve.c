@@ -48,6 +48,8 @@ static Ending start_over(Solver *s)
 {
     Ending ending = CYCLING;
     s->run.method = SMPC_METHOD_INTERIOR_POINT;
+    if (s->compliance_outdated)
+        smpc__measure_compliance(s);
     s->run.bound = s->settings.bound;
     s->run.last_solve_error = INFINITY;
     for (int round = 0; round < MOST_ROUNDS && ending == CYCLING; round++)
@@ -86,6 +88,7 @@ static smpc_outcome settle_feasibility(Solver *s)
 static smpc_outcome optimise(Solver *s)
 {
     s->run.hardened = s->run.recorded = false;
+    s->run.square_root = s->needs_square_root;
     s->run.bound = s->settings.bound;
     s->run.last_solve_error = s->run.last_worst = INFINITY;
     s->run.method = SMPC_METHOD_ACTIVE_SET;
@@ -141,6 +144,7 @@ smpc_outcome smpc_solve(Solver *s, const double *x, const double *u_prev, double
         smpc__remember_rows(s);
     else if (solvable)
         s->start.warm = false;
+    s->table.changing = false;
     record[SMPC_ITERATIONS] = s->run.iterations;
     record[SMPC_SOLVE_TIME] = seconds_now(s) - start;
     return outcome;

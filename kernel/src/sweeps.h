@@ -128,4 +128,5 @@ static TARGET double recompute(Solver *s)
 #define ROUTINES                                                                                   \
     .factor = factor, .backward = backward, .forward = forward, .advance = advance,                \
     .find_violations = find_violations, .cost_gradient = cost_gradient, .adjoint = adjoint,        \
-    .recompute = recompute, .solve_dense = solve_dense, .superpose = superpose
+    .recompute = recompute, .multiply = multiply_any, .solve_dense = solve_dense,                  \
+    .superpose = superpose

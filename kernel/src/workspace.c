@@ -4,10 +4,6 @@
 
 #include "workspace.h"
 
-/* Rows that the inputs can barely move count as this compliant, in their unit. Chosen by hand: it
- * keeps the default tolerance on such a row a thousand times above rounding error. */
-static const double LEAST_COMPLIANCE = 1e-8;
-
 /* Hands out zeroed, aligned pieces. With no base, it only adds up their sizes. */
 typedef struct {
     char *base;
@@ -22,13 +18,6 @@ static void *take(Arena *arena, size_t count, size_t size)
 }
 
 #define TAKE(field, count) field = take(arena, count, sizeof *(field))
-
-/* The padded matrices of every kind of stage, and the blocks that the stages divide up. */
-typedef struct {
-    double *dynamics, *hessian, *diagonal, *rows, *rows_t, *last_rows, *last_rows_t;
-    double *weighted_blocks;
-    int32_t *kind;
-} Blocks;
 
 size_t smpc__factor_doubles(const Solver *s)
 {
@@ -46,8 +35,9 @@ Factor smpc__factor_in(const Solver *s, double *block)
     return f;
 }
 
-static void lay_out(Solver *s, Blocks *b, Arena *arena)
+static void lay_out(Solver *s, Arena *arena)
 {
+    Matrices *b = &s->matrices;
     const size_t n = s->size.n, m = s->size.m, stages = s->size.horizon + 1, kinds = s->size.kinds;
     const size_t width = s->width, np = s->padded_n, mp = s->padded_m, slots = s->slots;
     const size_t last_rows = s->general_rows + s->size.terminal_rows;
@@ -56,6 +46,7 @@ static void lay_out(Solver *s, Blocks *b, Arena *arena)
 
     TAKE(s->stages, stages);
     TAKE(b->kind, stages);
+    TAKE(b->is_diagonal, kinds);
     TAKE(s->columns, last_slots);
     TAKE(s->column_of_row, (size_t)s->size.stage_rows + s->size.terminal_rows);
     TAKE(s->origin, n + m);
@@ -76,7 +67,9 @@ static void lay_out(Solver *s, Blocks *b, Arena *arena)
     TAKE(b->rows_t, kinds * (n + m) * (s->stride - width));
     TAKE(b->last_rows, last_rows * width);
     TAKE(b->last_rows_t, (n + m) * (last_slots - width));
-    TAKE(s->product, n * width);
+    TAKE(s->product, (n + m) * width);
+    TAKE(s->triangle, (n + m + 2) * (width + mp));
+    TAKE(s->root, (n + 1) * width);
     TAKE(s->input_rows, m * (width + mp));
     TAKE(s->gathered, last_rows * width);
     TAKE(s->scaled, last_rows * width);
@@ -109,74 +102,18 @@ static void lay_out(Solver *s, Blocks *b, Arena *arena)
     TAKE(s->table.responses, (size_t)s->table.rows * s->table.slots);
     const size_t most = s->table.rows < MOST_RESPONSES ? s->table.rows : MOST_RESPONSES;
     TAKE(s->table.system, most * padded((int)most + 1, s->isa->lanes));
-    TAKE(b->weighted_blocks, stages * smpc__factor_doubles(s));
+    TAKE(s->weighted_blocks, stages * smpc__factor_doubles(s));
     TAKE(s->free_blocks, stages * (smpc__factor_doubles(s) + m * width));
 }
 
-/* Copy one row into a row-major block, and into the same block's transpose. */
-static void place_row(const double *row, int length, size_t index, double *block, size_t ld,
-                      double *transpose, size_t ldt)
+static void set_up_stages(Solver *s, const smpc_problem *p)
 {
-    for (int j = 0; j < length; j++)
-        block[index * ld + j] = transpose[j * ldt + index] = row[j];
-}
-
-static void place_general_rows(const Solver *s, const smpc_problem *p, size_t kind, double *rows,
-                               double *rows_t, size_t ldt)
-{
-    const int length = p->size.n + p->size.m;
-    for (int j = 0; j < p->size.stage_rows; j++)
-        if (p->variable[j] < 0)
-            place_row(p->rows + (kind * p->size.stage_rows + j) * length, length,
-                      s->column_of_row[j] - s->width, rows, s->width, rows_t, ldt);
-}
-
-static void copy_matrices(Solver *s, const smpc_problem *p, const Blocks *b)
-{
-    const int n = p->size.n, length = n + p->size.m, horizon = p->size.horizon;
-    const size_t width = s->width, general = s->stride - width;
-    for (size_t kind = 0; kind < (size_t)p->size.kinds; kind++) {
-        Stage stage = {.row_count = s->general_rows};
-        double *F = b->dynamics + kind * dynamics_doubles(s);
-        double *H = b->hessian + kind * length * width, *diagonal = b->diagonal + kind * width;
-        double *G = b->rows + kind * s->general_rows * width;
-        double *G_t = b->rows_t + kind * length * general;
-        for (int i = 0; i < n; i++)
-            place_row(p->dynamics + (kind * n + i) * length, length, i, F, width, F + n * width,
-                      s->padded_n);
-        stage.diagonal = diagonal;
-        for (int i = 0; i < length; i++) {
-            memcpy(H + i * width, p->hessian + (kind * length + i) * length, length * sizeof *H);
-            diagonal[i] = H[i * width + i];
-            for (int j = 0; j < i; j++)
-                if (H[i * width + j] != 0)
-                    stage.diagonal = NULL;
-        }
-        place_general_rows(s, p, kind, G, G_t, general);
-        stage.hessian = H;
-        stage.rows = G;
-        stage.rows_t = G_t;
-        for (int k = 0; k <= horizon; k++)
-            if ((size_t)p->kind[k] == kind)
-                s->stages[k] = stage;
-    }
-    for (int k = 0; k <= horizon; k++) {
-        b->kind[k] = p->kind[k];
-        s->stages[k].moves = k < horizon && p->moves[k];
+    for (int k = 0; k <= p->size.horizon; k++) {
+        s->matrices.kind[k] = p->kind[k];
+        s->stages[k].moves = k < p->size.horizon && p->moves[k];
         s->stages[k].weighted =
-            smpc__factor_in(s, b->weighted_blocks + k * smpc__factor_doubles(s));
+            smpc__factor_in(s, s->weighted_blocks + k * smpc__factor_doubles(s));
     }
-    s->kind = b->kind;
-    s->kind_dynamics = b->dynamics;
-
-    Stage *last = &s->stages[horizon];
-    const size_t ldt = s->slots - (size_t)horizon * s->stride - width;
-    place_general_rows(s, p, p->kind[horizon], b->last_rows, b->last_rows_t, ldt);
-    for (int j = 0; j < p->size.terminal_rows; j++)
-        place_row(p->terminal_rows + (size_t)j * n, n, last->row_count++, b->last_rows, width,
-                  b->last_rows_t, ldt);
-    last->rows = b->last_rows;
-    last->rows_t = b->last_rows_t;
 }
 
 static void copy_rows(Solver *s, const smpc_problem *p)
@@ -193,18 +130,9 @@ static void copy_rows(Solver *s, const smpc_problem *p)
         s->upper[slot] = INFINITY;
         s->row_at[slot] = -1;
     }
-    const double *compliance = p->compliance;
-    for (int k = 0; k <= p->size.horizon; k++) {
-        for (int j = 0; j < rows_at_stage(s, k); j++) {
-            const int slot = slot_of(s, k, j);
-            const double unit = p->row_unit[j], eps = s->settings.eps_abs;
-            const double share = *compliance++ * p->cost_unit / (unit * unit);
-            /* No input can mend a row with no compliance, so the last step's error must pass. */
-            const double reach = share > 0 ? unit * sqrt(larger(share, LEAST_COMPLIANCE)) : unit;
-            s->stiffness[slot] = p->cost_unit / (reach * reach);
-            s->precision[slot] = reach * (share > 0 ? eps : larger(eps, NEGLIGIBLE_VIOLATION));
-        }
-    }
+    for (int k = 0; k < p->size.horizon; k++)
+        for (int j = 0; !p->moves[k] && j < p->size.stage_rows; j++)
+            s->columns[slot_of(s, k, j) - k * s->stride] = s->columns[s->column_of_row[j]];
 }
 
 static void copy_units(Solver *s, const smpc_problem *p)
@@ -275,10 +203,10 @@ size_t smpc_memory_size(const smpc_problem *problem, const smpc_settings *settin
     Solver sizes;
     if (!set_sizes(&sizes, problem, settings))
         return 0;
-    Blocks blocks;
+
     Arena measure = {.base = NULL};
     take(&measure, 1, sizeof(Solver));
-    lay_out(&sizes, &blocks, &measure);
+    lay_out(&sizes, &measure);
     return measure.used + CACHE_LINE;
 }
 
@@ -294,13 +222,16 @@ Solver *smpc_init(void *memory, size_t bytes, const smpc_problem *problem,
     Solver *s = take(&arena, 1, sizeof *s);
     set_sizes(s, problem, settings);
     s->recursion.last_weighted = s->recursion.last_stale = -1;
-    Blocks blocks;
-    lay_out(s, &blocks, &arena);
+
+    lay_out(s, &arena);
 
     copy_units(s, problem);
+    set_up_stages(s, problem);
     copy_rows(s, problem);
-    copy_matrices(s, problem, &blocks);
-    if (smpc__use_dynamics(s, NULL))
+    smpc__copy_matrices(s, problem);
+    if (smpc__use_dynamics(s, NULL)) {
+        smpc__measure_compliance(s);
         smpc__tabulate_responses(s);
+    }
     return s;
 }

@@ -88,7 +88,9 @@ enum { MOST_RESPONSES = 127 };
 typedef struct {
     int stages, rows, slots; /* a response covers this many slots */
     double *responses;
-    const double **response_at; /* by slot */
+    const double **response_at; /* by slot; NULL until that response is worked out */
+    int filled;
+    bool changing; /* the matrices are new since the last solve, and may be again at the next */
     double *system;
 } Table;
 
@@ -101,6 +103,31 @@ typedef struct {
 typedef struct {
     int first, last;
 } Span; /* of stages */
+
+/* out = start + A B, where A[i, k] is a[i * a_row + k * a_depth]. A leading dimension of 0 repeats
+ * one row. With `triangle`, entries well right of the diagonal are left unwritten. */
+typedef struct {
+    int rows, columns, depth;
+    const double *a;
+    ptrdiff_t a_row, a_depth;
+    const double *b;
+    ptrdiff_t ldb;
+    const double *start;
+    ptrdiff_t lds;
+    double *out;
+    ptrdiff_t ldo;
+    bool triangle;
+} Product;
+
+/* The padded matrices of every kind of stage (matrices.c). */
+typedef struct {
+    int32_t *kind;     /* by stage */
+    bool *is_diagonal; /* by kind, of the Hessian */
+    double *dynamics, *hessian, *diagonal, *rows, *rows_t;
+    double *last_rows, *last_rows_t; /* of stage N, with the terminal rows */
+    double *stage_dynamics;          /* two sets: the one in use, and room to try the next */
+    const double *dynamics_in_use;   /* one of those, or NULL for the kinds' */
+} Matrices;
 
 /* The weighted Riccati factor (x_update.c). */
 typedef struct {
@@ -138,10 +165,11 @@ typedef struct {
     double last_effort; /* that of the last one */
     double overlooked;  /* the largest violation that is within tolerance, in row units */
     double *record;
-    bool recorded;   /* the record holds a usable iterate */
-    bool hardened;   /* the relaxable rows count as hard */
-    bool rolled_out; /* the plan comes straight from the dynamics, with no step added */
-    bool refining;   /* the next x-update also corrects the residuals */
+    bool recorded;    /* the record holds a usable iterate */
+    bool hardened;    /* the relaxable rows count as hard */
+    bool rolled_out;  /* the plan comes straight from the dynamics, with no step added */
+    bool square_root; /* weighted factors come from square_root.c */
+    bool refining;    /* the next x-update also corrects the residuals */
     Residuals residuals;
 } Run;
 
@@ -174,17 +202,18 @@ struct smpc_solver {
     bool has_offset;
 
     double *product, *input_rows, *gathered, *scaled, *scratch, *zeros;
-    double *free_blocks;
-    const double *kind_dynamics;
-    const int32_t *kind;
-    double *stage_dynamics;        /* two sets: the one in use, and room to try the next */
-    const double *dynamics_in_use; /* one of those, or NULL for the kinds' */
+    double *triangle; /* (n + m + 2, width + padded m), and */
+    double *root;     /* (n + 1, width): for square_root.c and compliance.c */
+    double *free_blocks, *weighted_blocks;
 
     bool factorable;
+    bool needs_square_root;   /* the plain recursion loses the free factor's digits */
+    bool compliance_outdated; /* `stiffness` and `precision` are those of earlier matrices */
 
     Row *rows, *spare_rows;
     int row_count;
 
+    Matrices matrices;
     Recursion recursion;
     Table table;
     CentralPath path;
@@ -213,6 +242,7 @@ struct InstructionSet {
     void (*adjoint)(Solver *s, int last, bool stabilised, Residuals *out);
     /* Recompute the general rows, and defect = F w + c - s⁺. Returns its scaled norm. */
     double (*recompute)(Solver *s);
+    void (*multiply)(const Product *p);
     bool (*solve_dense)(int size, double *system, int ld, const Pivot *pivots, double *x);
     void (*superpose)(int length, int count, const double *amounts, const double *const *terms,
                       double *out);
@@ -238,9 +268,20 @@ static inline void *aligned_to_cache_line(void *memory)
     return (char *)memory + (-(uintptr_t)memory & (CACHE_LINE - 1));
 }
 
+/* A held input is in the state, m places before v. */
 static inline int slot_of(const Solver *s, int k, int row)
 {
-    return k * s->stride + s->column_of_row[row];
+    const int column = s->column_of_row[row];
+    const bool held =
+        column >= s->size.n && column < s->width && k < s->size.horizon && !s->stages[k].moves;
+    return k * s->stride + column - (held ? s->size.m : 0);
+}
+
+/* The last stage has more slots than the others. */
+static inline int stage_of(const Solver *s, int slot)
+{
+    const int k = slot / s->stride;
+    return k < s->size.horizon ? k : s->size.horizon;
 }
 
 static inline int rows_at_stage(const Solver *s, int k)
@@ -265,12 +306,30 @@ static inline size_t dynamics_doubles(const Solver *s)
     return (size_t)s->size.n * s->width + (size_t)(s->size.n + s->size.m) * s->padded_n;
 }
 
+/* workspace.c */
 size_t smpc__factor_doubles(const Solver *s);
 Factor smpc__factor_in(const Solver *s, double *block);
-/* Point the stages at their own dynamics, or with NULL at their kinds', and factor them. */
+
+/* matrices.c */
+void smpc__copy_matrices(Solver *s, const smpc_problem *p);
 bool smpc__use_dynamics(Solver *s, const double *by_stage);
+
+/* unconstrained.c */
+bool smpc__factor_free(Solver *s);
+void smpc__solve_free(Solver *s);
+
+/* square_root.c */
+bool smpc__factor_by_square_root(Solver *s, int k, const double *weight, const Factor *out);
+
+/* compliance.c */
+void smpc__measure_compliance(Solver *s);
+
+/* responses.c */
 void smpc__size_responses(Solver *s);
 void smpc__tabulate_responses(Solver *s);
+void smpc__forget_responses(Solver *s);
+
+/* isa_portable.c */
 const InstructionSet *smpc__find_instruction_set(const char *name);
 
 static inline double seconds_now(const Solver *s)

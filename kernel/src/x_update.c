@@ -48,19 +48,32 @@ static void collect_weights(Solver *s)
     }
 }
 
-static bool refactor(Solver *s)
+/* Brings the weighted factor up to date with `weight`. */
+bool smpc__factor_stale_stages(Solver *s)
 {
-    collect_weights(s);
-    if (s->recursion.last_stale > s->recursion.last_weighted)
-        s->recursion.last_stale = s->recursion.last_weighted;
-    for (; s->recursion.last_stale >= 0; s->recursion.last_stale--) {
-        const int k = s->recursion.last_stale;
-        const double *next = k < s->size.horizon ? factor_at(s, k + 1)->cost_to_go : NULL;
-        if (!s->isa->factor(s, k, next, s->recursion.weight + (size_t)k * s->stride,
-                            &s->stages[k].weighted))
+    Recursion *r = &s->recursion;
+    const int horizon = s->size.horizon;
+    if (r->last_stale > r->last_weighted)
+        r->last_stale = r->last_weighted;
+    /* The square root of a later stage's cost-to-go is not kept. */
+    if (s->run.square_root && r->last_stale >= 0)
+        r->last_stale = horizon;
+    for (; r->last_stale >= 0; r->last_stale--) {
+        const int k = r->last_stale;
+        const double *weight = r->weight + (size_t)k * s->stride;
+        const double *next = k < horizon ? factor_at(s, k + 1)->cost_to_go : NULL;
+        const Factor *out = &s->stages[k].weighted;
+        if (s->run.square_root ? !smpc__factor_by_square_root(s, k, weight, out)
+                               : !s->isa->factor(s, k, next, weight, out))
             return false;
     }
     return true;
+}
+
+static bool refactor(Solver *s)
+{
+    collect_weights(s);
+    return smpc__factor_stale_stages(s);
 }
 
 /* The paper's bound b falls when rounding error is what stands in the way. False once b < 1. */
@@ -126,7 +139,7 @@ bool smpc__solve_afresh(Solver *s)
  * check left in `gradient` and `defect` if it failed. */
 bool smpc__solve_for_step(Solver *s)
 {
-    return (smpc__responses_are_quicker(s) && !s->run.refining && smpc__step_from_responses(s)) ||
+    return (!s->run.refining && smpc__responses_are_quicker(s) && smpc__step_from_responses(s)) ||
            smpc__step_by_recursion(s);
 }
 

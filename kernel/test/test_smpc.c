@@ -36,7 +36,6 @@ static const smpc_problem PROBLEM = {
     .row_unit = (const double[]){1, 1},
     .variable_unit = (const double[]){1, 1},
     .cost_unit = 1,
-    .compliance = (const double[]){1, 1, 1, 1, 1, 1},
     .origin = (const double[]){0, 0},
     .limits = (const double[]){-1, 1, -INFINITY, INFINITY},
 };
@@ -44,14 +43,18 @@ static const smpc_problem PROBLEM = {
 static char memory[32768];
 static double record[SMPC_HEADER + 1 + 6];
 
+static const smpc_vectors VECTORS = {
+    .gradient = (const double[6]){0},
+    .offset = (const double[2]){0},
+    .lower = (const double[]){-INFINITY, -1, -INFINITY, -1, -INFINITY, -INFINITY},
+    .upper = (const double[]){INFINITY, 1, 2, 1, 2, INFINITY},
+};
+
 static smpc_solver *build(const smpc_settings *settings)
 {
-    const double zeros[6] = {0};
-    const double lower[] = {-INFINITY, -1, -INFINITY, -1, -INFINITY, -INFINITY};
-    const double upper[] = {INFINITY, 1, 2, 1, 2, INFINITY};
     memset(memory, 0x55, sizeof memory);
     smpc_solver *solver = smpc_init(memory + 1, sizeof memory - 1, &PROBLEM, settings);
-    smpc_set_vectors(solver, zeros, zeros, lower, upper, 0);
+    smpc_set_vectors(solver, &VECTORS);
     return solver;
 }
 
@@ -89,6 +92,21 @@ static void test_new_dynamics(smpc_settings settings)
     CHECK(gives(solver, 1, SMPC_SOLVED, 0.6));
 }
 
+static void test_new_stages(smpc_settings settings)
+{
+    smpc_solver *solver = build(&settings);
+    smpc_problem changed = PROBLEM;
+    changed.hessian = (const double[8]){0};
+    CHECK(smpc_set_stages(solver, &changed, &VECTORS) == SMPC_FLAT_COST);
+    CHECK(gives(solver, 1, SMPC_FAILED, 0));
+    /* With no cost on x₂, u₁ = 0 and u₀ = -x₀ / 2. */
+    changed.hessian = (const double[]){1, 0, 0, 1, 0, 0, 0, 0};
+    CHECK(smpc_set_stages(solver, &changed, &VECTORS) == SMPC_OK);
+    changed.rows = (const double[]){2, 0, 0, 1, 2, 0, 0, 0};
+    CHECK(smpc_set_stages(solver, &changed, &VECTORS) == SMPC_NOT_A_VARIABLE);
+    CHECK(gives(solver, 1, SMPC_SOLVED, -0.5));
+}
+
 static double one_second_a_call(void)
 {
     static double now;
@@ -113,6 +131,7 @@ int main(void)
         settings.instruction_set = smpc_instruction_set(rank);
         test_outcomes(settings);
         test_new_dynamics(settings);
+        test_new_stages(settings);
         test_limits(settings);
         settings.table_bytes = 0;
         test_outcomes(settings);

@@ -75,7 +75,7 @@ class StageSolver(Protocol):
         """
 
     def set_vectors(self, vectors: StageVectors) -> None:
-        """Replace the vectors. Bounds keep their pattern of infinities."""
+        """Replace the vectors. Any bound may move, appear or vanish."""
 
     def set_dynamics(self, A: Array, B: Array, c: Array) -> None:
         """Give each stage the plant dynamics x⁺ = A_k x + B_k u + c_k, keeping the warm start.

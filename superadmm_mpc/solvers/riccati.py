@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from superadmm_mpc._kernel import Kernel, instruction_sets
-from superadmm_mpc.arrays import Array
 from superadmm_mpc.problem.natural_units import natural_scaling, relaxed_penalties
 from superadmm_mpc.problem.stages import StageProblem, StageVectors
 from superadmm_mpc.solvers.protocol import USABLE_RESIDUAL, SolverOptions, WarmStart
@@ -30,7 +29,15 @@ class RiccatiSolver:
     """The environment variable SUPERADMM_MPC_ISA selects a slower instruction set than the best."""
 
     def __init__(self, problem: StageProblem, options: SolverOptions) -> None:
-        scaling = natural_scaling(problem)
+        self.instruction_set = os.environ.get("SUPERADMM_MPC_ISA") or instruction_sets()[0]
+        self._options = options
+        self._scaling = natural_scaling(problem)
+        self._plan_shape = problem.vectors.gradient.shape
+        self._bound_count = len(problem.vectors.lower)
+        self._build(problem, _bounded_variables(problem))
+
+    def _build(self, problem: StageProblem, variables: NDArray[np.intc]) -> None:
+        options, scaling = self._options, self._scaling
         linear, quadratic = relaxed_penalties(problem, scaling)
         limits = problem.limits
         arrays = {
@@ -41,13 +48,11 @@ class RiccatiSolver:
             "linear": linear,
             "quadratic": quadratic,
             "row_unit": scaling.row,
-            "compliance": scaling.compliance,
             "variable_unit": np.concatenate([scaling.state, scaling.input]),
             "origin": np.concatenate([problem.state_origin, problem.input_origin]),
             "limits": np.array([limits.lower, limits.upper, limits.rate_lower, limits.rate_upper]),
         }
         given = {name: getattr(options, name) for name in DEFAULTS}
-        self.instruction_set = os.environ.get("SUPERADMM_MPC_ISA") or instruction_sets()[0]
         self._kernel = Kernel(
             sizes=(
                 len(problem.state_origin),
@@ -59,7 +64,7 @@ class RiccatiSolver:
             ),
             kind=problem.kind.astype(np.intc),
             moves=problem.moves.astype(np.intc),
-            variable=_bounded_variables(problem),
+            variable=variables,
             relaxable=problem.relaxable.astype(np.intc),
             cost_unit=scaling.cost,
             usable_residual=USABLE_RESIDUAL,
@@ -69,8 +74,7 @@ class RiccatiSolver:
             **{name: np.ascontiguousarray(array, dtype=float) for name, array in arrays.items()},
             **{name: DEFAULTS[name] if value is None else value for name, value in given.items()},
         )
-        self._plan_shape = problem.vectors.gradient.shape
-        self._bound_count = len(problem.vectors.lower)
+        self._variables = variables
         self.set_vectors(problem.vectors)
         # The kernel's own methods, so that a step passes through no Python here.
         self.solve = self._kernel.solve
@@ -87,6 +91,26 @@ class RiccatiSolver:
             vectors.gradient, vectors.offset, vectors.lower, vectors.upper, vectors.constant
         )
 
+    def set_stages(self, problem: StageProblem) -> None:
+        vectors = problem.vectors
+        fits = self._kernel.set_stages(
+            problem.dynamics,
+            problem.hessian,
+            problem.rows,
+            problem.terminal_rows,
+            vectors.gradient,
+            vectors.offset,
+            vectors.lower,
+            vectors.upper,
+            vectors.constant,
+        )
+        if not fits:
+            # Some row only looked like a bound on one variable, as sin θ does at θ = 0.
+            start, variables = self.warm_start(), _bounded_variables(problem)
+            self._build(problem, np.where(variables == self._variables, variables, np.intc(-1)))
+            self.start_from(start)
+            self.set_stages(problem)  # raises if the cost is flat
+
     def warm_start(self) -> WarmStart | None:
         start = WarmStart(np.empty(self._plan_shape), np.empty(self._bound_count))
         return start if self._kernel.get_start(start.plan, start.multipliers) else None
@@ -100,14 +124,19 @@ class RiccatiSolver:
 
 
 def _bounded_variables(problem: StageProblem) -> NDArray[np.intc]:
-    """For each row, the variable that it bounds and no earlier row does; -1 for a general row."""
-    count = problem.rows.shape[1]
-    bounded = np.isfinite(problem.vectors.lower) | np.isfinite(problem.vectors.upper)
-    applies = bounded[: (problem.horizon + 1) * count].reshape(problem.horizon + 1, count)
+    """For each row, the variable that it is and no earlier row is; -1 for a general row."""
+    n, m = problem.states, problem.inputs
+    # forms[kind, i] is variable i as a row. A held input is in the state, and stage N has none.
+    forms = np.tile(np.eye(n + m), (len(problem.rows), 1, 1))
+    held = problem.kind[:-1][~problem.moves]
+    forms[held, n:] = np.eye(m, n + m, n - m)
+    forms[problem.kind[-1], n:] = 0
+    free = np.ones(n + m, dtype=bool)
+    if len(held):
+        free[n - m : n] = False
+
     variables = np.full(len(problem.linear), -1, dtype=np.intc)
-    for row in range(count):
-        forms: Array = problem.rows[np.unique(problem.kind[applies[:, row]]), row]
-        used = np.flatnonzero(forms.any(axis=0))
-        if len(used) == 1 and (forms[:, used] == 1).all() and used[0] not in variables:
-            variables[row] = used[0]
+    for row, variable in enumerate(problem.rows[problem.kind[0]].argmax(axis=1)):
+        if free[variable] and (problem.rows[:, row] == forms[:, variable]).all():
+            variables[row], free[variable] = variable, False
     return variables

@@ -7,7 +7,14 @@ import pytest
 
 from superadmm_mpc._kernel import instruction_sets
 from superadmm_mpc.problem.natural_units import natural_scaling, relaxed_penalties
-from superadmm_mpc.solvers.protocol import ACTIVE_ROWS, COST, ITERATIONS, Outcome, SolverOptions
+from superadmm_mpc.solvers.protocol import (
+    ACTIVE_ROWS,
+    COST,
+    ITERATIONS,
+    WARM,
+    Outcome,
+    SolverOptions,
+)
 from superadmm_mpc.solvers.riccati import RiccatiSolver
 from support.stage_qp import (
     cart_problem,
@@ -100,6 +107,54 @@ def test_dynamics_for_each_stage_which_no_table_covers(build, states):
     solver.set_dynamics(dynamics[..., :states].copy(), dynamics[..., states:].copy(), offset)
     for share in (0.5, 0.99, 0.9):
         assert_optimal(solver, varying, near_the_edge(varying, rng, share))
+
+
+@pytest.mark.parametrize("states", [3, 10])
+def test_new_stages_in_each_period_with_rows_that_began_as_plain_bounds(build, states):
+    rng = np.random.default_rng(states)
+    base = random_problem(rng, states, 8)
+    base = with_stage_dynamics(base, base.dynamics[base.kind[:-1]], base.vectors.offset)
+    solver = build(base)
+    for period in range(4):
+        rows = base.rows.copy()
+        rows[:, :2, :states] += 0.2 * period * rng.normal(size=(9, 2, states))
+        problem = replace(
+            base,
+            dynamics=base.dynamics * rng.uniform(0.9, 1.1, base.dynamics.shape),
+            hessian=base.hessian * rng.uniform(0.1, 10, (9, 1, 1)),
+            rows=rows,
+        )
+        solver.set_stages(problem)
+        for share in (0.9, 0.99):
+            header = assert_optimal(solver, problem, near_the_edge(problem, rng, share))
+            assert header[WARM] == (period > 0 or share > 0.9)
+
+
+def test_stages_that_are_not_finite_change_nothing_and_flat_ones_stop_the_solver():
+    problem, x = cart_problem(), np.array([2.0, 0.1])
+    solver = RiccatiSolver(problem, SolverOptions())
+    with pytest.raises(ValueError, match="must be finite"):
+        solver.set_stages(replace(problem, hessian=np.nan * problem.hessian))
+    assert_optimal(solver, problem, x)
+    with pytest.raises(ValueError, match="no unique optimum"):
+        solver.set_stages(replace(problem, hessian=0 * problem.hessian))
+    assert step(solver, problem, x)[0] == Outcome.FAILED
+    solver.set_stages(problem)
+    assert_optimal(solver, problem, x)
+
+
+def test_bounds_may_appear_and_vanish(build):
+    bounded, x = cart_problem(), np.array([3.0, 0.0])
+    nowhere = np.full_like(bounded.vectors.upper, np.inf)
+    free = replace(
+        bounded,
+        vectors=replace(bounded.vectors, lower=-nowhere, upper=nowhere),
+        limits=replace(bounded.limits, lower=-nowhere[:1], upper=nowhere[:1]),
+    )
+    solver = build(free)
+    for problem in (bounded, free, bounded):
+        solver.set_vectors(problem.vectors)
+        assert (assert_optimal(solver, problem, x)[ACTIVE_ROWS] > 0) == (problem is bounded)
 
 
 @pytest.mark.parametrize(("linear", "quadratic"), [(0, 50), (20, 1e-3), (1e4, 10)])
