@@ -2,12 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
+from copy import deepcopy
 from dataclasses import fields
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from superadmm_mpc.arrays import Array
+from superadmm_mpc.arrays import Array, Mask
 from superadmm_mpc.problem.natural_units import natural_scaling, relaxed_penalties
 from superadmm_mpc.problem.stages import StageProblem, StageVectors
 from superadmm_mpc.qp.program import Answer, Penalties, QPStatus, largest
@@ -65,17 +66,17 @@ class PackageSolver(ABC):
         """Do the set-up work for these matrices."""
 
     def __init__(self, problem: StageProblem, options: SolverOptions) -> None:
-        self._problem, self._options = problem, options
+        self._options = options
         given = {field.name: getattr(options, field.name) for field in fields(Settings)}
         self._settings = _DEFAULTS.but(**given)
         self._scaling = natural_scaling(problem)
-        self._vectors = problem.vectors
+        self._sides = _finite_sides(problem.vectors)  # those that the formulations have room for
         self.safeguarded_steps = 0  # those that needed our interior-point method
         self._last: Correction | None = None
         self._last_free = np.empty(0)  # the unconstrained plan that the last correction adds to
         self._shapes = (problem.state_origin.shape, problem.input_origin.shape)
         self._remembers_input = problem.states > len(problem.state_origin)
-        self._build(problem.dynamics[problem.kind[:-1]], np.zeros_like(problem.vectors.offset))
+        self._load(problem)
         if options.relax and self._relaxable.any():
             self._relaxed()  # now, and not within the time limit of the first infeasible step
 
@@ -129,6 +130,26 @@ class PackageSolver(ABC):
         return outcome
 
     def set_vectors(self, vectors: StageVectors) -> None:
+        if (_finite_sides(vectors) > self._sides).any():
+            self._build(self._problem, self._dynamics, self._offset, vectors)
+        else:
+            self._load_vectors(vectors)
+
+    def set_stages(self, problem: StageProblem) -> None:
+        vectors = problem.vectors
+        matrices = (problem.dynamics, problem.hessian, problem.rows, problem.terminal_rows)
+        finite = (*matrices, vectors.gradient, vectors.offset)
+        if not all(np.isfinite(values).all() for values in finite):
+            raise ValueError("the stages must be finite")
+        if np.isnan(vectors.lower).any() or np.isnan(vectors.upper).any():
+            raise ValueError("each bound must be finite, or infinite where it is free")
+        self._load(deepcopy(problem))
+
+    def _load(self, problem: StageProblem) -> None:
+        dynamics, vectors = problem.dynamics[problem.kind[:-1]], problem.vectors
+        self._build(problem, dynamics, np.zeros_like(vectors.offset), vectors)
+
+    def _load_vectors(self, vectors: StageVectors) -> None:
         loop = self._loop
         rest, gradient = loop.unconstrained(vectors, vectors.offset + self._offset)
         slope = loop.hessian @ rest
@@ -151,7 +172,7 @@ class PackageSolver(ABC):
             dynamics[held, :nx, nx:n] = B[held]
         offset = np.zeros_like(self._offset)
         offset[:, :nx] = c
-        self._build(dynamics, offset)
+        self._build(problem, dynamics, offset, self._vectors)
 
     def warm_start(self) -> WarmStart | None:
         if self._last is None:
@@ -173,19 +194,26 @@ class PackageSolver(ABC):
             QPStatus.SOLVED, (plan - self._last_free) / loop.unit, multipliers, None
         )
 
-    def _build(self, dynamics: Array, offset: Array) -> None:
+    def _build(
+        self, problem: StageProblem, dynamics: Array, offset: Array, vectors: StageVectors
+    ) -> None:
         """Raises ValueError before it changes anything."""
-        problem = self._problem
+        sides = _widened(self._sides, vectors, problem)
         with np.errstate(over="ignore", invalid="ignore"):
-            loop = ClosedLoop(problem, self._scaling, dynamics)
+            loop = ClosedLoop(problem, self._scaling, dynamics, sides)
             # One product with the state gives the unconstrained plan, its rows and its cost.
             plan = loop.from_state / self._scaling.state
             curvature = plan.T @ (loop.hessian @ plan) * loop.cost_unit / 2
             response = np.vstack([plan * loop.unit[:, None], loop.rows @ plan, curvature])
         if not np.isfinite(response).all():
             raise ValueError("the dynamics make the plan overflow within the horizon")
-        self._loop, self._offset, self._response = loop, offset, response
-        self.set_vectors(self._vectors)
+        if self._last is not None:
+            multipliers = np.zeros(sides.shape[1])
+            multipliers[self._sides.any(axis=0)] = self._last.multipliers
+            self._last = self._last._replace(multipliers=multipliers[loop.bounded])
+        self._problem, self._dynamics, self._offset, self._sides = problem, dynamics, offset, sides
+        self._loop, self._response = loop, response
+        self._load_vectors(vectors)
         self._penalties = self._scaled(problem.linear, problem.quadratic)
         self._has_soft_rows = bool(np.isfinite(self._penalties.linear).any())
         self._relaxable = problem.spread(problem.relaxable.astype(float))[loop.bounded] > 0
@@ -243,6 +271,18 @@ class PackageSolver(ABC):
         values = self._loop.rows @ step.plan
         violation: Array = np.maximum(np.maximum(lower - values, values - upper), 0.0)
         return violation
+
+
+def _finite_sides(vectors: StageVectors) -> Mask:
+    return np.isfinite((vectors.lower, vectors.upper))
+
+
+def _widened(sides: Mask, vectors: StageVectors, problem: StageProblem) -> Mask:
+    """With room for these bounds. A row that needs more gets it at every stage at once."""
+    row = problem.spread(np.arange(len(problem.linear), dtype=float))
+    new = _finite_sides(vectors) > sides
+    widened: Mask = sides | np.array([np.isin(row, row[side]) for side in new])
+    return widened
 
 
 def _is_vector(value: object, shape: tuple[int, ...]) -> bool:

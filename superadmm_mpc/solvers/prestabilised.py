@@ -11,16 +11,26 @@ import scipy.sparse as sparse
 from scipy.sparse.linalg import splu
 
 from superadmm_mpc.arrays import Array, Indices, Mask
-from superadmm_mpc.problem.natural_units import FlatCostError, Scaling
+from superadmm_mpc.problem.natural_units import Scaling
+from superadmm_mpc.problem.riccati_recursion import held_growth, riccati_recursion
 from superadmm_mpc.problem.stages import StageProblem, StageVectors
 from superadmm_mpc.qp.program import Matrix
+
+# Where a held input lets the state grow by λᴸ, one Newton step to w° errs by λ²ᴸ roundings. Each
+# further one divides that error by 10¹⁶ / λᴸ.
+_HARMLESS_GROWTH, _REFINEMENTS = 100.0, 3
 
 
 class ClosedLoop:
     """Matrices over the whole plan, flattened to (N+1)(n+m) values. Only bounded rows are kept."""
 
-    def __init__(self, problem: StageProblem, scaling: Scaling, dynamics: Array) -> None:
-        """`dynamics` is F for each stage, (N, n, n+m), in the user's units."""
+    def __init__(
+        self, problem: StageProblem, scaling: Scaling, dynamics: Array, sides: Mask
+    ) -> None:
+        """`dynamics` is F for each stage, (N, n, n+m), in the user's units.
+
+        `sides` says which lower and which upper bounds may be finite.
+        """
         n, m, horizon = problem.states, problem.inputs, problem.horizon
         self.states, self.width, self.horizon = n, n + m, horizon
         self.moves = problem.moves
@@ -36,21 +46,22 @@ class ClosedLoop:
         next_state = np.broadcast_to(np.eye(n), (horizon, n, n))
         self.defects = _blocks(next_state, n + m, n + m, size) - _blocks(F, n + m, 0, size)
 
-        vectors = problem.vectors
-        self.bounded: Indices = np.flatnonzero(
-            np.isfinite(vectors.lower) | np.isfinite(vectors.upper)
-        )
+        self.bounded: Indices = np.flatnonzero(sides.any(axis=0))
         self.row_unit: Array = problem.spread(scaling.row)[self.bounded]
-        self.sides = np.array([vectors.lower, vectors.upper])[:, self.bounded]  # which are finite
+        self.sides = np.where(sides[:, self.bounded], 0.0, [[-np.inf], [np.inf]])
         count = problem.rows.shape[1]
         G = problem.rows * unit / scaling.row[:count, None]
         T = problem.terminal_rows * scaling.state / scaling.row[count:, None]
         stage_rows = _blocks(G[problem.kind], n + m, 0, size)
         terminal_rows = _blocks(T[None], 0, horizon * (n + m), size)
         self.rows = sparse.vstack([stage_rows, terminal_rows], format="csr")[self.bounded]
-        self.successor = _successors(self.bounded, count, horizon, len(vectors.lower))
+        self.successor = _successors(self.bounded, count, horizon, sides.shape[1])
 
-        gains, roots = _riccati(F, H[problem.kind], problem.moves)
+        recursion = riccati_recursion(F, H, problem.kind, problem.moves)
+        gains, roots = (
+            np.pad(each, ((0, 1), (0, 0), (0, 0))) for each in (recursion.gains, recursion.roots)
+        )
+        self._refinements = _REFINEMENTS if held_growth(F, problem.moves) > _HARMLESS_GROWTH else 0
         self._factor = _factor(F, gains)
         pushes = np.concatenate([np.zeros((horizon + 1, n, m)), roots], axis=1)
         self._pushes = _blocks(pushes, m, 0, (horizon + 1) * m)[:, : horizon * m]
@@ -86,8 +97,10 @@ class ClosedLoop:
         gradient = vectors.gradient.ravel() * self.unit / self.cost_unit
         drive = np.zeros((self.horizon + 1, self.width))
         drive[1:, : self.states] = offset
-        drift = self._factor.solve(drive.ravel() / self.unit)
-        return drift - self.expand(self.condense(gradient + self.hessian @ drift)), gradient
+        plan = self._factor.solve(drive.ravel() / self.unit)
+        for _ in range(1 + self._refinements):
+            plan -= self.expand(self.condense(gradient + self.hessian @ plan))
+        return plan, gradient
 
 
 def _blocks(blocks: Array, step: int, first: int, columns: int) -> Matrix:
@@ -105,29 +118,6 @@ def _successors(bounded: Indices, count: int, horizon: int, total: int) -> Indic
     position[bounded] = own
     later = position[np.where(bounded < horizon * count, bounded + count, bounded)]
     return np.where(later < 0, own, later)
-
-
-def _riccati(F: Array, H: Array, moves: Mask) -> tuple[Array, Array]:
-    """K_k, and U_k with U_k U_kᵀ the inverse of the input's Hessian; zero where it is held."""
-    horizon, n, width = F.shape
-    gains = np.zeros((horizon + 1, width - n, n))
-    roots = np.zeros((horizon + 1, width - n, width - n))
-    P = H[-1, :n, :n]
-    for k in reversed(range(horizon)):
-        M = H[k] + F[k].T @ P @ F[k]
-        if not np.isfinite(M).all():
-            raise ValueError(f"the dynamics make the cost overflow at step {k}")
-        P = M[:n, :n]
-        if moves[k]:
-            try:
-                roots[k] = np.linalg.inv(np.linalg.cholesky(M[n:, n:])).T
-            except np.linalg.LinAlgError:
-                raise FlatCostError(k) from None
-            coupling = roots[k].T @ M[n:, :n]
-            gains[k] = -roots[k] @ coupling
-            P = P - coupling.T @ coupling
-        P = (P + P.T) / 2
-    return gains, roots
 
 
 def _factor(F: Array, gains: Array) -> Matrix:
