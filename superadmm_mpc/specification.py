@@ -14,6 +14,7 @@ from superadmm_mpc.config.schema.controller_file import Config
 from superadmm_mpc.config.source import Source
 from superadmm_mpc.model.discrete import DiscreteModel
 from superadmm_mpc.model.disturbed import DisturbedPlant, balanced_units
+from superadmm_mpc.model.hidden_modes import Exosystem, find_exosystem
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,11 @@ class Cost:
     R: Array
     Rdu: Array
     terminal: Literal["dare", "stage", "none"] | Array
+
+    def on_states(self, C: Array) -> Array:
+        """All the weight that falls on the state, at any stage."""
+        weight: Array = self.Q + C.T @ self.Qy @ C
+        return weight if isinstance(self.terminal, str) else weight + self.terminal
 
 
 @dataclass(frozen=True)
@@ -115,3 +121,7 @@ class Spec:
         on_inputs = cost.R + cost.Rdu + model.D.T @ cost.Qy @ model.D
         units = balanced_units(model, on_states, on_inputs)
         return DisturbedPlant(model.A, model.B, model.C, model.D, E, F, *units)
+
+    @cached_property
+    def exosystem(self) -> Exosystem:
+        return find_exosystem(self.model.A, self.model.B, self.cost.on_states(self.model.C))

@@ -27,6 +27,8 @@ def references(spec: Spec) -> Findings:
         # An input reference beside a set point is a preference, so it is judged apart.
         set_point = {kind: values for kind, values in given.items() if kind != "u"} or given
         faults, x, u = _faults(spec, plant, set_point)
+        if faults:  # without the other constraints, the target shows which of them is in the way
+            faults = _faults(spec, plant, set_point, inputs_only=True)[0] or faults
         steady = _values(spec.model.inputs, u) if u.any() else "an input of zero"
         if faults:
             found.warnings.append(f"{key} is not reachable: {'; '.join(faults)}.")
@@ -74,16 +76,22 @@ def _set_points(spec: Spec) -> Iterator[tuple[str, dict[str, Array]]]:
 
 
 def _faults(
-    spec: Spec, plant: DisturbedPlant, given: dict[str, Array]
+    spec: Spec, plant: DisturbedPlant, given: dict[str, Array], inputs_only: bool = False
 ) -> tuple[list[str], Array, Array]:
     """Why the plant cannot rest at this reference, and x and u of the nearest steady state."""
     model, constraints = spec.model, spec.constraints
     origins = {"x": model.x_op, "y": model.y_op, "u": model.u_op}
     names = {"x": model.states, "y": model.outputs, "u": model.inputs}
     deviations = [values - origins[kind] for kind, values in given.items()]
-    parameters = np.concatenate([*deviations, np.zeros(plant.E.shape[1])])
-    targets = Targets(spec, plant, tuple(given))
-    x, u = np.split(targets.steady_states(parameters[None])[0], [model.nx])
+    x0 = spec.config.simulation.x0
+    x0 = model.x_op if x0 is None or spec.true_model.nx != model.nx else x0
+    w = spec.exosystem.reads @ (x0 - model.x_op)
+    parameters = np.concatenate([*deviations, np.zeros(plant.E.shape[1]), w])
+    targets = Targets(spec, plant, tuple(given), spec.exosystem)
+    kept = targets.constraints.bounds.copy()
+    if inputs_only:  # they come first
+        kept[0, :, model.nu :], kept[1, :, model.nu :] = -np.inf, np.inf
+    x, u = np.split(targets.steady_states(parameters[None], kept)[0], [model.nx])
     steady = {"x": x + model.x_op, "y": model.C @ x + model.D @ u + model.y_op, "u": u + model.u_op}
 
     # Rounding errors scale with the whole steady state, in the plant's natural units.

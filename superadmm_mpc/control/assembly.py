@@ -1,33 +1,63 @@
-"""A controller's solver, built from the file's settings."""
+"""The parts of a controller that are built from its file, and so are replaced by an update."""
 
-from dataclasses import fields
+from dataclasses import dataclass
+from functools import cached_property
 
-from superadmm_mpc.problem.natural_units import FlatCostError
-from superadmm_mpc.problem.stages import StageProblem
-from superadmm_mpc.solvers import make_solver
-from superadmm_mpc.solvers.protocol import SolverOptions, StageSolver
-from superadmm_mpc.specification import Spec
+from superadmm_mpc.control.linear_planner import LinearPlanner
+from superadmm_mpc.control.planner import Planner
+from superadmm_mpc.estimation.motion import Schedule
+from superadmm_mpc.estimation.prediction import StatePredictor
+from superadmm_mpc.reference.moving_bounds import BoundReader, MovedBounds
+from superadmm_mpc.specification import Reference, Spec
 
 
-def build_solver(spec: Spec, problem: StageProblem) -> tuple[str, StageSolver]:
-    """The formulation's name and its solver. Raises ConfigError where there can be none."""
-    section = spec.config.solver
-    names = (field.name for field in fields(SolverOptions) if field.name != "relax")
-    options = SolverOptions(
-        relax=spec.safety.on_infeasible == "relax",
-        **{name: getattr(section, name) for name in names},
+@dataclass
+class Parts:
+    spec: Spec
+    predictor: StatePredictor
+    planner: Planner
+    observes: bool  # whether every step must go through the predictor
+    reference: Reference | None = None  # None while it is the file's
+    bounds: MovedBounds | None = None  # likewise
+
+    @cached_property
+    def bound_reader(self) -> BoundReader:
+        return BoundReader(self.spec, self.planner.transcription.structure.constraints)
+
+    def follow(self, reference: Reference) -> None:
+        self.planner.follow(reference)
+        self.reference = reference
+
+    def set_bounds(self, bounds: MovedBounds | None) -> None:
+        self.planner.set_bounds(bounds)
+        self.bounds = bounds
+
+    def set_dynamics(self, schedule: Schedule) -> None:
+        self.planner.set_dynamics(schedule)
+        self.predictor.motion.follow(schedule)
+
+    def carry_over(self, old: "Parts") -> bool:
+        """Take as much of a running controller's state as fits. True if its plan does."""
+        before, after = old.spec.model, self.spec.model
+        self.predictor.carry_over(old.predictor)
+        if (reference := old.reference) is not None:
+            given = (reference.x, reference.y, reference.u)
+            pairs = zip(given, (after.nx, after.ny, after.nu), strict=True)
+            if all(rows is None or rows.shape[1] == size for rows, size in pairs):
+                self.follow(reference)
+        if old.bounds is not None:
+            self.set_bounds(self.bound_reader.carry_over(old.bounds))
+        plan_fits = before.B.shape == after.B.shape and before.dt == after.dt
+        if plan_fits:
+            self.planner.carry_over(old.planner)
+        return plan_fits
+
+
+def assemble(spec: Spec, like: Parts | None = None) -> Parts:
+    """Reuses what still holds of `like`, which it leaves as it is. Raises ConfigError."""
+    earlier = like.planner if like and isinstance(like.planner, LinearPlanner) else None
+    planner = LinearPlanner(spec, earlier)
+    predictor = StatePredictor(spec, planner.transcription.structure.plant)
+    return Parts(
+        spec, predictor, planner, bool(planner.varies or spec.estimator or spec.model.delay)
     )
-    try:
-        return make_solver(section.formulation, problem, options)
-    except FlatCostError as error:
-        raise spec.source.error(
-            "cost",
-            f"cost has no unique optimum: some change of the input at step {error.stage} costs "
-            "nothing. Give every input a weight in cost.R or cost.Rdu",
-        ) from None
-    except ImportError as error:
-        raise spec.source.error(
-            "solver.formulation",
-            f"solver.formulation is {section.formulation}, which cannot be loaded: {error}. "
-            "`riccati` needs a C compiler at installation, and the others the superadmm package",
-        ) from None

@@ -1,5 +1,6 @@
 """The controller: one call for each control period."""
 
+import math
 from collections.abc import Mapping
 from os import PathLike
 from typing import Any
@@ -9,19 +10,16 @@ from numpy.typing import ArrayLike
 
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.config.by_name import ListOrByName, rows_in_order
-from superadmm_mpc.control.assembly import build_solver
+from superadmm_mpc.control.assembly import Parts, assemble
 from superadmm_mpc.control.fallback import substitute
-from superadmm_mpc.control.result import Context, Status, StepResult
-from superadmm_mpc.control.updates import reschedule, translate
+from superadmm_mpc.control.result import Status, StepResult
+from superadmm_mpc.control.updates import reschedule
 from superadmm_mpc.errors import ConfigError
-from superadmm_mpc.estimation.motion import Schedule
-from superadmm_mpc.estimation.prediction import StatePredictor
 from superadmm_mpc.loading import load_spec, revise, spec_from_dict
 from superadmm_mpc.model.signals import as_rows, as_sane, as_state, as_vector
 from superadmm_mpc.problem.stages import StageProblem
-from superadmm_mpc.problem.transcription import transcribe
-from superadmm_mpc.reference.preview import ReferencePreview, Target
-from superadmm_mpc.solvers.protocol import HEADER
+from superadmm_mpc.reference.preview import Target, is_longer
+from superadmm_mpc.solvers.protocol import HEADER, StageSolver
 from superadmm_mpc.specification import Reference, Spec
 
 # Indexed by the solver's Outcome.
@@ -31,24 +29,13 @@ _STATUS = (Status.SOLVED, Status.RELAXED, Status.INACCURATE, None, None)
 class Controller:
     """A linear model predictive controller. Use it from one thread at a time."""
 
-    def __init__(self, spec: Spec) -> None:
+    def __init__(self, spec: Spec, like: "Controller | None" = None) -> None:
+        """`like` only saves time: it is a controller of the file from which `spec` was revised."""
         if not isinstance(spec, Spec):
             raise TypeError("build a Controller with Controller.from_yaml or Controller.from_dict")
-        self.spec = spec
-        self._transcription = transcription = transcribe(spec)
-        self.formulation, self.solver = build_solver(spec, transcription.problem)
-        self._predictor = StatePredictor(spec, transcription.structure.plant)
-        self._preview = ReferencePreview(spec, transcription.targets)
-        self._reference: Reference | None = None  # None while it is the file's
+        self._use(assemble(spec, like._parts if like else None))
         self._plan: StepResult | None = None  # the last good one
         self._missed = 0  # periods since then
-
-        problem = transcription.problem
-        self._context: Context = (transcription, problem.vectors, None)
-        self._commands = self._predictor.commands
-        self._observes = bool(self._preview.varies or spec.estimator or spec.model.delay)
-        self._input = slice(HEADER, HEADER + problem.inputs)
-        self._record_size = self._input.stop + problem.vectors.gradient.size
 
     @classmethod
     def from_yaml(cls, file_or_example: str | PathLike[str]) -> "Controller":
@@ -73,17 +60,18 @@ class Controller:
                 return self._fall_back(u_prev, None)
         previous = self._commands[0] if u_prev is None else u_prev
 
-        record = np.empty(self._record_size)
+        planner = self._planner
+        record = np.empty(planner.record_size)
         try:
-            status = _STATUS[self.solver.solve(x, previous, record)]
+            status = _STATUS[planner.solve(x, previous, record)]
         except TypeError:  # the solver takes only float64 arrays of the right length
-            status = _STATUS[self.solver.solve(*self._convert(x, previous), record)]
+            status = _STATUS[planner.solve(*self._convert(x, previous), record)]
         if status is None:
             return self._fall_back(u_prev, record)
 
         result = self._plan = StepResult()
         result.u = record[self._input]
-        result.status, result._record, result._context = status, record, self._context
+        result.status, result._record, result._context = status, record, planner.context
         self._commands.appendleft(result.u.copy())
         self._missed = 0
         return result
@@ -96,17 +84,38 @@ class Controller:
     ) -> None:
         """Replace the whole reference; what is left out comes from the steady state.
 
-        Row k of a 2-D array is for step k of the horizon, and the last row is held. A value of the
-        wrong shape, or not finite, raises ValueError and leaves the reference as it was.
+        Row k of a 2-D array is for step k of the horizon, and the last row is held. Rows too far
+        ahead to matter are not read. A value of the wrong shape, or not finite, raises ValueError
+        and leaves the reference as it was.
         """
         model = self.spec.model
-        self._follow(
+        self._parts.follow(
             Reference(
-                _reference_rows(x, "the reference x", model.states, model.x_op),
-                _reference_rows(y, "the reference y", model.outputs, model.y_op),
-                _reference_rows(u, "the reference u", model.inputs, model.u_op),
+                None if x is None else self._reference_rows(x, "x", model.states, model.x_op),
+                None if y is None else self._reference_rows(y, "y", model.outputs, model.y_op),
+                None if u is None else self._reference_rows(u, "u", model.inputs, model.u_op),
             )
         )
+
+    def set_bounds(
+        self,
+        *,
+        x_min: ListOrByName | None = None,
+        x_max: ListOrByName | None = None,
+        y_min: ListOrByName | None = None,
+        y_max: ListOrByName | None = None,
+        u_min: ListOrByName | None = None,
+        u_max: ListOrByName | None = None,
+    ) -> None:
+        """Replace the bounds of the last call. What is left out is the file's.
+
+        Each is a number, a vector, a mapping by name, or a preview as in `set_reference`. The
+        file's u bounds always hold. A wrong shape, NaN, or a min above its max raises ValueError
+        and leaves the bounds as they were.
+        """
+        lower = {"x_min": x_min, "y_min": y_min, "u_min": u_min}
+        upper = {"x_max": x_max, "y_max": y_max, "u_max": u_max}
+        self._parts.set_bounds(self._parts.bound_reader.read(lower | upper))
 
     def update(
         self,
@@ -125,86 +134,87 @@ class Controller:
         are quick: they replace only the discrete dynamics x⁺ = A x + B u + c, in deviations from
         the operating point, each for all stages or with one for each stage.
         """
-        successor = self
+        parts, plan_fits = self._parts, True
         if not (cost is None and constraints is None and model is None and solver is None):
             sections = {"cost": cost, "constraints": constraints, "model": model, "solver": solver}
             changes = {key: value for key, value in sections.items() if value is not None}
-            successor = Controller(revise(self.spec, changes))
-            successor.carry_over(self)
-        schedule = self._predictor.motion.schedule if model is None else None
+            # Built beside the running parts, so that a failure changes nothing.
+            parts = assemble(revise(self.spec, changes), self._parts)
+            plan_fits = parts.carry_over(self._parts)
+        schedule = self._parts.predictor.motion.schedule if model is None else None
         if not (A is None and B is None and c is None and schedule is None):
             try:
-                successor._set_dynamics(reschedule(successor.spec, schedule, A, B, c))
+                parts.set_dynamics(reschedule(parts.spec, schedule, A, B, c))
             except ValueError as error:
                 raise ConfigError(str(error)) from None
-        if successor is not self:
-            self._adopt(successor)
+        if parts is not self._parts:
+            self._use(parts)
+            if not plan_fits:
+                self._plan, self._missed = None, 0
 
     def reset(self) -> None:
-        """Forget every past step. The reference and any updates stay."""
+        """Forget every past step. The reference, the bounds and any updates stay."""
         self.resume()
-        self._predictor.reset()
+        self._parts.predictor.reset()
+
+    @property
+    def formulation(self) -> str:
+        """The solver in use: "riccati", "sparse" or "condensed"."""
+        return self._planner.formulation
 
     # The rest serves the node, the simulator and the benchmarks, and is not part of the public API.
 
     @property
+    def solver(self) -> StageSolver:
+        return self._planner.solver
+
+    @property
     def problem(self) -> StageProblem:
-        """The stage problem, with the vectors of the file's reference."""
-        return self._transcription.problem
+        """The stage problem, with the vectors of the file's reference and bounds."""
+        return self._planner.transcription.problem
 
     @property
     def target(self) -> Target:
-        return self._preview.target
+        return self._planner.target
+
+    @property
+    def preview_rows(self) -> int:
+        """How many rows of a previewed reference count."""
+        return self._planner.preview_rows()
 
     def resume(self) -> None:
         """After a gap: forget the plan, the warm start and the estimate, but not the commands."""
-        self._plan = None
-        self.solver.start_from(None)
-        if self._predictor.estimator:
-            self._predictor.estimator.reset()
+        self._drop_plan()
+        if estimator := self._parts.predictor.estimator:
+            estimator.reset()
 
     def note_input(self, u: ArrayLike) -> None:
         """A period passed in which `u` was sent without a step, so the plan no longer holds."""
         sent = as_sane(as_vector(u, "u", self.spec.model.inputs), "u")
-        if self._predictor.estimator:
-            self._predictor.estimator.coast(self._commands)
+        if estimator := self._parts.predictor.estimator:
+            estimator.coast(self._commands)
         self._commands.appendleft(sent)
-        self._plan = None
-        self.solver.start_from(None)
+        self._drop_plan()
 
     def carry_over(self, old: "Controller") -> None:
         """Take over from a running controller, with as much of its state as fits."""
-        before, after = old.spec.model, self.spec.model
-        self._predictor.carry_over(old._predictor)
-        reference = old._reference
-        if reference is not None:
-            parts = (reference.x, reference.y, reference.u)
-            channels = (after.states, after.outputs, after.inputs)
-            pairs = zip(parts, channels, strict=True)
-            if all(rows is None or rows.shape[1] == len(names) for rows, names in pairs):
-                self._follow(reference)
-        if before.B.shape == after.B.shape and before.dt == after.dt:
+        if self._parts.carry_over(old._parts):
             self._plan, self._missed = old._plan, old._missed
-            start = old.solver.warm_start()
-            if start is not None:
-                self.solver.start_from(translate(start, old._transcription, self._transcription))
 
-    def _adopt(self, successor: "Controller") -> None:
-        """Become a controller that was built beside this one, so that a failure changed nothing."""
-        for name, part in vars(successor).items():
-            setattr(self, name, part)
+    def _use(self, parts: Parts) -> None:
+        self._parts, self.spec = parts, parts.spec
+        # What `step` reads, one look-up away.
+        self._planner, self._commands = parts.planner, parts.predictor.commands
+        self._observes = parts.observes
+        self._input = slice(HEADER, HEADER + parts.spec.model.nu)
 
     def _observe(self, x: Any, u_prev: Any, d: Any, age: float) -> Array | None:
-        """The state to plan from, with the solver's vectors brought up to date; None if unknown."""
-        preview = self._preview
-        wrap = preview.angles.wrap_state if preview.angles else None
-        observed = self._predictor.predict(x, u_prev, d, float(age or 0.0), wrap)
-        transcription, vectors, _ = self._context
-        if observed is not None and preview.varies and preview.refresh(*observed):
-            vectors = transcription.vectors(preview.targets, preview.parameters)
-            self.solver.set_vectors(vectors)
-        estimator = self._predictor.estimator
-        self._context = (transcription, vectors, estimator.estimate if estimator else None)
+        """The state to plan from, with the planner made ready for it; None if it is unknown."""
+        planner, predictor = self._planner, self._parts.predictor
+        if d is not None:
+            d = self._useful(d, self.spec.model.d_op.shape, math.ceil(predictor.motion.delay))
+        observed = predictor.predict(x, u_prev, d, float(age or 0.0), planner.wrap_angles)
+        planner.prepare(observed, predictor.estimator.estimate if predictor.estimator else None)
         return None if observed is None else observed[0]
 
     def _convert(self, x: ArrayLike, previous: ArrayLike) -> tuple[Array, Array]:
@@ -212,32 +222,32 @@ class Controller:
         return as_state(x, model), as_vector(previous, "u_prev", model.inputs)
 
     def _fall_back(self, u_prev: ArrayLike | None, record: Array | None) -> StepResult:
-        applied = None if u_prev is None else self._predictor.correct_command(u_prev)
+        parts = self._parts
+        applied = None if u_prev is None else parts.predictor.correct_command(u_prev)
         previous = self._commands[0] if applied is None else applied
         self._missed += 1
-        result = substitute(self._plan, self._missed, previous, record, self._context)
+        context = self._planner.context
+        result = substitute(self._plan, self._missed, previous, record, context, parts.bounds)
         self._commands.appendleft(result.u.copy())
         if result.status is Status.SAFE:
-            self._plan = None
-            self.solver.start_from(None)
+            self._drop_plan()
         return result
 
-    def _follow(self, reference: Reference) -> None:
-        self._preview.follow(reference)
-        self._reference = reference
-        if not self._preview.varies:
-            vectors = self._transcription.vectors(self._preview.targets, self._preview.parameters)
-            self.solver.set_vectors(vectors)
-            self._context = (self._transcription, vectors, None)
+    def _drop_plan(self) -> None:
+        self._plan = None
+        self._planner.forget()
 
-    def _set_dynamics(self, schedule: Schedule) -> None:
-        self.solver.set_dynamics(*schedule)
-        self._predictor.motion.follow(schedule)
+    def _reference_rows(
+        self, value: Any, kind: str, channels: tuple[str, ...], origin: Array
+    ) -> Array:
+        name = f"the reference {kind}"
+        if isinstance(value, dict):
+            columns = {key: self._useful(column, ()) for key, column in value.items()}
+            value = rows_in_order(columns, name, channels, origin)
+        return as_sane(as_rows(self._useful(value, origin.shape), name, channels), name)
 
-
-def _reference_rows(
-    value: ListOrByName | None, name: str, channels: tuple[str, ...], origin: Array
-) -> Array | None:
-    if isinstance(value, dict):
-        value = rows_in_order(value, name, channels, origin)
-    return None if value is None else as_sane(as_rows(value, name, channels), name)
+    def _useful(self, value: Any, row: tuple[int, ...], delay: int = 0) -> Any:
+        """A preview of rows of this shape, less those that cannot matter. `delay` come first."""
+        if not is_longer(value, row, self.spec.horizon + 1 + delay):
+            return value
+        return value[: self._planner.preview_rows() + delay]

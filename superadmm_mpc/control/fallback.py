@@ -4,11 +4,17 @@ import numpy as np
 
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.control.result import Context, Status, StepResult, UnsolvedResult
+from superadmm_mpc.reference.moving_bounds import MovedBounds
 from superadmm_mpc.solvers import protocol
 
 
 def substitute(
-    plan: StepResult | None, missed: int, previous: Array, record: Array | None, context: Context
+    plan: StepResult | None,
+    missed: int,
+    previous: Array,
+    record: Array | None,
+    context: Context,
+    bounds: MovedBounds | None,
 ) -> StepResult:
     """The result of the `missed`-th period in a row since `plan`. `record` is its failed solve."""
     transcription = context[0]
@@ -21,6 +27,8 @@ def substitute(
         stages = missed + np.arange(spec.horizon + 1)
         inputs = plan.u_plan.take(stages[:-1], axis=0, mode="clip")
         inputs[0] = limits.clip(inputs[0], previous)
+        if bounds is not None:  # the inputs come first in the table
+            inputs[0] = np.clip(inputs[0], *bounds.table[:, 0, : spec.model.nu])
         states = plan.x_plan.take(stages, axis=0, mode="clip")
         return UnsolvedResult(Status.FALLBACK, states, inputs, record, context)
 

@@ -5,9 +5,13 @@ import numpy as np
 from superadmm_mpc.arrays import Array
 
 
+def is_diagonal(matrix: Array) -> bool:
+    return bool(np.count_nonzero(matrix) == np.count_nonzero(matrix.diagonal()))
+
+
 def square_root(weight: Array) -> Array:
     """L with Lᵀ L = weight and a row for each direction that costs something."""
-    (root,) = square_roots(weight[None])
+    root = np.sqrt(np.abs(weight)) if is_diagonal(weight) else square_roots(weight[None])[0]
     kept: Array = root[root.any(axis=1)]
     return kept
 

@@ -8,8 +8,9 @@ from superadmm_mpc.arrays import Array
 from superadmm_mpc.config.schema.controller_file import CostSection
 from superadmm_mpc.config.source import Report
 from superadmm_mpc.config.weights import fit_weight
-from superadmm_mpc.model.analysis import Mode, uncontrollable_modes, unobservable_modes
+from superadmm_mpc.model.analysis import Mode, unobservable_modes
 from superadmm_mpc.model.discrete import DiscreteModel
+from superadmm_mpc.model.hidden_modes import find_exosystem, lasting_modes
 from superadmm_mpc.model.state_space import Axes
 from superadmm_mpc.specification import Cost
 
@@ -34,8 +35,8 @@ def build_cost(section: CostSection, axes: Axes, report: Report) -> Cost:
 def check_stabilisable(
     model: DiscreteModel, cost: Cost, endless: str | None, key: str, report: Report
 ) -> None:
-    """A mode that no input moves must not grow, nor cost for ever if `endless` looks that far."""
-    modes = [mode for mode in uncontrollable_modes(model.A, model.B) if not mode.stable]
+    """A mode that no input moves must not grow, nor have a weight if `endless` looks that far."""
+    modes = lasting_modes(model.A, model.B)
     for mode in modes:
         if mode.unstable:
             report.add(key, f"cannot move {mode.describe(model)}: the model is not stabilisable")
@@ -43,6 +44,8 @@ def check_stabilisable(
     if endless is None or not marginal:
         return
     weight = cost.Q + model.C.T @ cost.Qy @ model.C
+    if not find_exosystem(model.A, model.B, weight).weighted:
+        return
     unseen = len(unobservable_modes(model.A, weight))
     for mode in marginal[:10]:
         if not unseen or _adds_nothing(mode, model, weight, unseen):

@@ -53,7 +53,7 @@ def invariant_set(
     """`final` is the file's last parameter vector. Raises ConfigError if there is no set."""
     target = targets.steady_states(final[None])[0]
     (nx, m), n = plant.B.shape, layout.states
-    closing = np.vstack([np.eye(n), lqr(spec).gain[:, :n]])  # w = closing ε
+    closing = np.vstack([spec.exosystem.without(n), lqr(spec).gain[:, :n]])  # w = closing ε
     x, u = layout.state @ closing, layout.inputs[0] @ closing
     loop = np.vstack([plant.A @ x + plant.B @ u, u])[:n]
     on_error = rows.matrices(layout)[0] @ closing

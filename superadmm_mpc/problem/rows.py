@@ -1,13 +1,18 @@
 """Every constraint of a controller as one table of named rows."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
-from superadmm_mpc.arrays import Array, Mask
+from superadmm_mpc.arrays import Array, Indices, Mask
 from superadmm_mpc.model.disturbed import DisturbedPlant
 from superadmm_mpc.problem.constraint_slack import Slacks
 from superadmm_mpc.problem.layout import Layout, limits_rates
+from superadmm_mpc.reference.constraint_table import (
+    ConstraintTable,
+    bounded_entries,
+    constraint_table,
+)
 from superadmm_mpc.specification import Bounds, Spec
 
 
@@ -15,6 +20,7 @@ from superadmm_mpc.specification import Bounds, Spec
 class Rows:
     """lower ≤ state x + input u + previous u_prev + disturbance e ≤ upper, in deviations."""
 
+    entries: Indices  # each row's place in the constraint table
     names: Array  # of str
     state: Array
     input: Array
@@ -41,7 +47,7 @@ class Rows:
         applies[0], applies[-1] = involves_input, ~involves_input
         # A held input has met its own hard bounds already, and a repeated row is degenerate.
         repeated = involves_input & ~self.state.any(axis=1) & ~self.disturbance.any(axis=1)
-        applies[:-1][np.ix_(~layout.moves, repeated & np.isinf(self.linear))] = False
+        applies[:-1] &= layout.moves[:, None] | ~(repeated & np.isinf(self.linear))
         return applies
 
 
@@ -60,55 +66,33 @@ class TerminalRows:
     scales: bool = False  # whether the least of the slacks multiplies both bounds
 
 
-def stage_rows(spec: Spec, plant: DisturbedPlant) -> Rows:
-    """The rows that have a finite bound, in the order u, du, x, y, polytopes."""
-    model, constraints = spec.model, spec.constraints
-    nx, m = plant.B.shape
+def stage_rows(spec: Spec, plant: DisturbedPlant, opened: Mask | None = None) -> Rows:
+    return select_rows(spec, constraint_table(spec, plant), opened)
+
+
+def select_rows(spec: Spec, table: ConstraintTable, opened: Mask | None) -> Rows:
+    """The entries that have a finite bound or are `opened`, in the order u, du, x, y, polytopes."""
+    bounded = bounded_entries(table.bounds)
+    if opened is not None:
+        bounded |= opened
+    entries = np.flatnonzero(bounded[: table.sections["terminal"].start])
     # Limits on the actuators alone never give way, unless a rate bound can put them out of reach.
-    inputs_yield = limits_rates(spec)
-
-    def group(names: list[str], bounds: Bounds, origin: Array, **given: Array) -> Rows:
-        widths = {"state": nx, "input": m, "previous": m, "disturbance": plant.E.shape[1]}
-        parts = {key: given.get(key, np.zeros((len(names), size))) for key, size in widths.items()}
-        on_inputs = parts["input"].any(axis=1) & ~parts["state"].any(axis=1)
-        on_inputs &= ~parts["disturbance"].any(axis=1)
-        return Rows(
-            names=np.array(names, dtype=object),
-            lower=bounds.lower - origin,
-            upper=bounds.upper - origin,
-            linear=bounds.linear,
-            quadratic=bounds.quadratic,
-            relaxable=np.isinf(bounds.linear) & (~on_inputs | inputs_yield),
-            **parts,
-        )
-
-    one = np.eye(m)
-    groups = [
-        group(_named("u", model.inputs), constraints.u, model.u_op, input=one),
-        group(_named("du", model.inputs), constraints.du, np.zeros(m), input=one, previous=-one),
-        group(_named("x", model.states), constraints.x, model.x_op, state=np.eye(nx)),
-        group(
-            _named("y", model.outputs),
-            constraints.y,
-            model.y_op,
-            state=plant.C,
-            input=plant.D,
-            disturbance=plant.F,
-        ),
-    ]
-    for polytope in constraints.polytopes:
-        count = len(polytope.x)
-        names = [f"{polytope.name}[{row}]" if count > 1 else polytope.name for row in range(count)]
-        origin = polytope.x @ model.x_op + polytope.u @ model.u_op
-        groups.append(group(names, polytope.bounds, origin, state=polytope.x, input=polytope.u))
-
-    columns = {
-        field.name: np.concatenate([getattr(rows, field.name) for rows in groups])
-        for field in fields(Rows)
-    }
-    columns["relaxable"][: 2 * m] = False
-    bounded = np.isfinite(columns["lower"]) | np.isfinite(columns["upper"])
-    return Rows(**{name: column[bounded] for name, column in columns.items()})
+    relaxable = np.isinf(table.linear) & (~table.on_inputs | limits_rates(spec))
+    relaxable &= ~table.within("u", "du")
+    lower, upper = (table.bounds[:, 0] - table.origin)[:, entries]
+    return Rows(
+        entries=entries,
+        names=np.array(table.names, dtype=object)[entries],
+        state=table.state[entries],
+        input=table.input[entries],
+        previous=table.previous[entries],
+        disturbance=table.disturbance[entries],
+        lower=lower,
+        upper=upper,
+        linear=table.linear[entries],
+        quadratic=table.quadratic[entries],
+        relaxable=relaxable[entries],
+    )
 
 
 def terminal_box(spec: Spec, plant: DisturbedPlant, layout: Layout) -> TerminalRows:
@@ -120,7 +104,7 @@ def terminal_box(spec: Spec, plant: DisturbedPlant, layout: Layout) -> TerminalR
         bounds = Bounds(-free, free, free, np.zeros(nx))
     bounded = np.isfinite(bounds.lower) | np.isfinite(bounds.upper)
     return TerminalRows(
-        names=np.array(_named("terminal", model.states), dtype=object)[bounded],
+        names=np.array([f"terminal.{name}" for name in model.states], dtype=object)[bounded],
         matrix=np.eye(nx, layout.states)[bounded],
         target=np.zeros((int(bounded.sum()), nx + m + plant.E.shape[1])),
         lower=(bounds.lower - model.x_op)[bounded],
@@ -128,7 +112,3 @@ def terminal_box(spec: Spec, plant: DisturbedPlant, layout: Layout) -> TerminalR
         linear=bounds.linear[bounded],
         quadratic=bounds.quadratic[bounded],
     )
-
-
-def _named(prefix: str, names: tuple[str, ...]) -> list[str]:
-    return [f"{prefix}.{name}" for name in names]

@@ -1,9 +1,9 @@
 """Each stage's cost as a sum of squares, |L w − M r|², with r = [x_ref; y_ref − F e; u_ref]."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.linalg.factors import square_root
@@ -22,36 +22,49 @@ class StageCost:
     residual: Array
 
 
+class _Term(NamedTuple):
+    """|actual w − wanted r|² under a weight."""
+
+    weight: Array
+    actual: Array
+    wanted: Array
+
+
 def stage_costs(spec: Spec, plant: DisturbedPlant, layout: Layout) -> list[StageCost]:
     """One for each kind of stage."""
     cost, x = spec.cost, layout.state
     (nx, m), ny = plant.B.shape, len(plant.C)
     references = np.eye(nx + ny + m)
-    x_ref, y_ref, u_ref = np.split(references, [nx, nx + ny])
-    wanted = np.vstack([references, np.zeros_like(u_ref)])
-    weights = [cost.Q, cost.Qy, cost.R, cost.Rdu]
-    costs = [
-        _squares(np.vstack([x, plant.C @ x + plant.D @ u, u, u - layout.previous]), wanted, weights)
+    x_ref, y_ref, u_ref = references[:nx], references[nx:-m], references[-m:]
+    stages = [
+        [
+            _Term(cost.Q, x, x_ref),
+            _Term(cost.Qy, plant.C @ x + plant.D @ u, y_ref),
+            _Term(cost.R, u, u_ref),
+            _Term(cost.Rdu, u - layout.previous, 0 * u_ref),
+        ]
         for u in layout.inputs[:-1]
     ]
-
     if not isinstance(cost.terminal, str):
-        last = _squares(x, x_ref, [cost.terminal])
+        last = [_Term(cost.terminal, x, x_ref)]
     elif cost.terminal == "dare":
-        state, wanted = np.vstack([x, layout.previous]), np.vstack([x_ref, u_ref])
-        last = _squares(state, wanted, [lqr(spec).weight])
+        last = [_Term(lqr(spec).weight, np.vstack([x, layout.previous]), np.vstack([x_ref, u_ref]))]
     elif cost.terminal == "stage":
         # There is no input at step N, so the feedthrough takes the input reference.
-        wanted = np.vstack([x_ref, y_ref - plant.D @ u_ref])
-        last = _squares(np.vstack([x, plant.C @ x]), wanted, [cost.Q, cost.Qy])
+        last = [_Term(cost.Q, x, x_ref), _Term(cost.Qy, plant.C @ x, y_ref - plant.D @ u_ref)]
     else:
-        last = _squares(x, x_ref, [np.zeros((nx, nx))])
-    return [*costs, last]
+        last = []
+    return [_squares(terms, x.shape[1], len(references)) for terms in (*stages, last)]
 
 
-def _squares(actual: Array, wanted: Array, weights: list[Array]) -> StageCost:
-    """|actual w − wanted r|² under the block-diagonal weight."""
-    weighted = actual.T @ block_diag(*weights)
-    half = weighted @ actual
-    residual = block_diag(*map(square_root, weights)) @ wanted
-    return StageCost(half + half.T, -2 * weighted @ wanted, residual[residual.any(axis=1)])
+def _squares(terms: list[_Term], variables: int, references: int) -> StageCost:
+    half, gradient = np.zeros((variables, variables)), np.zeros((variables, references))
+    residuals = [np.zeros((0, references))]
+    for weight, actual, wanted in terms:
+        if np.count_nonzero(weight):
+            weighted = actual.T.dot(weight)
+            half += weighted.dot(actual)
+            gradient -= 2 * weighted.dot(wanted)
+            if np.count_nonzero(wanted):
+                residuals.append(square_root(weight).dot(wanted))
+    return StageCost(half + half.T, gradient, np.concatenate(residuals))

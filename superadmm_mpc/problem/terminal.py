@@ -24,7 +24,8 @@ def lqr(spec: Spec) -> Regulator:
     nx, m = plant.B.shape
     outputs = np.hstack([plant.C, plant.D])
     H = block_diag(cost.Q, cost.R) + outputs.T @ cost.Qy @ outputs
-    F = np.hstack([plant.A, plant.B])
+    # The target follows an exosystem, so the error around it has no part in those modes.
+    F = np.hstack([plant.A @ spec.exosystem.without(nx), plant.B])
     unit = plant.state_unit
     if cost.Rdu.any():
         # Over [x; u_prev; u], the stage's own terms skip the middle block.

@@ -1,155 +1,208 @@
-"""The map from references and disturbances to the stage problem's vectors.
+"""The map from references, disturbances and bounds to the stage problem's vectors.
 
 Each stage's vectors are linear in that stage's parameters z (see Targets) and its steady state.
 So one matrix product gives every value that any stage could need, and one gather lays them out.
+The bounds are then added to that.
 """
 
-from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from superadmm_mpc.arrays import Array, Indices
-from superadmm_mpc.model.disturbed import DisturbedPlant
 from superadmm_mpc.problem.constraint_slack import LEAST_SLACK
-from superadmm_mpc.problem.layout import Layout
-from superadmm_mpc.problem.rows import Rows, TerminalRows
-from superadmm_mpc.problem.stage_costs import StageCost
 from superadmm_mpc.problem.stages import StageVectors
+from superadmm_mpc.problem.structure import Structure
 from superadmm_mpc.reference.targets import Targets
 
+_FREE = np.array([-np.inf, np.inf])[:, None, None]
+_OUTWARDS = np.sign(_FREE)
 
-@dataclass(frozen=True)
-class Structure:
-    """Everything about a transcribed controller that no reference or disturbance changes."""
 
-    plant: DisturbedPlant
-    layout: Layout
-    costs: list[StageCost]
-    rows: Rows
-    terminal: TerminalRows
+class _Cells(NamedTuple):
+    """Where each part stands among the values that are laid out."""
+
+    gradient: slice
+    offset: slice
+    lower: slice
+    upper: slice
+    residual: slice  # of the stages; their squares add up to the cost's constant
+    terminal_residual: slice
+    room: slice  # that the linear target leaves to each bound: the lower ones, then the upper
+    slacks: slice  # of an invariant set
 
 
 class VectorMap:
-    """Call it with the parameters: a vector for all stages, or one row for each of the N + 1."""
+    """Call it with the parameters: a vector for all stages, or rows, at least N + 1 of them.
+
+    The bounds are deviations, laid out as in constraint_table.py.
+    """
 
     def __init__(self, structure: Structure, targets: Targets) -> None:
         plant, layout = structure.plant, structure.layout
         rows, terminal, costs = structure.rows, structure.terminal, structure.costs
-        (nx, m), size = plant.B.shape, targets.linear.shape[1]
-        stages, last = np.arange(len(layout.kind)), [len(layout.kind) - 1]
-        self._targets, self._terminal = targets, terminal
+        (nx, m), size = plant.B.shape, targets.size
+        self._structure, self._targets, self._horizon = structure, targets, len(layout.moves)
 
         # Every matrix below multiplies [z; x_s; u_s].
-        steady, e = np.eye(size + nx + m)[size:], np.pad(targets.parts["e"], ((0, 0), (0, nx + m)))
-        x_ref, y_ref, u_ref = np.split(targets.completion, [nx, nx + len(plant.C)])
-        r = np.vstack([x_ref, y_ref - plant.F @ e, u_ref])
+        whole = np.eye(size + nx + m)
+        steady, e = whole[size:], targets.parts["e"].dot(whole[:size])
+        target = np.concatenate([steady, e])
+        self._references = r = targets.completion.copy()
+        r[nx:-m] -= plant.F.dot(e)
+        offset = np.zeros((layout.states, len(whole)))
+        offset[:nx] = plant.E.dot(e)
+        functions = [
+            *(cost.gradient.dot(r) for cost in costs),
+            offset,
+            -rows.disturbance.dot(e),
+            -terminal.target.dot(target),
+            costs[0].residual.dot(r),
+            costs[-1].residual.dot(r),
+            whole[:0] if terminal.slacks is None else terminal.slacks.slope.dot(target),
+        ]
+        general = np.concatenate(functions)
+        self._uses_target = bool(np.count_nonzero(general[:, size:]))
+        values = whole[:0]  # of the constraints that the target must keep
+        if self._uses_target:
+            constraints, box = targets.constraints, structure.constraints.within("terminal")
+            self._entries = np.concatenate([rows.entries, np.flatnonzero(box)])
+            values = np.hstack([constraints.per_parameter, constraints.matrix])[self._entries]
+        functions += [values, -values, np.zeros((1, len(whole)))]
 
-        table = _Table(size + nx + m)
-        gradients = np.array([table.add(cost.gradient @ r) for cost in costs])
-        offset = table.add(np.pad(plant.E @ e, ((0, layout.states - nx), (0, 0))))
-        shift = table.add(-rows.disturbance @ e)
-        terminal_shift = table.add(-terminal.target @ np.vstack([steady, e]))
-        residual, terminal_residual = (table.add(costs[kind].residual @ r) for kind in (0, -1))
-        # The room that the linear target leaves to each input bound, if anything uses the target.
-        used = table.matrix()[:, size:].any()
-        below, above = (np.isfinite(bound) & used for bound in (targets.lower, targets.upper))
-        room = table.add(np.vstack([steady[nx:][below], -steady[nx:][above]]))
+        self._general = np.concatenate([general, *functions[-3:]]).T.copy()
+        self._linear = self._general[:size]
+        if self._uses_target:
+            self._linear = self._linear + targets.linear.T.dot(self._general[size:])
+        widths = tuple(map(len, functions))
+        self._columns, self._by_stage, self._cells = _lay_out(tuple(layout.kind.tolist()), widths)
+        self._shapes = (self._horizon + 1, layout.states + m), (self._horizon, layout.states)
 
-        applies = rows.applies(layout)
-        table.lay_out(stages, gradients[layout.kind])
-        gradient_cells = table.end_part()
-        table.lay_out(stages[:-1], offset)
-        offset_cells = table.end_part()
-        bound_cells = []
-        for side, free in (("lower", -np.inf), ("upper", np.inf)):
-            table.lay_out(stages, shift, np.where(applies, getattr(rows, side), free))
-            table.lay_out(last, terminal_shift, getattr(terminal, side))
-            bound_cells.append(table.end_part())
-        table.lay_out(stages[:-1], residual)
-        table.lay_out(last, terminal_residual)
-        residual_cells = table.end_part()
-        table.lay_out(stages, room, np.concatenate([-targets.lower[below], targets.upper[above]]))
-        # A spare entry, so that there is always a least one.
-        table.lay_out(last, table.add(np.zeros((1, size + nx + m))))
-        self._slices = gradient_cells, offset_cells, *bound_cells, residual_cells, table.end_part()
+        cells, self._fixed = self._cells, np.zeros(len(self._columns))
+        for side, bounds in ((cells.lower, terminal.lower), (cells.upper, terminal.upper)):
+            self._fixed[side.stop - len(bounds) : side.stop] = bounds
         if terminal.slacks is not None:
-            slacks = table.add(terminal.slacks.slope @ np.vstack([steady, e]))
-            table.lay_out(last, slacks, terminal.slacks.at_origin)
+            self._fixed[cells.slacks] = terminal.slacks.at_origin
+        self._bounds: Array | None = None  # those that `_base` holds
+        self._base = self._fixed
 
-        self._general = table.matrix().T.copy()
-        self._linear = self._general[:size] + targets.linear.T @ self._general[size:]
-        self._columns = np.concatenate(table.columns)
-        self._cells = np.concatenate(table.stages) * self._general.shape[1] + self._columns
-        self._base = np.concatenate(table.bases)
-        self._shapes = (len(stages), layout.states + m), (len(stages) - 1, layout.states)
-
-    def __call__(self, parameters: Array) -> StageVectors:
-        gradient, offset, lower, upper, residual, room = self._slices
-        index = self._columns if parameters.ndim == 1 else self._cells
+    def __call__(self, parameters: Array, bounds: Array) -> StageVectors:
+        gradient, offset, lower, upper, residual, terminal_residual, room, slacks = self._cells
+        if bounds is not self._bounds:
+            self._bounds, self._base = bounds, self._with_bounds(bounds)
+        index, beyond = self._columns, None
+        if parameters.ndim == 2:
+            index = self._by_stage
+            if len(parameters) > self._horizon + 1:
+                parameters, beyond = parameters[: self._horizon + 1], parameters[self._horizon :]
         values = parameters.dot(self._linear).take(index)
         values += self._base
         rooms = values[room]
         if rooms[rooms.argmin()] < 0:
-            values = self._targets.with_steady_states(parameters).dot(self._general).take(index)
+            if parameters.ndim < 2 <= bounds.shape[1]:
+                parameters, index = parameters[None].repeat(bounds.shape[1], axis=0), self._by_stage
+            completed = self._targets.with_steady_states(parameters, bounds)
+            values = completed.dot(self._general).take(index)
             values += self._base
-        if len(values) > room.stop:
-            self._fit_invariant_set(parameters, values[room.stop :], values[lower], values[upper])
-        residuals = values[residual]
+        if slacks.stop > slacks.start:
+            self._fit_invariant_set(parameters, bounds, values)
+
+        gradients = values[gradient].reshape(self._shapes[0])
+        residuals = values[residual.start : terminal_residual.stop]
+        constant = 0.0
+        if beyond is not None and (tail := self._tail_cost(beyond, bounds[:, -1:])):
+            gradients[-1, : self._shapes[1][1]], constant = tail
+            residuals = values[residual]
         return StageVectors(
-            values[gradient].reshape(self._shapes[0]),
+            gradients,
             values[offset].reshape(self._shapes[1]),
             values[lower],
             values[upper],
-            float(residuals.dot(residuals)),
+            constant + float(residuals.dot(residuals)),
         )
 
-    def _fit_invariant_set(
-        self, parameters: Array, slacks: Array, lower: Array, upper: Array
-    ) -> None:
+    def _with_bounds(self, bounds: Array) -> Array:
+        structure, cells, base = self._structure, self._cells, self._fixed.copy()
+        of_rows = np.where(structure.applies, bounds.take(structure.rows.entries, axis=2), _FREE)
+        base[cells.lower.start : cells.upper.stop].reshape(2, -1)[:, : of_rows[0].size] = (
+            of_rows.reshape(2, -1)
+        )
+        if self._uses_target:
+            room = (bounds + self._targets.constraints.slack).take(self._entries, axis=2)
+            places = base[cells.room][:-1].reshape(2, self._horizon + 1, len(self._entries))
+            np.multiply(room, _OUTWARDS, out=places)
+        return base
+
+    def _tail_cost(self, rows: Array, bounds: Array) -> tuple[Array, float] | None:
+        """The terminal gradient and constant for the rows from N on; None if all are the same."""
+        if not self._structure.endless:
+            return None
+        tail = self._structure.tail
+        rows = rows[: tail.rows + 1]
+        if not np.count_nonzero(rows[-1] != rows[max(len(rows) - 2, 0)]):
+            changes = np.flatnonzero(rows[1:] != rows[:-1])
+            if not changes.size:
+                return None
+            rows = rows[: changes[-1] // rows.shape[1] + 2]
+        if self._uses_target:
+            rows = self._targets.with_steady_states(rows, bounds)
+        per_row, at_end = self._tail_terms
+        terms = rows.dot(per_row[: rows.shape[1]])
+        terms[-1] = rows[-1].dot(at_end[: rows.shape[1]])
+        return tail.terminal_cost(terms)
+
+    @cached_property
+    def _tail_terms(self) -> tuple[Array, Array]:
+        """From [z; x_s; u_s] to a row's term in preview_tail.py, and to the last row's."""
+        tail, size = self._structure.tail, self._targets.size
+        per_row = tail.per_reference @ self._references
+        per_row[:, size - tail.per_disturbance.shape[1] : size] += tail.per_disturbance
+        return per_row.T.copy(), (tail.at_end @ self._references).T.copy()
+
+    def _fit_invariant_set(self, parameters: Array, bounds: Array, values: Array) -> None:
         """Where the set does not simply move with the target, correct its bounds in place."""
-        terminal, least = self._terminal, slacks[slacks.argmin()]
-        lower, upper = (side[len(side) - len(terminal.lower) :] for side in (lower, upper))
+        terminal, cells = self._structure.terminal, self._cells
+        least = values[cells.slacks].min()
+        lower, upper = (
+            values[side.stop - len(terminal.lower) : side.stop]
+            for side in (cells.lower, cells.upper)
+        )
         if least < LEAST_SLACK and terminal.slacks is not None:
             z = np.atleast_2d(parameters)[-1:]
             e = self._targets.parts["e"].dot(z[0])
-            target = np.concatenate((self._targets.steady_states(z)[0], e))
+            target = np.concatenate((self._targets.steady_states(z, bounds[:, -1:])[0], e))
             shift = terminal.target.dot(target - terminal.slacks.drawn_in(target))
             lower += shift
             upper += shift
             least = LEAST_SLACK
         if terminal.scales:
-            for side, bounds in ((lower, terminal.lower), (upper, terminal.upper)):
-                side += (least - 1) * np.where(np.isfinite(bounds), bounds, 0.0)
+            for side, own in ((lower, terminal.lower), (upper, terminal.upper)):
+                side += (least - 1) * np.where(np.isfinite(own), own, 0.0)
 
 
-class _Table:
-    """Collects the linear functions that a stage may need, and which stage takes which."""
+@lru_cache(maxsize=4)  # an update of weights or bounds keeps the sizes
+def _lay_out(kind: tuple[int, ...], widths: tuple[int, ...]) -> tuple[Indices, Indices, _Cells]:
+    """For each cell: its function, its place in a table of (stages, functions), and the parts.
 
-    def __init__(self, size: int) -> None:
-        self._functions: list[Array] = [np.zeros((0, size))]
-        self.stages: list[Indices] = []
-        self.columns: list[Indices] = []
-        self.bases: list[Array] = []
-        self._parted = 0
-
-    def end_part(self) -> slice:
-        """Where all that was laid out since the last call will stand."""
-        start, self._parted = self._parted, sum(map(len, self.columns))
-        return slice(start, self._parted)
-
-    def add(self, functions: Array) -> Indices:
-        start = sum(map(len, self._functions))
-        self._functions.append(functions)
-        return np.arange(start, start + len(functions))
-
-    def matrix(self) -> Array:
-        return np.vstack(self._functions)
-
-    def lay_out(
-        self, stages: Indices | list[int], columns: Indices, base: Array | float = 0.0
-    ) -> None:
-        """Append, for each stage in turn, base plus these functions of its parameters."""
-        grids = np.broadcast_arrays(np.array(stages)[:, None], columns, base)
-        self.stages.append(grids[0].ravel())
-        self.columns.append(grids[1].ravel())
-        self.bases.append(grids[2].ravel())
+    `widths` counts the functions in each block that `VectorMap` lists.
+    """
+    blocks = [np.arange(*edges) for edges in pairwise([0, *accumulate(widths)])]
+    *gradients, offset, shift, terminal_shift, residual, last, slacks, above, below, zero = blocks
+    starts = np.arange(len(kind))[:, None] * sum(widths)  # of each stage's row in that table
+    bounds = [starts + shift, starts[-1] + terminal_shift]
+    parts = [
+        [starts + np.array(gradients)[list(kind)]],
+        [starts[:-1] + offset],
+        bounds,
+        bounds,
+        [starts[:-1] + residual],
+        [starts[-1] + last],
+        [starts + above, starts + below, zero],  # with a zero, there is always a least one
+        [starts[-1] + slacks],
+    ]
+    cells = [np.concatenate([grid.ravel() for grid in part]) for part in parts]
+    places = _Cells(*(slice(*edges) for edges in pairwise([0, *accumulate(map(len, cells))])))
+    by_stage = np.concatenate(cells)
+    return by_stage % sum(widths), by_stage, places

@@ -36,7 +36,7 @@ def test_a_continuous_mode_is_named_in_s_and_a_pair_once():
     assert "\n" not in message
 
 
-@pytest.mark.parametrize(("weights", "coupling"), [([1, 1], 0), ([1, 0], 0.1)])
+@pytest.mark.parametrize(("weights", "coupling"), [([1, 1], 0), ([1, 1], 0.1)])
 def test_a_marginal_mode_that_costs_for_ever_is_refused_only_with_dare(weights, coupling):
     message = refusal(with_idle_mode(1, coupling, Q=weights))
     assert "the marginal mode z = 1 in idle" in message

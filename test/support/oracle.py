@@ -59,14 +59,18 @@ def previewed(rows, steps):
 
 
 class Oracle:
-    """`dynamics` replaces the model's by one discrete (A, B, c) for each stage, as deviations."""
+    """`dynamics` replaces the model's by one discrete (A, B, c) for each stage, as deviations.
+
+    A `min` or `max` of u, x or y may have a row for each of the N + 1 steps.
+    """
 
     def __init__(self, mapping, dynamics=None):
         self.mapping, self.model, self.horizon = mapping, Model(mapping), mapping["horizon"]
         self.constraints = mapping.get("constraints") or {}
         model, N = self.model, self.horizon
         nx, nu, ny, nd = model.nx, model.nu, model.ny, model.nd
-        self.input_limits = limits(self.constraints.get("u"), nu)
+        self.input_limits = [side[0] for side in limits(self.constraints.get("u"), (N + 1, nu))]
+        self._sees_beyond = dynamics is None and self._terminal_kind() == "dare"
         self.weights = [
             weight(mapping["cost"].get(key), size)
             for key, size in (("Q", nx), ("Qy", ny), ("R", nu), ("Rdu", nu))
@@ -75,9 +79,10 @@ class Oracle:
         self.layout = Trajectories(
             x=(N + 1, nx), u=(N + 1, nu), x0=(1, nx), u_prev=(1, nu), d=(N + 1, nd),
             one=(N + 1, 1), x_ref=(N + 1, nx), y_ref=(N + 1, ny), u_ref=(N + 1, nu),
+            centre=(1, nx + nu),
         )  # fmt: skip
         self._terms = list(self._cost_terms())
-        self._targets = {}
+        self._targets, self._continuations = {}, {}
         rows, *columns = zip(*self._inequalities(), strict=True)
         self._rows = sparse.vstack(rows, format="csr")
         self._lower, self._upper, self._linear, self._quadratic, self._may_relax = (
@@ -101,19 +106,23 @@ class Oracle:
         pick, N = self.layout.pick, self.horizon
         return sparse.vstack([pick("x", N) - pick("x_ref", N), pick("u", N) - pick("u_ref", N)])
 
+    def _terminal_kind(self):
+        terminal = self.mapping["cost"].get("terminal", "dare")
+        return terminal if isinstance(terminal, str) else "weight"
+
     def _cost_terms(self):
         """Pairs (M, W): the cost is the sum of |M t|²_W, for the long vector t."""
         pick, N = self.layout.pick, self.horizon
         Q, Qy, R, Rdu = self.weights
-        terminal = self.mapping["cost"].get("terminal", "dare")
-        kind = terminal if isinstance(terminal, str) else "weight"
+        terminal, kind = self.mapping["cost"].get("terminal"), self._terminal_kind()
         stop = N + 1 if kind == "stage" else N
         yield pick("x", 0, stop) - pick("x_ref", 0, stop), each_step(Q, stop)
         yield self._output(0, stop) - pick("y_ref", 0, stop), each_step(Qy, stop)
         yield pick("u", 1, N + 1) - pick("u_ref", 0, N), each_step(R, N)
         yield pick("u", 1, N + 1) - pick("u", 0, N), each_step(Rdu, N)
         if kind == "dare":
-            yield self._final_error(), each_step(self.model.lqr(*self.weights)[0], 1)
+            error = sparse.vstack([pick("x", N), pick("u", N)]) - pick("centre", 0)
+            yield error, each_step(self.model.lqr(*self.weights)[0], 1)
         elif kind == "weight":
             yield pick("x", N) - pick("x_ref", N), each_step(weight(terminal, self.model.nx), 1)
 
@@ -158,7 +167,7 @@ class Oracle:
                 early, late = self._output(0, N), self._output(1, N + 1)
             has_input = on_u.any(axis=1)
             yield bounded(early, section, N, has_input, key not in ("u", "du"))
-            yield bounded(late, section, N, ~has_input, True)
+            yield bounded(late, section, N, ~has_input, True, first=1)
         terminal = self.constraints.get("terminal")
         if terminal == "invariant":
             yield from self._lqr_continuation()
@@ -199,26 +208,74 @@ class Oracle:
         self._hessian = hessian
         self._effect = self._rows @ self._basis
 
-    def target(self, reference, d):
+    def target(self, reference, d, step=0):
         """x_ref, y_ref and u_ref for one step: as given, or else from the steady state."""
-        key = tuple((name, value.tobytes()) for name, value in reference.items()), d.tobytes()
+        aims = self._aims(reference, d, min(step, self.horizon))
+        key = b"".join(part.tobytes() for aim in aims for part in aim), d.tobytes(), *reference
         if key not in self._targets:
-            # An input reference that has no weight yields to the other references.
-            first = {name: value for name, value in reference.items() if name != "u"}
-            levels = [reference] if self.weights[2].any() else [first, reference]
-            x, u = self.model.steady_state(levels, d, self.input_limits)
+            x, u = self.model.steady_state(aims, d)
             self._targets[key] = {"x": x, "y": self.model.output(x, u, d), "u": u} | reference
         return self._targets[key]
 
+    def _aims(self, reference, d, step):
+        """What a steady state is to meet, in order, each as (view on [x; u], lower, upper)."""
+        model = self.model
+        x, u = np.split(np.eye(model.nx + model.nu), [model.nx])
+        views = {"x": x, "u": u, "y": model.C @ x + model.D @ u}
+        offsets = {"y": model.F @ d + model.e}
+        ranks = [[] for _ in range(6)]
+        inputs, on_inputs, hard, weighted, soft, unweighted = ranks
+        sections = [(k, s, v @ np.r_[x, u, u]) for k, s, v in self._stage_limits() if k != "du"]
+        if isinstance(self.constraints.get("terminal"), dict):
+            sections.append(("terminal", self.constraints["terminal"], x))
+        for key, section, view in sections:
+            sides = np.array(limits(section, (self.horizon + 1, len(view))))[:, step]
+            sides = sides - offsets.get(key, 0)
+            for index, (row, lower, upper) in enumerate(zip(view, *sides, strict=True)):
+                disturbed = key == "y" and model.F[index].any()
+                rank = hard if row[: model.nx].any() or disturbed else on_inputs
+                rank = soft if section.get("soft") or key == "terminal" else rank
+                (inputs if key == "u" else rank).append((row, lower, upper))
+        for name, values in reference.items():
+            # An input reference that has no weight yields to the other references.
+            rank = unweighted if name == "u" and not self.weights[2].any() else weighted
+            wanted = values - offsets.get(name, 0)
+            rank += zip(views[name], wanted, wanted, strict=True)
+        return [tuple(map(np.array, zip(*rank, strict=True))) for rank in ranks if rank]
+
     def _unconstrained(self, x0, u_prev, d, reference):
         """The long vector at the optimum without inequalities."""
-        steps = self.horizon + 1
-        d = previewed(self.model.d_op if d is None else d, steps)
+        N = self.horizon
         reference = self.mapping.get("reference", {}) if reference is None else reference
-        given = {name: previewed(rows, steps) for name, rows in reference.items()}
-        targets = [self.target({n: r[k] for n, r in given.items()}, d[k]) for k in range(steps)]
+        signals = [self.model.d_op if d is None else d, *reference.values()]
+        steps = max(N + 1, *(len(np.atleast_2d(rows)) for rows in signals if self._sees_beyond), 0)
+        signals = [previewed(rows, steps) for rows in signals]
+        while steps > N + 1 and all((rows[steps - 1] == rows[steps - 2]).all() for rows in signals):
+            steps -= 1
+        d, given = signals[0][:steps], dict(zip(reference, signals[1:], strict=True))
+        targets = [self.target({n: r[k] for n, r in given.items()}, d[k], k) for k in range(steps)]
+        centre = self._best_start(d[N:], targets[N:])
+        return self._optimum(np.r_[x0, u_prev], d[: N + 1], targets[: N + 1], centre)
+
+    def _best_start(self, d, targets):
+        """The [x; previous u] from which these steps, with no constraint, cost least."""
+        last = np.r_[targets[-1]["x"], targets[-1]["u"]]
+        if len(targets) == 1:
+            return last
+        steps = len(targets) - 1
+        if steps not in self._continuations:
+            bare = {key: self.mapping[key] for key in ("dt", "model", "cost")}
+            self._continuations[steps] = Oracle(bare | {"horizon": steps})
+        rest = self._continuations[steps]
+        starts = np.eye(len(last) + 1, len(last), -1)
+        origin, *others = (rest._optimum(start, d, targets, last) for start in starts)
+        effect = (np.array(others) - origin).T
+        slope = (rest._hessian @ effect).T
+        return np.linalg.lstsq(slope @ effect, -slope @ origin, rcond=1e-13)[0]
+
+    def _optimum(self, start, d, targets, centre):
         wanted = [np.ravel([target[name] for target in targets]) for name in "xyu"]
-        known = np.concatenate([x0, u_prev, d.ravel(), np.ones(steps), *wanted])
+        known = np.concatenate([start, d.ravel(), np.ones(len(d)), *wanted, centre])
         t = np.r_[-self._span @ (self._given @ known), known]
         return t - self._basis @ (self._basis.T @ (self._hessian @ t))
 
@@ -281,14 +338,18 @@ class Oracle:
         return self.layout.read(t, "x"), *largest, -answer.fun / max(gains.sum(), 1)
 
 
-def bounded(rows, section, steps, applies, may_relax):
+def bounded(rows, section, steps, applies, may_relax, first=0):
     """Rows, bounds, penalties and whether they may be relaxed, for the rows that have a bound."""
-    lower, upper = limits(section, len(applies))
+    shape = steps, len(applies)
+    by_step = {
+        key: side[first:][:steps] if np.ndim(side) == 2 else side for key, side in section.items()
+    }
+    lower, upper = limits(by_step, shape)
     soft = section.get("soft")
     linear, quadratic = (soft.get("linear", 0), soft.get("quadratic", 0)) if soft else (np.inf, 0)
-    keep = np.tile(applies & (np.isfinite(lower) | np.isfinite(upper)), steps)
+    keep = (applies & (np.isfinite(lower) | np.isfinite(upper))).ravel()
     columns = (
-        np.tile(np.broadcast_to(column, len(applies)), steps)[keep]
+        np.broadcast_to(column, shape).ravel()[keep]
         for column in (lower, upper, linear, quadratic, may_relax)
     )
     return sparse.csr_matrix(rows)[np.flatnonzero(keep)], *columns

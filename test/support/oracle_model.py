@@ -14,12 +14,34 @@ def weight(value, size):
 
 
 def limits(section, size):
-    """The `min` and `max` of a section, infinite where free."""
+    """The `min` and `max` of a section, infinite where free. `size` may be (steps, channels)."""
     sides = []
     for key, free in (("min", -np.inf), ("max", np.inf)):
         side = np.broadcast_to(np.array((section or {}).get(key), dtype=float), size)
         sides.append(np.where(np.isnan(side), free, side))
     return sides
+
+
+def least_violation(freedom, point, aim, kept):
+    """The move in `freedom` that violates `aim` least in squares, and leaves `kept` no worse."""
+    size, count = freedom.shape[1], len(aim[0])
+    moved = np.abs(kept[0] @ freedom).max(axis=1, initial=0) > 1e-9
+    view, lower, upper = (part[moved] for part in kept)
+    rows = np.block(
+        [[aim[0] @ freedom, np.eye(count)], [view @ freedom, np.zeros((len(view), count))]]
+    )
+    answer, _, flag, _ = daqp.solve(
+        np.diag(np.r_[np.zeros(size), np.ones(count)]),
+        np.zeros(size + count),
+        rows,
+        np.r_[aim[2] - aim[0] @ point, np.maximum(upper - view @ point, 0)],
+        np.r_[aim[1] - aim[0] @ point, np.minimum(lower - view @ point, 0)],
+        primal_tol=1e-11,
+        eps_prox=1e-4,
+        eta_prox=1e-12,
+    )
+    assert flag == 1, f"DAQP flag {flag}"
+    return answer[:size]
 
 
 class Model:
@@ -61,34 +83,32 @@ class Model:
     def output(self, x, u, d=None):
         return self.C @ x + self.D @ u + self.F @ (self.d_op if d is None else d) + self.e
 
-    def steady_state(self, levels, d, input_limits):
-        """The equilibrium (x, u) nearest to each mapping of references in turn, then to rest."""
+    def steady_state(self, aims, d):
+        """The equilibrium (x, u) that comes nearest to each aim in turn, and then to rest.
+
+        An aim is (view, lower, upper), with view on [x; u]. The first must be within reach.
+        """
         nx, nu = self.nx, self.nu
         balance = np.c_[np.eye(nx) - self.A, -self.B]
         point = np.linalg.lstsq(balance, self.E @ d + self.c, rcond=None)[0]
         freedom = linalg.null_space(balance)
         pick_x, pick_u = np.split(np.eye(nx + nu), [nx])
-        views = {"x": pick_x, "u": pick_u, "y": np.c_[self.C, self.D]}
-        offsets = {"x": 0, "u": 0, "y": self.F @ d + self.e}
-        for level in filter(None, [*levels, {"u": self.u_op}, {"x": self.x_op}]):
-            view = np.vstack([views[key] for key in level])
-            wish = np.concatenate([value - offsets[key] for key, value in level.items()])
-            effect, u = view @ freedom, pick_u @ point
-            if not (np.abs(effect) > 1e-9).any():
+        kept = np.zeros((0, nx + nu)), np.zeros(0), np.zeros(0)
+        rest = (pick_u, self.u_op, self.u_op), (pick_x, self.x_op, self.x_op)
+        for number, (view, lower, upper) in enumerate([*aims, *rest]):
+            moved = np.abs(view @ freedom).max(axis=1, initial=0) > 1e-9
+            moved &= np.isfinite(lower) | np.isfinite(upper)
+            if not moved.any():
                 continue
-            move, _, flag, _ = daqp.solve(
-                effect.T @ effect,
-                effect.T @ (view @ point - wish),
-                pick_u @ freedom,
-                input_limits[1] - u,
-                input_limits[0] - u,
-                primal_tol=1e-11,
-                eta_prox=1e-12,
-            )
-            assert flag == 1, f"no steady state within the input bounds (DAQP flag {flag})"
-            point = point + freedom @ move
-            _, gains, directions = np.linalg.svd(effect)
-            freedom = freedom @ directions[(gains > 1e-9).sum() :].T
+            view, lower, upper = view[moved], lower[moved], upper[moved]
+            point = point + freedom @ least_violation(freedom, point, (view, lower, upper), kept)
+            violation = np.maximum(lower - view @ point, view @ point - upper)
+            assert number or violation.max() < 1e-8, "no steady state within the input bounds"
+            settled = (violation > 1e-8) | (lower == upper)
+            kept = [np.r_[a, b[~settled]] for a, b in zip(kept, (view, lower, upper), strict=True)]
+            if settled.any():
+                _, gains, directions = np.linalg.svd(view[settled] @ freedom)
+                freedom = freedom @ directions[(gains > 1e-9).sum() :].T
         return point[:nx], point[nx:]
 
     def lqr(self, Q, Qy, R, Rdu):
