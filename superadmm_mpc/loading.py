@@ -18,7 +18,8 @@ from superadmm_mpc.config.source import Report
 from superadmm_mpc.config.wording import counted
 from superadmm_mpc.estimation.design import build_estimator, measured_axis
 from superadmm_mpc.model.build import build_model
-from superadmm_mpc.model.discrete import DiscreteModel
+from superadmm_mpc.model.discrete import DiscreteModel, plant_states
+from superadmm_mpc.model.plant_section import plant_section, with_full_start
 from superadmm_mpc.model.state_space import Axes
 from superadmm_mpc.problem.constraints import build_constraints, build_safety
 from superadmm_mpc.problem.cost import build_cost, check_stabilisable
@@ -48,7 +49,7 @@ def _build(report: Report, changes: Changes | None) -> Spec:
         report.source = apply_changes(report.source, changes)
     config = validate(report)
     blocks = _move_blocks(config, report)
-    axes, model = build_model(config.model, config.dt, report)
+    axes, model = build_model(config.model, config, report)
     check_labels((axes.states, axes.inputs, axes.outputs, axes.disturbances), report)
     cost = build_cost(config.cost, axes, report)
     constraints = build_constraints(config.constraints, axes, report)
@@ -68,11 +69,13 @@ def _build(report: Report, changes: Changes | None) -> Spec:
     has_cost = report.trusts("cost")
     if has_cost and report.trusts("horizon", "control_horizon", "move_blocks"):
         check_unique_optimum(model, cost, blocks, report)
-    actuators = "model.B" if config.model.transfer_function is None else "model.transfer_function"
-    check_stabilisable(model, cost, _endless(config) if has_cost else None, actuators, report)
+    if not config.model.relinearizes:  # a unicycle is not stabilisable at rest, but is in motion
+        actuators = f"model.{config.model.dynamics_key('B')}"
+        check_stabilisable(model, cost, _endless(config) if has_cost else None, actuators, report)
     true_model = _true_model(config, model, report)
     measured = measured_axis(config.estimator, axes, report)
     simulation = with_lists(config.simulation, model, true_model, measured, report)
+    simulation = with_full_start(simulation, model, true_model)
     config = config.model_copy(update={"simulation": simulation})
     _check_wiring(config, model, true_model, measured, report)
     if report:
@@ -152,6 +155,9 @@ def _check_wiring(
         return
     problems = list(config.ros.problems(model, measured))
     if report.trusts("simulation.model"):
+        parameters = true.equations.parameter_names if true.equations else None
+        for key, message in config.simulation.model_error.problems(parameters):
+            problems.append((f"simulation.model_error.{key}", message))
         problems += config.simulation.problems(model, true, measured)
     for key, message in [problem for problem in problems if report.trusts(problem[0])]:
         report.add(key, message)
@@ -161,11 +167,13 @@ def _true_model(config: Config, model: DiscreteModel, report: Report) -> Discret
     key, section = "simulation.model", config.simulation.model
     if section is None or not report.trusts("model"):
         return model
-    _, true = build_model(section.over(config.model, model.y_op), config.dt, report, key)
+    merged = plant_section(section, config.model, model, report)
+    _, true = build_model(merged, config, report, key, of=model)
     if true is None:
         return model
     # Behind an estimator, the plant may have states that the controller knows nothing of.
-    shared = ("inputs", "outputs", "disturbances") + ("states",) * (config.estimator is None)
+    hidden = config.estimator is not None or plant_states(model, true) is not None
+    shared = ("inputs", "outputs", "disturbances") + ("states",) * (not hidden)
     for noun in shared:
         found, expected = len(getattr(true, noun)), len(getattr(model, noun))
         if found != expected and report.trusts("estimator"):

@@ -5,7 +5,7 @@ Values are in absolute units, as in the file.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from superadmm_mpc.config.source import Source
 from superadmm_mpc.model.discrete import DiscreteModel
 from superadmm_mpc.model.disturbed import DisturbedPlant, balanced_units
 from superadmm_mpc.model.hidden_modes import Exosystem, find_exosystem
+
+if TYPE_CHECKING:
+    from superadmm_mpc.model.equations import Equations
 
 
 @dataclass(frozen=True)
@@ -101,6 +104,19 @@ class Spec:
     safety: Safety
     config: Config  # as validated: the solver, simulation and ros sections are read from here
     source: Source  # `source.error("cost.R", "…")` is a ConfigError with the file and line
+
+    @property
+    def equations(self) -> "Equations | None":
+        return self.model.equations
+
+    @property
+    def true_equations(self) -> "Equations | None":
+        return self.true_model.equations
+
+    @property
+    def relinearizes(self) -> bool:
+        """Whether each period linearises the equations anew, along the last plan."""
+        return self.config.model.relinearizes
 
     @cached_property
     def measured(self) -> tuple[str, ...]:

@@ -42,7 +42,7 @@ def _lints_in_model(file: str | os.PathLike[str], overrides: Mapping[str, object
         config = validate(mistakes)
     except ConfigError:
         return []
-    _, model = build_model(config.model, config.dt, mistakes)
+    _, model = build_model(config.model, config, mistakes)
     return [] if model is None or mistakes else model_lints(model, config.model)
 
 

@@ -8,46 +8,107 @@ import numpy as np
 
 from superadmm_mpc.arrays import Array, Mask
 from superadmm_mpc.config import limits
+from superadmm_mpc.config.parameters import parameter_values
+from superadmm_mpc.config.schema.controller_file import Config
 from superadmm_mpc.config.schema.model_section import ModelSection
 from superadmm_mpc.config.sizes import Axis, fit_vector
-from superadmm_mpc.config.source import Report
+from superadmm_mpc.config.source import Report, split_key
 from superadmm_mpc.config.wording import counted, listed, suggestion
 from superadmm_mpc.model.discrete import DiscreteModel
-from superadmm_mpc.model.state_space import Axes, from_matrices
+from superadmm_mpc.model.state_space import Axes, Dynamics, from_matrices
 from superadmm_mpc.model.transfer import from_transfer_functions, too_long
+
+_ONLY_WITH_EQUATIONS = ("definitions", "output_equations", "linearize", "integrator", "substeps")
 
 
 def build_model(
-    section: ModelSection, dt: float, report: Report, key: str = "model"
+    section: ModelSection,
+    config: Config,
+    report: Report,
+    key: str = "model",
+    of: DiscreteModel | None = None,
 ) -> tuple[Axes, DiscreteModel | None]:
-    """The sizes and names as far as they are known, and the model unless it cannot be built."""
-    _check_timing(section, dt, report, key)
+    """The sizes and names as far as they are known, and the model unless it cannot be built.
+
+    `of` is the controller's model, where this one is its simulated plant.
+    """
+    _check_timing(section, config.dt, report, key)
+    if report.trusts(f"{key}.parameters"):
+        for name, mistake in parameter_values(section.parameters)[1].items():
+            report.add((*split_key(key), "parameters", name), mistake)
+    if section.equations is None and report.trusts(f"{key}.equations"):
+        return _linear_model(section, config.dt, report, key)
+    from superadmm_mpc.model.linearisation import from_equations  # imports CasADi
+
+    axes, linear = from_equations(section, config, report, key, of)
+    _check_angles(section, axes, report, key)
+    if linear is None:
+        return axes, None
+    point, curved = linear.point, linear.curved_outputs
+    origins = (point.x, point.u, point.y, point.d)
+    model = _assemble(section, axes, linear.dynamics, origins, config.dt, report, key)
+    if model is None:
+        return axes, None
+    return axes, replace(
+        model,
+        equations=linear.equations,
+        at_equilibrium=linear.at_equilibrium,
+        curved_outputs=curved,
+        output_angles=np.where(curved, _among(model.outputs, section.angles), model.output_angles),
+    )
+
+
+def _linear_model(
+    section: ModelSection, dt: float, report: Report, key: str
+) -> tuple[Axes, DiscreteModel | None]:
+    for name in filter(section.has, _ONLY_WITH_EQUATIONS):
+        report.add(f"{key}.{name}", f"is given, but has no effect without {key}.equations")
     read = from_matrices if section.transfer_function is None else from_transfer_functions
     axes, dynamics = read(section, dt, report, key)
     axes = _named(axes, section, report, key)
-    point, at = section.operating_point, f"{key}.operating_point"
-    x_op = fit_vector(report, f"{at}.x", point.x, axes.states, 0.0)
-    u_op = fit_vector(report, f"{at}.u", point.u, axes.inputs, 0.0)
-    y_op = fit_vector(report, f"{at}.y", point.y, axes.outputs, 0.0)
-    d_op = fit_vector(report, f"{at}.d", point.d, axes.disturbances, 0.0)
+
+    def origin(letter: str, axis: Axis, default: float | Array = 0.0) -> Array:
+        at = f"{key}.operating_point.{letter}"
+        values = fit_vector(report, at, getattr(section.operating_point, letter), axis, default)
+        if not (np.abs(values) <= limits.MAGNITUDE).all():
+            report.add(at, "must be finite numbers: only with equations can an entry be left open")
+            return np.zeros(len(values))
+        return values
+
+    x, u, d = origin("x", axes.states), origin("u", axes.inputs), origin("d", axes.disturbances)
+    natural: float | Array = 0.0
+    if dynamics is not None:
+        C, D, F = np.hsplit(dynamics.readout, np.cumsum([len(x), len(u)]))
+        natural = C @ x + D @ u + F @ d
+    y = origin("y", axes.outputs, natural)
     _check_angles(section, axes, report, key)
     if dynamics is None:
         return axes, None
+    return axes, _assemble(section, axes, dynamics, (x, u, y, d), dt, report, key)
+
+
+def _assemble(
+    section: ModelSection,
+    axes: Axes,
+    dynamics: Dynamics,
+    origins: tuple[Array, Array, Array, Array],
+    dt: float,
+    report: Report,
+    key: str,
+) -> DiscreteModel | None:
     if not (np.abs(dynamics.step) <= limits.MAGNITUDE).all():
-        name = "A" if section.transfer_function is None else "transfer_function"
         report.add(
-            f"{key}.{name}",
+            f"{key}.{section.dynamics_key('A')}",
             f"overflows within one period of {dt:g} s: is it discrete already, or dt too long?",
         )
-        return axes, None
+        return None
+    x_op, u_op, y_op, d_op = origins
     cuts = np.cumsum([len(x_op), len(u_op)])
     A, B, E = (np.ascontiguousarray(part) for part in np.hsplit(dynamics.step, cuts))
     C, D, F = (np.ascontiguousarray(part) for part in np.hsplit(dynamics.readout, cuts))
-    if not isinstance(point.y, np.ndarray):  # absent, or only for the outputs that it names
-        y_op = fit_vector(report, f"{at}.y", point.y, axes.outputs, C @ x_op + D @ u_op + F @ d_op)
     state_angles = _among(axes.states.names, section.angles)
     output_angles = _among(axes.outputs.names, section.angles)
-    return axes, DiscreteModel(
+    return DiscreteModel(
         dt=dt, A=A, B=B, C=C, D=D, E=E, F=F,
         x_op=x_op, u_op=u_op, y_op=y_op, d_op=d_op,
         delay=dynamics.delay,

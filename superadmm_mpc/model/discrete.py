@@ -1,12 +1,17 @@
 """The plant as the controller sees it: discrete, with every matrix at its full size."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from superadmm_mpc.arrays import Array, Mask
 from superadmm_mpc.model.sampling import Hold, generator_of
+
+if TYPE_CHECKING:
+    from superadmm_mpc.model.equations import Equations
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,9 @@ class DiscreteModel:
     state_angles: Mask
     output_angles: Mask
     generator: Array | None  # continuous [A B E], where one is known
+    equations: "Equations | None" = None  # of which the matrices are the linearisation
+    at_equilibrium: bool = True  # equations may have none, and then the matrices leave out a drift
+    curved_outputs: Mask | None = None  # of equations: those for which C, D and F are only slopes
 
     @property
     def nx(self) -> int:
@@ -73,3 +81,17 @@ class DiscreteModel:
         if generator is None:
             generator = generator_of(np.hstack([self.A, self.B, self.E]), self.dt)
         return None if generator is None else Hold(generator)
+
+
+def shared_states(own: Sequence[str], plants: Sequence[str]) -> list[int] | None:
+    """Where a plant of equations keeps each of the controller's states, if it has them all."""
+    if set(own) <= set(plants):
+        return [plants.index(name) for name in own]
+    return list(range(len(own))) if len(own) == len(plants) else None
+
+
+def plant_states(model: DiscreteModel, true: DiscreteModel) -> list[int] | None:
+    """The same for any simulated plant. One of matrices goes by the order, and not by the names."""
+    if true.equations is not None:
+        return shared_states(model.states, true.states)
+    return list(range(model.nx)) if model.nx == true.nx else None

@@ -16,6 +16,8 @@ def angle_channels(model: DiscreteModel) -> tuple[Mask, Mask, Mask]:
     An output that is ± one state is an angle if either of the two was named as one.
     """
     reads = (np.abs(model.C) == 1) & (np.count_nonzero(model.C, axis=1) == 1)[:, None]
+    if model.curved_outputs is not None:
+        reads[model.curved_outputs] = False  # sin(yaw) has the slope 1 at zero, and is no angle
     states = model.state_angles | reads[model.output_angles].any(axis=0)
     outputs = model.output_angles | reads[:, states].any(axis=1)
     return states, outputs, reads & states

@@ -23,6 +23,8 @@ def references(
     implied += np.nan_to_num(u - model.u_op) @ model.D.T
     implied += (schedule.disturbances(times) - model.d_op) @ model.F.T
     implied[np.isnan(given["x"]) @ (model.C.T != 0)] = np.nan
+    if spec.relinearizes and spec.equations is not None:
+        implied = spec.equations.outputs_at(given["x"], u, schedule.disturbances(times))
     x, y = _filled(given["x"], x), _filled(given["y"], _filled(implied, y))
     x[:, np.diag(spec.cost.Q) == 0] = np.nan
     if (outputs := weighted_channels(spec)["y"]).any():

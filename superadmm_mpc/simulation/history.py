@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from superadmm_mpc.arrays import Array
+from superadmm_mpc.model.discrete import plant_states
 from superadmm_mpc.specification import Bounds, Spec
 
 
@@ -19,7 +20,7 @@ class History:
     label: str
     seed: int
     formulation: str
-    states: tuple[str, ...]  # the true plant's, which an estimator allows to differ
+    states: tuple[str, ...]  # the true plant's, which may be more than the controller's, or others
     time: Array
     x: Array
     y: Array
@@ -36,8 +37,13 @@ class History:
     diverged: bool  # the state ran away, which may have ended the run early
 
     @property
+    def model_states(self) -> list[int] | None:
+        """The columns of x that are the controller's states, if the plant has them."""
+        return plant_states(self.spec.model, self.spec.true_model)
+
+    @property
     def has_model_states(self) -> bool:
-        return len(self.states) == len(self.spec.model.states)
+        return self.model_states is not None
 
     @property
     def du(self) -> Array:
@@ -50,6 +56,6 @@ class History:
         for polytope in self.spec.constraints.polytopes if self.has_model_states else ():
             rows = len(polytope.x)
             names = [polytope.name + (f"[{row}]" if rows > 1 else "") for row in range(rows)]
-            values = self.x @ polytope.x.T + self.applied @ polytope.u.T
+            values = self.x[:, self.model_states] @ polytope.x.T + self.applied @ polytope.u.T
             found.append((names, values, polytope.bounds))
         return found

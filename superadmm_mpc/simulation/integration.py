@@ -1,14 +1,18 @@
-"""How the true plant moves within one period: by its matrices, or by the user's function."""
+"""How the true plant moves within one period: by its matrices, its equations or a function."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.model.discrete import DiscreteModel
+
+if TYPE_CHECKING:
+    from superadmm_mpc.model.flow import Flow
 
 # f(x, u), or f(x, u, d) where the model has measured disturbances; all in absolute units.
 PlantFunction = Callable[..., ArrayLike]
@@ -20,7 +24,7 @@ MOST_EVALUATIONS = 100_000  # of the user's derivative in one period
 
 @dataclass(frozen=True)
 class Nonlinear:
-    """The user's functions. Whatever is None is left to the matrices."""
+    """The user's functions. Whatever is None is left to the model."""
 
     derivative: PlantFunction | None = None
     next_state: PlantFunction | None = None
@@ -39,20 +43,29 @@ class Motion:
         self._model = model
         self._nonlinear = nonlinear
         self._transition = lru_cache(maxsize=8)(model.transition)
+        self._flow: Flow | None = None
+        if model.equations is not None:
+            from superadmm_mpc.model import flow  # imports CasADi
+
+            self._flow = flow.Flow(model.equations)
 
     def state_after(self, x: Array, moves: Moves, d: Array, seconds: float) -> Array:
         """The state some seconds into a period that started at x."""
         ends = [start for start, _ in moves[1:]] + [seconds]
-        if self._nonlinear.derivative:
+        own, flow = self._nonlinear, self._flow
+        if own.derivative or (flow and flow.continuous and not own.next_state):
+            integrate = flow.after if flow and not own.derivative else self._integrate
             for (start, u), end in zip(moves, ends, strict=True):
-                x = self._integrate(x, u, d, end - start)
+                x = integrate(x, u, d, end - start)
             return x
-        if self._nonlinear.next_state:
+        if own.next_state or flow:
             if seconds < self._model.dt:
                 return x
             # A map over whole periods cannot see an input change within one: it gets the mean.
             spans = np.diff([0.0, *ends])
             mean = spans / seconds @ np.array([u for _, u in moves])
+            if flow and not own.next_state:
+                return flow.next_state(x, mean, d)
             return self._call("next_state", x, mean, d, len(x))
         return self._superpose(x, moves, d, seconds)
 
@@ -60,6 +73,8 @@ class Motion:
         model = self._model
         if self._nonlinear.output:
             return self._call("output", x, u, d, len(model.outputs))
+        if self._flow:
+            return self._flow.output(x, u, d)
         deviation = model.C @ (x - model.x_op) + model.D @ (u - model.u_op)
         return model.y_op + deviation + model.F @ (d - model.d_op)
 

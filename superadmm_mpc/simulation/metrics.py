@@ -84,7 +84,8 @@ def _cost(run: History, output_errors: Array) -> float:
     u_ref = np.where(np.isnan(run.u_ref), model.u_op, run.u_ref)
     terms = [(output_errors, cost.Qy), (run.u - u_ref, cost.R), (run.du, cost.Rdu)]
     if run.has_model_states:
-        terms.append((_errors(run.x, run.x_ref, model.state_angles), cost.Q))
+        x, x_ref = run.x[:, run.model_states], run.x_ref[:, run.model_states]
+        terms.append((_errors(x, x_ref, model.state_angles), cost.Q))
     known = [(np.nan_to_num(errors), weight) for errors, weight in terms]
     return float(sum(np.sum(errors @ weight * errors) for errors, weight in known))
 
@@ -152,7 +153,8 @@ def _limits(run: History) -> Iterator[tuple[str, Limit]]:
         ([f"y.{name}" for name in model.outputs], run.y, constraints.y),
     ]
     if run.has_model_states:
-        groups.append(([f"x.{name}" for name in model.states], run.x, constraints.x))
+        x = run.x[:, run.model_states]
+        groups.append(([f"x.{name}" for name in model.states], x, constraints.x))
     for names, values, bounds in [*groups, *run.polytopes]:
         bounded = np.isfinite(bounds.lower) | np.isfinite(bounds.upper)
         for index in np.flatnonzero(bounded & np.isfinite(values).any(axis=0)):

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from superadmm_mpc.arrays import Array
+from superadmm_mpc.model.discrete import plant_states
 from superadmm_mpc.model.sampling import periods
 from superadmm_mpc.simulation.integration import Motion, Nonlinear
 from superadmm_mpc.simulation.schedule import Schedule
@@ -35,7 +36,10 @@ class Plant:
         self.schedule = Schedule(spec)
         self._motion = Motion(model, nonlinear or Nonlinear())
         self._sensors = sensors = None if spec.estimator is None else spec.estimator.measured
-        self._angles = model.state_angles if sensors is None else model.output_angles[sensors]
+        self._known = known = plant_states(spec.model, model) or []  # those of the controller
+        self._angles = (
+            model.state_angles[known] if sensors is None else model.output_angles[sensors]
+        )
         self._process_noise = _or(section.noise.process, 0.0)
         self._sensor_noise = _or(section.noise.measurement, 0.0)
         self._gain = _or(section.input_gain, 1.0)
@@ -64,7 +68,7 @@ class Plant:
 
     def measure(self) -> Array:
         """What the controller is fed: the state, or with an estimator the measured outputs."""
-        exact = self.state if self._sensors is None else self.output[self._sensors]
+        exact = self.state[self._known] if self._sensors is None else self.output[self._sensors]
         measured = exact + self._sensor_error
         if self._angles.any():
             measured[self._angles] = wrap(measured[self._angles])

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from superadmm_mpc.arrays import Array
+from superadmm_mpc.model.discrete import plant_states
 from superadmm_mpc.simulation.goals import references
 from superadmm_mpc.simulation.history import History
 from superadmm_mpc.simulation.metrics import Metrics, measure
@@ -77,9 +78,12 @@ class Recorder:
         time, iterations, solve_time = columns.pop("numbers").T
         schedule = plant.schedule if plant else Schedule(spec)
         x_ref, y_ref, u_ref = references(spec, schedule, time, columns.pop("aims"))
-        states = spec.model.states
-        if columns["x"].shape[1] != len(states):
-            states, x_ref = spec.true_model.states, np.full_like(columns["x"], np.nan)
+        known = plant_states(spec.model, spec.true_model)
+        same = known == list(range(spec.true_model.nx))
+        states = spec.model.states if same else spec.true_model.states
+        tracked, x_ref = x_ref, np.full_like(columns["x"], np.nan)
+        if known is not None:
+            x_ref[:, known] = tracked
         return Run(
             spec=spec,
             label=self._label,

@@ -151,4 +151,6 @@ def _first_references(spec: Spec) -> dict[str, Array]:
     model, given = spec.model, spec.reference
     x = model.x_op if given.x is None else given.x[-1]
     y = model.y_op + model.C @ (x - model.x_op) if given.y is None else given.y[-1]
+    if given.y is None and spec.relinearizes and spec.equations is not None:
+        y = spec.equations.outputs_at(x, model.u_op, model.d_op)[0]
     return {"x": x, "y": y, "u": model.u_op if given.u is None else given.u[-1]}

@@ -191,6 +191,12 @@ def _add_model_error(variants: dict[str, Spec], nonlinear: Nonlinear) -> list[st
     if not fixed:
         return []
     for label in fixed:
+        equations = variants[label].true_equations
+        if equations is not None and not equations.parameter_names:
+            raise ValueError(
+                f"every run of {label} would be the same, since its equations have no parameters "
+                "to vary: name some under model.parameters, or set simulation.noise"
+            )
         variants[label] = revise(variants[label], {"simulation.model_error": DEFAULT_MODEL_ERROR})
     which = "" if len(fixed) == len(variants) else f" for {'; '.join(fixed)}"
     return [

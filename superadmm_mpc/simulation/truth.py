@@ -13,6 +13,12 @@ from superadmm_mpc.specification import Spec
 def true_model(spec: Spec, random: np.random.Generator) -> DiscreteModel:
     """Zeros stay zero, so the plant keeps its structure, and its integrators."""
     section, model = spec.config.simulation, spec.true_model
+    if model.equations is not None:
+        equations, error = model.equations, section.model_error
+        spreads = [error.of_parameter(name) for name in equations.parameter_names]
+        factors = _factors(np.array(spreads), (1, len(spreads)), random)[0]
+        drawn = replace(equations, parameters=equations.parameters * factors)
+        return replace(model, equations=drawn)
     if section.model_error.A is None and section.model_error.B is None:
         return model
     nx, nu = model.B.shape

@@ -4,33 +4,45 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from superadmm_mpc.arrays import Array
+from superadmm_mpc.config import limits
 from superadmm_mpc.config.by_name import laid_over
 from superadmm_mpc.config.parsing.literals import is_number
 from superadmm_mpc.config.parsing.python_control import DYNAMICS_KEYS, is_system, system_keys
+from superadmm_mpc.config.schema.equation_fields import Expressions
 from superadmm_mpc.config.schema.fields import (
+    UPPER,
     AnyCase,
+    Listed,
     Matrix,
     Names,
     NonNegative,
-    PerChannel,
     Positive,
+    PositiveCount,
     Section,
     Vector,
     as_list,
 )
 from superadmm_mpc.config.wording import listed, shown
 
+MATRIX_KEYS = (*"ABCDEF", "transfer_function")
+
+Partial = Annotated[Listed, UPPER]  # a null entry is left out, and reads as infinity
+
 
 class OperatingPoint(Section):
-    """The equilibrium that the matrices describe deviations from."""
+    """The equilibrium that the matrices describe deviations from.
 
-    x: PerChannel | None = Field(None, description="The state. Default: zero.")
-    u: PerChannel | None = Field(None, description="The input. Default: zero.")
-    y: PerChannel | None = Field(None, description="The output. Default: C x + D u + F d.")
-    d: PerChannel | None = Field(None, description="The measured disturbance. Default: zero.")
+    With equations, whatever is left out of x, u and y is found, as is each null in their lists.
+    """
+
+    x: Partial | None = Field(None, description="The state. Default: zero.")
+    u: Partial | None = Field(None, description="The input. Default: zero.")
+    y: Partial | None = Field(None, description="The output. Default: C x + D u + F d.")
+    d: Partial | None = Field(None, description="The measured disturbance. Default: zero.")
 
 
 class TransferEntry(Section):
@@ -62,7 +74,10 @@ TransferMatrix = Annotated[tuple[tuple[TransferEntry, ...], ...], BeforeValidato
 
 
 class ModelSection(Section):
-    """The plant: x' = A x + B u + E d and y = C x + D u + F d, or transfer functions."""
+    """The plant: equations, matrices, or transfer functions.
+
+    The matrices are those of x' = A x + B u + E d and y = C x + D u + F d.
+    """
 
     time: Annotated[Literal["continuous", "discrete"], AnyCase] | None = Field(
         None, description="Required. A continuous model is discretised by zero-order hold."
@@ -70,7 +85,38 @@ class ModelSection(Section):
     dt: Positive | None = Field(
         None, description="The period that discrete matrices hold for. Any other `dt` is refused."
     )
-    A: Matrix | None = Field(None, description="States by states. Required, as is B.")
+    parameters: Expressions = Field(
+        {}, description="Named numbers, for the equations and for entries of matrices."
+    )
+    definitions: Expressions = Field(
+        {}, description="Named parts of the equations. They may use one another, in any order."
+    )
+    equations: Expressions | None = Field(
+        None,
+        description="In place of the matrices: each state's rate or, in discrete time, its next "
+        "value. They are in absolute units.",
+    )
+    output_equations: Expressions = Field(
+        {},
+        description="Each output's value. One that is named as a state, an input or a definition "
+        "needs none. Default: the outputs are the states.",
+    )
+    linearize: Annotated[Literal["plan", "operating_point"], AnyCase] | None = Field(
+        None,
+        description="Where the equations are linearised: in each period along the last `plan`, "
+        "which is the default, or once at the `operating_point`.",
+    )
+    integrator: Annotated[Literal["auto", "rk4", "rosenbrock"], AnyCase] = Field(
+        "auto",
+        description="Integrates continuous equations along the plan. `rosenbrock` is for stiff "
+        "ones, and `auto` takes the cheapest that is accurate in trial runs.",
+    )
+    substeps: PositiveCount | None = Field(
+        None,
+        le=limits.SUBSTEPS,
+        description="The integrator's steps in a period. Default: as many as the trial runs need.",
+    )
+    A: Matrix | None = Field(None, description="States by states.")
     B: Matrix | None = Field(None, description="States by inputs. A flat list is one column.")
     C: Matrix | None = Field(
         None, description="Outputs by states. A flat list is one row. Default: the identity."
@@ -83,16 +129,21 @@ class ModelSection(Section):
         description="In place of the matrices: one entry, or a row of entries for each output. "
         "The columns are the inputs, then the named `disturbances`. A number is a plain gain.",
     )
-    states: Names | None = Field(None, description="Default: x0, x1, …")
-    inputs: Names | None = Field(None, description="Default: u0, u1, …")
+    states: Names | None = Field(
+        None, description="Default: x0, x1, …, or the keys of `equations`."
+    )
+    inputs: Names | None = Field(None, description="Default: u0, u1, … Equations need them named.")
     outputs: Names | None = Field(
-        None, description="Default: y0, y1, …, or the states' names where C is absent."
+        None,
+        description="Default: y0, y1, …, or the keys of `output_equations`, or the states' names "
+        "where there is neither those nor C.",
     )
     disturbances: Names | None = Field(None, description="Default: d0, d1, …")
     angles: Names = Field((), description="The names of the states and outputs that wrap at ±π.")
     operating_point: OperatingPoint = Field(
         OperatingPoint(),
-        description="The equilibrium that the matrices describe deviations from. "
+        description="The equilibrium that the matrices describe deviations from, or what is known "
+        "of the equations' own. "
         "Every other number is in absolute units.",
     )
     delay: NonNegative = Field(
@@ -104,12 +155,27 @@ class ModelSection(Section):
     def _from_system(cls, data: Any) -> Any:
         return expand_system(data)
 
+    @property
+    def relinearizes(self) -> bool:
+        return self.equations is not None and self.linearize != "operating_point"
+
+    def has(self, key: str) -> bool:
+        """Whether the key says anything beyond its default."""
+        value = getattr(self, key)
+        return isinstance(value, np.ndarray) or value != type(self).model_fields[key].default
+
+    def dynamics_key(self, matrix: str) -> str:
+        """The key to blame for a fault that, in a model of matrices, lies in this one."""
+        others = (key for key in ("equations", "transfer_function") if self.has(key))
+        return next(others, matrix)
+
     def over(self, base: "ModelSection", base_output: Array) -> "ModelSection":
         """This model, with the keys that it leaves out taken from another.
 
         `base_output` is the other's operating output, which holds whatever the states are.
         """
         given = {key: getattr(self, key) for key in self.model_fields_set}
+        given["parameters"] = base.parameters | self.parameters
         point = dict(base.operating_point)
         if self.transfer_function is not None:
             given = dict.fromkeys("ABCDEF") | given

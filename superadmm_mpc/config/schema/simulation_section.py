@@ -4,10 +4,18 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    WithJsonSchema,
+    model_validator,
+)
 
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.config.by_name import ByName
+from superadmm_mpc.config.parsing.literals import parse_number
 from superadmm_mpc.config.schema.channels import Channels
 from superadmm_mpc.config.schema.fields import (
     LOWER,
@@ -57,13 +65,26 @@ Deviation = Annotated[Values, AfterValidator(_not_negative)]
 Spread = Annotated[Matrix, AfterValidator(_not_negative), AfterValidator(_below_one)]
 
 
-class _Sizes(Section):
-    @property
-    def is_zero(self) -> bool:
-        return all(size is None or not size.any() for _, size in self)
+def _parameter_spread(value: object) -> float | dict[str, float]:
+    def share(entry: object) -> float:
+        number = parse_number(entry, "a number, or a mapping of numbers by name")
+        if not 0 <= number < 1:
+            raise ValueError(f"must be from 0 to below 1 (0.2 is ±20 %), but has {shown(number)}")
+        return number
+
+    if isinstance(value, Mapping):
+        return {str(name): share(each) for name, each in value.items() if each is not None}
+    return share(value)
 
 
-class Noise(_Sizes):
+ParameterSpread = Annotated[
+    float | dict[str, float],
+    PlainValidator(_parameter_spread),
+    WithJsonSchema({"title": "number or mapping", "type": ["number", "string", "object"]}),
+]
+
+
+class Noise(Section):
     """Standard deviations of Gaussian noise, drawn anew in each period."""
 
     process: Deviation | None = Field(
@@ -73,6 +94,10 @@ class Noise(_Sizes):
         default=None,
         description="Added to each measured state or, with an estimator, output. Default: none.",
     )
+
+    @property
+    def is_zero(self) -> bool:
+        return all(size is None or not size.any() for _, size in self)
 
     @model_validator(mode="before")
     @classmethod
@@ -84,13 +109,52 @@ class Noise(_Sizes):
         )
 
 
-class ModelError(_Sizes):
-    """A run multiplies each entry by a uniform draw from 1 ± this. One number sets both."""
+class ModelError(Section):
+    """A run multiplies each value by a uniform draw from 1 ± this.
+
+    One number stands for A and B or, with equations, for every parameter.
+    """
 
     A: Spread | None = Field(
         default=None, description="A number, or one for each entry. For a discrete model, of A − I."
     )
     B: Spread | None = Field(default=None, description="A number, or one for each entry.")
+    parameters: ParameterSpread | None = Field(
+        default=None, description="With equations: a number for all, or a mapping for some."
+    )
+
+    @property
+    def is_zero(self) -> bool:
+        named = self.parameters if isinstance(self.parameters, dict) else {"": self.parameters}
+        return not any(
+            np.any(size) for size in (self.A, self.B, *named.values()) if size is not None
+        )
+
+    def of_parameter(self, name: str) -> float:
+        if isinstance(self.parameters, dict):
+            return self.parameters.get(name, 0.0)
+        return self.parameters or (0.0 if self.A is None else float(self.A))
+
+    def problems(self, parameters: Sequence[str] | None) -> Problems:
+        """`parameters` are those of the plant's equations, or None where it has none."""
+        if parameters is None:
+            if self.parameters is not None:
+                yield "parameters", "needs a model of equations: for matrices, give A and B"
+            return
+        one_number = (
+            all(m is not None and m.ndim == 0 for m in (self.A, self.B)) and self.A == self.B
+        )
+        if (self.A is not None or self.B is not None) and not (one_number and not self.parameters):
+            yield "", "is for matrices, but the plant has equations: give one number, or parameters"
+        elif not parameters and not self.is_zero:
+            yield "", "has no effect, since the plant's equations have no parameters to vary"
+        for name in self.parameters if isinstance(self.parameters, dict) and parameters else ():
+            if name not in parameters:
+                known = f"those with a number of their own are {listed(parameters, 'and')}"
+                yield (
+                    f"parameters.{name}",
+                    f"is no parameter{suggestion(name, parameters)}: {known}",
+                )
 
     @model_validator(mode="before")
     @classmethod
@@ -177,8 +241,8 @@ class SimulationSection(Section):
     noise: Noise = Field(Noise(), description="Process and measurement noise.")
     model: ModelSection | None = Field(
         default=None,
-        description="The true plant: any keys of `model`, in place of the controller's. With an "
-        "estimator, it may have other states.",
+        description="The true plant: any keys of `model`, in place of the controller's. It may "
+        "add states by their equations and, with an estimator, have other states altogether.",
     )
     model_error: ModelError = Field(ModelError(), description="Random error in the true plant.")
     input_gain: Values | None = Field(
@@ -209,7 +273,7 @@ class SimulationSection(Section):
         found = [p for key, (value, of) in sized.items() for p in _sized(key, value, *of)]
         if not any(key.startswith("saturation") for key, _ in found):
             found += self._crossed_saturation(model.inputs)
-        for name, spread in self.model_error:
+        for name, spread in (("A", self.model_error.A), ("B", self.model_error.B)):
             shape = getattr(true_model, name).shape
             if spread is not None and spread.ndim and not _fits(spread, shape):
                 message = f"is {shaped(spread.shape)}, but the model's {name} is {shaped(shape)}"

@@ -1,7 +1,7 @@
 """Which signals of a run are drawn, with their references and bounds. No drawing happens here."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,10 +27,9 @@ class Trace:
 def traces(run: Run) -> dict[Key, Trace]:
     model, constraints = run.spec.model, run.spec.constraints
     found = dict(_group("output", model.outputs, run.y, constraints.y, run.y_ref))
-    state_bounds = constraints.x if run.has_model_states else None
     # The states that realise a transfer function mean nothing to its author.
     realised = run.has_model_states and run.spec.config.model.transfer_function is not None
-    for key, trace in _group("state", run.states, run.x, state_bounds, run.x_ref):
+    for key, trace in _group("state", run.states, run.x, _state_bounds(run), run.x_ref):
         if realised and trace.bounds == FREE:
             continue
         # A state that is also an output shares its panel, which shows the tighter bounds.
@@ -58,6 +57,16 @@ def traces(run: Run) -> dict[Key, Trace]:
         1e3 * np.where(run.solve_time > 0, run.solve_time, np.nan)
     )
     return {key: trace for key, trace in found.items() if np.isfinite(trace.values).any()}
+
+
+def _state_bounds(run: Run) -> Bounds | None:
+    """The controller's bounds, in the order of the plant's states."""
+    if run.model_states is None:
+        return None
+    bounds = run.spec.constraints.x
+    lower, upper = np.array([FREE] * len(run.states)).T
+    lower[run.model_states], upper[run.model_states] = bounds.lower, bounds.upper
+    return replace(bounds, lower=lower, upper=upper)
 
 
 def choose(runs: Sequence[dict[Key, Trace]]) -> tuple[list[Key], int]:
