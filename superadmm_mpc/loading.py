@@ -11,7 +11,7 @@ from superadmm_mpc.config.examples import find_config
 from superadmm_mpc.config.labels import check_labels
 from superadmm_mpc.config.reading import read_file, read_mapping
 from superadmm_mpc.config.schema.controller_file import Config, ReferenceSection
-from superadmm_mpc.config.schema.validation import validate
+from superadmm_mpc.config.schema.validation import model_with_parameters, validate
 from superadmm_mpc.config.simulation_lists import with_lists
 from superadmm_mpc.config.sizes import Axis, fit_rows
 from superadmm_mpc.config.source import Report
@@ -167,7 +167,7 @@ def _true_model(config: Config, model: DiscreteModel, report: Report) -> Discret
     key, section = "simulation.model", config.simulation.model
     if section is None or not report.trusts("model"):
         return model
-    merged = plant_section(section, config.model, model, report)
+    merged = plant_section(section, model_with_parameters(config, report), model, report)
     _, true = build_model(merged, config, report, key, of=model)
     if true is None:
         return model

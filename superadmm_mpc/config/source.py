@@ -38,6 +38,7 @@ class Source:
     data: Mapping[str, object] = field(default_factory=dict)  # as written; never changed
     place: Place = field(default_factory=lambda: Place(None))
     matrices: MatrixFiles = field(default_factory=lambda: MatrixFiles(Path.cwd()))
+    entries_use_parameters: bool = False  # outside the model, as in a bound of m * g
 
     @property
     def files(self) -> tuple[Path, ...]:

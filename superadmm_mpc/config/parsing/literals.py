@@ -13,6 +13,7 @@ _SIGNS = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\ufe63\uff0d
 _INFINITY = re.compile(r"([+-]?)(?:\.inf|∞)", re.IGNORECASE)
 _COMMA_NUMBER = re.compile(r"[+-]?\d[\d.]*,[\d.,]+(?:[eE][+-]?\d+)?")
 _CONTINUATION = re.compile(r"\.\.\.[^\n]*\n")
+_BEYOND_NUMBERS = re.compile(r"[^\d\s.,+\-\u2212eE]|(?<![\d.])[eE]")
 _ROW_END = re.compile(r"[;\n]")
 
 
@@ -54,7 +55,7 @@ def _from_text(text: str, expected: str) -> float:
     elif re.match(r"(np\.)?diag\b", plain):
         hint = ": write a weight's diagonal as a plain list, such as [10, 1]"
     elif re.search(r"[*/^(]|\bpi\b", plain):
-        hint = ": expressions are not evaluated, so write the value"
+        hint = ": expressions are not evaluated outside lists and matrices, so write the value"
     raise ValueError(f"must be {expected}, but is {shown(text)}{hint}")
 
 
@@ -90,6 +91,41 @@ def split_matrix(text: str) -> list[list[str]]:
     return rows
 
 
+def is_bare(text: str) -> bool:
+    """Such text is no expression: `2-3` is likelier a slip in `2 -3` or `2e-3` than it is -1."""
+    return _BEYOND_NUMBERS.search(text) is None
+
+
+def split_words(text: str) -> list[str]:
+    """As in MATLAB, `a -b` is two cells, and `a - b`, `a * b` and `max(a, b)` are one."""
+    words: list[str] = []
+    pieces = _split(text, None)
+    if is_bare(text):
+        return pieces
+    start = 0
+    for index, (piece, following) in enumerate(zip(pieces, [*pieces[1:], ""], strict=False)):
+        plain, ahead = piece.translate(_SIGNS), following.translate(_SIGNS)
+        joins = plain[-1] in "+-*/^" or ahead in ("+", "-") or ahead.startswith(("*", "/", "^"))
+        if not (joins and following):
+            words.append(" ".join(pieces[start : index + 1]))
+            start = index + 1
+    return words
+
+
+def _split(text: str, separator: str | None) -> list[str]:
+    """Like `str.split`, but not within round brackets."""
+    if "(" not in text:
+        return text.split(separator)
+    groups: list[list[str]] = []
+    depth = 0
+    for part in text.split(separator):
+        if depth <= 0:
+            groups.append([])
+        groups[-1].append(part)
+        depth = max(depth, 0) + part.count("(") - part.count(")")
+    return [(separator or " ").join(group) for group in groups]
+
+
 def _cells(line: str) -> list[str]:
     if "%" in line:
         raise ValueError(f"has a % in {shown(line.strip())}, but a matrix holds only numbers")
@@ -98,7 +134,7 @@ def _cells(line: str) -> list[str]:
             f"is ambiguous: the commas in {shown(line.strip())} may mark decimals. "
             "Write a decimal point, and separate by commas or by spaces"
         )
-    groups = [group.split() for group in line.strip().removesuffix(",").split(",")]
+    groups = [split_words(group) for group in _split(line.strip().removesuffix(","), ",")]
     if not all(groups):
         raise ValueError(f"has a comma with no number before it, in {shown(line.strip())}")
     return [cell for group in groups for cell in group]

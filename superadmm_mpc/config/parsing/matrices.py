@@ -8,7 +8,8 @@ import numpy as np
 
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.config import limits
-from superadmm_mpc.config.parsing.literals import is_matrix_text, parse_number, split_matrix
+from superadmm_mpc.config.parsing.entries import parse_entry
+from superadmm_mpc.config.parsing.literals import is_matrix_text, split_matrix, split_words
 from superadmm_mpc.config.wording import EntryError, counted, shaped, shown
 
 _MOST_MISTAKES = 10
@@ -81,13 +82,17 @@ def _cells(value: Any) -> Any:
         return value
     if any(cell.lstrip().startswith("[") for cell in value):
         return [_cells(cell) for cell in value]
-    widths = {0 if is_matrix_text(cell) else len(cell.split()) for cell in value}
+    widths = {0 if is_matrix_text(cell) else len(split_words(cell)) for cell in value}
     if len(value) > 1 and len(widths) == 1 and min(widths) > 1:
         return split_matrix(";".join(value))  # a list with one row of text in each item
     # YAML has split `[1, 0.1; 0, 1]` at its commas, and has left `[1 0.1; 0 1]` in one piece.
-    if any(";" in cell or " " in cell.strip() or "\n" in cell for cell in value):
+    if any(map(_is_no_single_cell, value)):
         return _cells(f"[{','.join(value)}]")
     return value
+
+
+def _is_no_single_cell(text: str) -> bool:
+    return ";" in text or " " in text.strip() or "\n" in text or text.count("(") > text.count(")")
 
 
 def _from_cells(cells: Any, free: float | None) -> Array:
@@ -138,4 +143,4 @@ def _row(
 def _entry(cell: object, free: float | None, expected: str = "a number") -> float:
     if free is not None and (cell is None or (isinstance(cell, str) and cell.lower() in _NULLS)):
         return free
-    return parse_number(cell, expected)
+    return parse_entry(cell, expected)

@@ -1,5 +1,6 @@
 """Field types for expressions, and for mappings of them by name."""
 
+import unicodedata
 from collections.abc import Mapping
 from typing import Annotated, Any
 
@@ -8,7 +9,7 @@ from pydantic import BeforeValidator, PlainValidator, WithJsonSchema
 from superadmm_mpc.config import limits
 from superadmm_mpc.config.expression import Expression
 from superadmm_mpc.config.parsing.expressions import CONSTANTS, is_name, parse_expression
-from superadmm_mpc.config.parsing.literals import parse_number
+from superadmm_mpc.config.parsing.literals import is_number, parse_number
 from superadmm_mpc.config.parsing.matrices import not_finite
 from superadmm_mpc.config.schema.fields import Name
 from superadmm_mpc.config.wording import shown
@@ -24,12 +25,27 @@ def naming_mistake(name: str) -> str | None:
 
 
 def _expression(value: object) -> Expression:
-    if isinstance(value, str):
+    if isinstance(value, Expression):
+        return value
+    if isinstance(value, str) and not is_number(value):
         return parse_expression(value)
     number = parse_number(value, "a number or an expression")
     if not abs(number) <= limits.MAGNITUDE:
         raise ValueError(not_finite(number))
     return Expression((number,))
+
+
+def declared_parameters(model: object) -> dict[str, Expression]:
+    """Those of a model section that is not validated yet. One with a mistake counts as 1."""
+    written = model.get("parameters") if isinstance(model, Mapping) else None
+    declared = {}
+    for name, value in written.items() if isinstance(written, Mapping) else ():
+        if value is not None:
+            try:
+                declared[unicodedata.normalize("NFC", name)] = _expression(value)
+            except ValueError:
+                declared[name] = Expression((1.0,))
+    return declared
 
 
 def _by_name(value: Any) -> object:

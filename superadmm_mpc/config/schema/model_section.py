@@ -10,9 +10,10 @@ from pydantic import BeforeValidator, Field, model_validator
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.config import limits
 from superadmm_mpc.config.by_name import laid_over
+from superadmm_mpc.config.parsing.entries import parameters_in_scope
 from superadmm_mpc.config.parsing.literals import is_number
 from superadmm_mpc.config.parsing.python_control import DYNAMICS_KEYS, is_system, system_keys
-from superadmm_mpc.config.schema.equation_fields import Expressions
+from superadmm_mpc.config.schema.equation_fields import Expressions, declared_parameters
 from superadmm_mpc.config.schema.fields import (
     UPPER,
     AnyCase,
@@ -154,6 +155,12 @@ class ModelSection(Section):
     @classmethod
     def _from_system(cls, data: Any) -> Any:
         return expand_system(data)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _with_parameters(cls, data: Any, validate: Any) -> Any:
+        with parameters_in_scope(declared_parameters(data)):
+            return validate(data)
 
     @property
     def relinearizes(self) -> bool:

@@ -1,14 +1,18 @@
 """From a source to a `Config`, with pydantic's findings put in the user's terms."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from superadmm_mpc.config.parsing.entries import parameters_in_scope
 from superadmm_mpc.config.parsing.literals import is_number, parse_number
 from superadmm_mpc.config.schema.controller_file import FORMAT, Config
+from superadmm_mpc.config.schema.equation_fields import declared_parameters
 from superadmm_mpc.config.schema.keys import keys_at
+from superadmm_mpc.config.schema.model_section import ModelSection
 from superadmm_mpc.config.schema.unknown_keys import explain_unknown, meant_key
 from superadmm_mpc.config.source import Key, Report
 from superadmm_mpc.config.wording import EntryError, listed, shown
@@ -31,10 +35,13 @@ def validate(report: Report) -> Config:
     data: Any = report.source.data
     _refuse_other_files(data, report)
     data = {key: value for key, value in data.items() if not _holds_anchors(key)}
-    explained = False
+    parameters, explained = declared_parameters(data.get("model")), False
     while True:
         try:
-            return Config.model_validate(data, context=report.source.matrices)
+            with parameters_in_scope(parameters) as scope:
+                config = Config.model_validate(data, context=report.source.matrices)
+            report.source = replace(report.source, entries_use_parameters=bool(scope.used))
+            return config
         except ValidationError as failure:
             errors = failure.errors(include_url=False)
         if not explained:  # later errors only follow from the keys that were taken out
@@ -50,6 +57,21 @@ def validate(report: Report) -> Config:
         data = _STAND_INS | {key: value for key, value in data.items() if value is not None}
         if data.keys() == before.keys() and all(data[key] is before[key] for key in data):
             raise report.error()
+
+
+def model_with_parameters(config: Config, report: Report) -> ModelSection:
+    """`model`, with its matrices read again with the simulated plant's parameters."""
+    own, written = config.simulation.model, report.source.data["model"]
+    if own is None or not own.parameters or config.model.equations or not config.model.parameters:
+        return config.model
+    assert isinstance(written, Mapping)
+    data = {**written, "parameters": config.model.parameters | own.parameters}
+    try:
+        return ModelSection.model_validate(data, context=report.source.matrices)
+    except ValidationError as failure:
+        for error in failure.errors(include_url=False)[:_MOST_ERRORS]:
+            _explain({**error, "loc": ("simulation", "model", *error["loc"])}, report)
+    return config.model
 
 
 def _holds_anchors(key: str) -> bool:
