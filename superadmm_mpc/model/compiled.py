@@ -9,6 +9,7 @@ import stat
 import subprocess
 import tempfile
 from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -43,10 +44,7 @@ class Compiled:
         inputs: Sequence[Array | None] = (),
         outputs: Sequence[Array | None] = (),
     ) -> None:
-        function = _dense(function)
-        loaded = _machine_code(function) if native else None
-        self.native = loaded is not None
-        self._function = function if loaded is None else loaded
+        self._function, self.native = _prepared(function, find_compiler() if native else None)
         self.inputs = _buffers([function.size_in(i) for i in range(function.n_in())], inputs)
         self.outputs = _buffers([function.size_out(i) for i in range(function.n_out())], outputs)
         self._buffer, self._evaluate = self._function.buffer()
@@ -67,6 +65,14 @@ class Compiled:
             buffer[...] = argument
         self.run()
         return self.outputs
+
+
+@lru_cache(maxsize=64)
+def _prepared(function: ca.Function, compiler: str | None) -> tuple[ca.Function, bool]:
+    """Remembered, since a controller that is updated puts new buffers on the same functions."""
+    dense = _dense(function)
+    loaded = None if compiler is None else _machine_code(dense, compiler)
+    return (dense, False) if loaded is None else (loaded, True)
 
 
 def _dense(function: ca.Function) -> ca.Function:
@@ -94,10 +100,7 @@ def find_compiler() -> str | None:
     return next(filter(None, map(shutil.which, names)), None)
 
 
-def _machine_code(function: ca.Function) -> ca.Function | None:
-    compiler = find_compiler()
-    if compiler is None:
-        return None
+def _machine_code(function: ca.Function, compiler: str) -> ca.Function | None:
     generator = ca.CodeGenerator(_NAME)
     generator.add(function)
     source: str = generator.dump()
