@@ -1,17 +1,19 @@
-"""`bench convergence`: both sides of the edge of the feasible set, on one warm solver."""
+"""`bench convergence`: is each status true, at the edge of feasibility and on hard plants?"""
 
 import argparse
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from superadmm_mpc.bench import measure, output, plots
+from superadmm_mpc.bench import judge, measure, output, plots
 from superadmm_mpc.bench.exact import ExactSolver
 from superadmm_mpc.bench.families import edge_plant
+from superadmm_mpc.bench.hard_plants import KINDS
+from superadmm_mpc.bench.hard_steps import HardStep, hard_steps, summary
+from superadmm_mpc.bench.output import Row
 from superadmm_mpc.bench.replay import FORMULATIONS, add_common_arguments
 from superadmm_mpc.control.controller import Controller
 
@@ -36,14 +38,26 @@ class Trial:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    kinds = ["edge", *KINDS]
     parser.add_argument(
-        "--plants", type=measure.count, default=500, help="random plants (default: %(default)s)"
+        "--kinds",
+        nargs="+",
+        choices=kinds,
+        default=kinds,
+        metavar="KIND",
+        help=f"any of {', '.join(kinds)} (default: all)",
+    )
+    parser.add_argument(
+        "--plants",
+        type=measure.count,
+        default=100,
+        help="random plants of each kind (default: %(default)s)",
     )
     parser.add_argument(
         "--directions",
         type=measure.count,
         default=5,
-        help="directions for each plant, with four states along each (default: %(default)s)",
+        help="directions for each plant, with four steps for each (default: %(default)s)",
     )
     parser.add_argument("--formulation", choices=FORMULATIONS, default="riccati")
     add_common_arguments(parser)
@@ -51,9 +65,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Exits with 1 if any step was wrong."""
-    measure.require("daqp")
+    measure.require("daqp", "piqp")
+    results: Row = {"seed": args.seed, "formulation": args.formulation}
+    if "edge" in args.kinds:
+        results |= _run_edge(args)
+    if kinds := [kind for kind in KINDS if kind in args.kinds]:
+        results["hard"] = _run_hard(args, kinds)
+    output.write_json(args.output / "convergence.json", results)
+    if "histogram" in results:
+        _plot(results["histogram"], args.formulation, args.output / "convergence.png")
+    return 1 if results.get("wrong") or (kinds and results["hard"]["wrong"]) else 0
+
+
+def _run_edge(args: argparse.Namespace) -> Row:
     trials: list[Trial] = []
-    for plant in output.progress(range(args.plants), "plants"):
+    for plant in output.progress(range(args.plants), "edge"):
         with measure.one_thread():
             trials += plant_trials(args.formulation, args.seed, plant, args.directions)
     accuracy = ACCURACY[args.formulation]
@@ -62,27 +88,39 @@ def run(args: argparse.Namespace) -> int:
         for distance in DISTANCES
     }
     rows = [_row(distance, group, accuracy) for distance, group in by_distance.items()]
-    print(output.table([key.replace("_", " ") for key in rows[0]], ([*r.values()] for r in rows)))
-    wrong = [trial for trial in trials if not trial.is_right(accuracy)]
-    print(
-        f"\n{len(wrong)} of {len(trials)} steps were wrong. A feasible step must be solved within"
-    )
-    print(f"{accuracy:g} of DAQP's input, and an infeasible one relaxed.\n")
+    wrong = [asdict(trial) for trial in trials if not trial.is_right(accuracy)]
     methods = Counter(trial.method for trial in trials)
-    print(f"Methods: {output.shares(methods)}.\n")
+    _print(rows, len(wrong), methods)
+    print(f"A feasible step must be solved within {accuracy:g} of DAQP, and any other relaxed.\n")
     histogram = {
         distance: dict(sorted(Counter(trial.iterations for trial in group).items()))
         for distance, group in by_distance.items()
     }
-    results = {"seed": args.seed, "formulation": args.formulation, "results": rows}
-    details = {
-        "methods": methods,
-        "histogram": histogram,
-        "wrong": [asdict(trial) for trial in wrong],
-    }
-    output.write_json(args.output / "convergence.json", results | details)
-    _plot(histogram, args.formulation, args.output / "convergence.png")
-    return 1 if wrong else 0
+    return {"results": rows, "methods": methods, "histogram": histogram, "wrong": wrong}
+
+
+def _run_hard(args: argparse.Namespace, kinds: Sequence[str]) -> Row:
+    rows, wrong, methods = [], [], Counter[str]()
+    for kind in kinds:
+        steps: list[HardStep] = []
+        for plant in output.progress(range(args.plants), kind):
+            with measure.one_thread():
+                steps += hard_steps(args.formulation, kind, args.seed, plant, args.directions)
+        rows.append(summary(kind, steps))
+        wrong += [asdict(step) for step in steps if step.fault]
+        methods.update(step.method for step in steps)
+    _print(rows, len(wrong), methods)
+    for fault, count in Counter(step["fault"] for step in wrong).most_common():
+        print(f"  {count} {fault}")
+    print(f"A solved input must be within {judge.ACCURACY:g} of PIQP's, or of the 200-digit one.")
+    print("A step is undecided where neither these nor the linear program gave an answer.\n")
+    return {"results": rows, "methods": methods, "wrong": wrong}
+
+
+def _print(rows: Sequence[Row], wrong: int, methods: Counter[str]) -> None:
+    print(output.table([key.replace("_", " ") for key in rows[0]], ([*r.values()] for r in rows)))
+    print(f"\nMethods: {output.shares(methods)}.")
+    print(f"{wrong} of {methods.total()} steps were wrong.")
 
 
 def plant_trials(formulation: str, seed: int, plant: int, directions: int) -> Iterator[Trial]:
@@ -111,7 +149,7 @@ def plant_trials(formulation: str, seed: int, plant: int, directions: int) -> It
         )
 
 
-def _row(distance: float, trials: Sequence[Trial], accuracy: float) -> dict[str, Any]:
+def _row(distance: float, trials: Sequence[Trial], accuracy: float) -> Row:
     iterations = measure.summarise([trial.iterations for trial in trials])
     errors = [trial.error for trial in trials if np.isfinite(trial.error)]
     return {

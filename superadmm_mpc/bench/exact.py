@@ -1,10 +1,9 @@
 """The answers that the benchmarks take as exact, from solvers that are not ours."""
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import linprog
 
 from superadmm_mpc.arrays import Array
+from superadmm_mpc.bench.feasibility import distance_to_edge
 from superadmm_mpc.bench.forms import condensed_form, sparse_form
 from superadmm_mpc.problem.natural_units import natural_scaling
 from superadmm_mpc.problem.stages import StageProblem
@@ -56,19 +55,4 @@ class ExactSolver:
         return form.U @ (self._unit * v) + form.V @ p if flag == 1 else None
 
     def distance_to_edge(self, direction: Array) -> float:
-        """The largest t for which the first state t·direction is feasible: a linear program."""
-        form = self._sparse
-        column = np.zeros((len(form.lower), 1))
-        column[: len(direction), 0] = -direction
-        A = sparse.hstack([form.A, column], format="csr")
-        rest = np.arange(len(form.lower)) >= form.equalities
-        above, below = rest & np.isfinite(form.upper), rest & np.isfinite(form.lower)
-        answer = linprog(
-            np.r_[np.zeros(len(form.q)), -1.0],
-            A_ub=sparse.vstack([A[above], -A[below]]),
-            b_ub=np.r_[form.upper[above], -form.lower[below]],
-            A_eq=A[~rest],
-            b_eq=form.lower[~rest],
-            bounds=(None, None),
-        )
-        return float(-answer.fun) if answer.success else float("nan")
+        return distance_to_edge(self._sparse, direction)

@@ -3,8 +3,7 @@
 from typing import Any
 
 import numpy as np
-
-from superadmm_mpc.arrays import Array
+from numpy.typing import ArrayLike
 
 # The six masses of plants/masses.yaml: which pair each actuator pulls together, and the start.
 _ACTUATORS = ((0, 1), (2, 4), (3, 5))
@@ -23,7 +22,7 @@ def paper_plant(states: int, horizon: int, rng: np.random.Generator) -> dict[str
         "horizon": horizon,
         "model": {"time": "discrete", "A": A, "B": B},
         "cost": {"Q": weights, "R": 0.1, "terminal": "dare"},
-        "constraints": {"x": _box(state_bound), "u": _box(input_bound)},
+        "constraints": {"x": box(state_bound), "u": box(input_bound)},
         "simulation": {"x0": rng.uniform(-0.5, 0.5, states) * state_bound},
     }
 
@@ -65,11 +64,11 @@ def edge_plant(rng: np.random.Generator) -> dict[str, Any]:
         "model": {"time": "discrete", "A": A, "B": rng.normal(0, 1, (states, inputs))},
         "cost": {"Q": rng.uniform(0.1, 10, states), "R": 10 ** rng.uniform(-2, 1)},
         "constraints": {
-            "x": _box(rng.uniform(1, 5, states)),
-            "u": _box(rng.uniform(1, 5, inputs) * 10 ** rng.uniform(-1.5, 0)),
+            "x": box(rng.uniform(1, 5, states)),
+            "u": box(rng.uniform(1, 5, inputs) * 10 ** rng.uniform(-1.5, 0)),
         },
     }
 
 
-def _box(size: Array) -> dict[str, Array]:
-    return {"min": -size, "max": size}
+def box(size: ArrayLike) -> dict[str, Any]:
+    return {"min": -np.asarray(size), "max": np.asarray(size)}

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from superadmm_mpc.arrays import Array, Indices
+from superadmm_mpc.arrays import Array, Indices, Mask
 from superadmm_mpc.problem.stages import StageProblem
 
 
@@ -26,6 +26,7 @@ class SparseForm:
     lower: Array
     upper: Array
     equalities: int
+    relaxable: Mask  # the hard rows that may give way
     origin: Array  # the first state is [x; u_prev][:n] - origin
     input_origin: Array
     states: Indices  # (N+1, n): where each state is in z
@@ -97,6 +98,7 @@ def sparse_form(problem: StageProblem) -> SparseForm:
     wanted = np.r_[np.ones(len(fixed), dtype=bool), bounded & ~soft, soft, soft, soft]
     rows = np.flatnonzero(wanted & (np.isfinite(lower) | np.isfinite(upper)))
 
+    relaxable = np.flatnonzero(problem.spread(problem.relaxable.astype(float)))
     row_steps = _steps(stages, r, terminal)
     place = _places(columns, len(q))
     by_stage = place[:width].reshape(stages, n + m)
@@ -107,6 +109,7 @@ def sparse_form(problem: StageProblem) -> SparseForm:
         lower=lower[rows],
         upper=upper[rows],
         equalities=len(fixed),
+        relaxable=np.isin(rows - len(fixed), relaxable),
         origin=np.r_[problem.state_origin, problem.input_origin][:n],
         input_origin=problem.input_origin,
         states=by_stage[:, :n],

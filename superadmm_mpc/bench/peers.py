@@ -221,7 +221,7 @@ class Piqp(Peer):
 
     module = "piqp"
 
-    def __init__(self, problem: StageProblem) -> None:
+    def __init__(self, problem: StageProblem, tolerance: float = TOLERANCE) -> None:
         import piqp
 
         super().__init__(problem)
@@ -241,8 +241,8 @@ class Piqp(Peer):
         self._solver = piqp.SparseSolver()
         settings = self._solver.settings
         settings.kkt_solver = piqp.KKTSolver.sparse_multistage
-        settings.eps_abs = settings.eps_rel = TOLERANCE
-        settings.eps_duality_gap_abs = settings.eps_duality_gap_rel = TOLERANCE
+        settings.eps_abs = settings.eps_rel = tolerance
+        settings.eps_duality_gap_abs = settings.eps_duality_gap_rel = tolerance
         settings.preconditioner_reuse_on_update = True
         settings.compute_timings = True
         self._c: Array | None = None  # a linear cost that the solver has yet to be given
@@ -262,6 +262,11 @@ class Piqp(Peer):
 
     def reset(self) -> None:
         """An interior-point method has no warm start."""
+
+    @property
+    def solution(self) -> Array:
+        """The sparse form's z."""
+        return np.array(self._solver.result.x)
 
     @property
     def status(self) -> str:

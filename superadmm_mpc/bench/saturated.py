@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from superadmm_mpc.bench.families import box
+
 STEPS = 40
 _SET_POINT_STEPS = 30
 
@@ -43,12 +45,8 @@ def _quadcopter_weave(step: int) -> Reference:
     return {"x": x}
 
 
-def _box(size: ArrayLike) -> dict[str, Any]:
-    return {"min": -np.asarray(size), "max": np.asarray(size)}
-
-
 def _rate_limited(horizon: int, rate: ArrayLike) -> dict[str, Any]:
-    return {"horizon": horizon, "constraints.du": _box(rate)}
+    return {"horizon": horizon, "constraints.du": box(rate)}
 
 
 _CART = {
@@ -56,7 +54,7 @@ _CART = {
     "horizon": 50,
     "cost": {"Q": [10, 1], "R": 0.1},
     "model": {"time": "continuous", "A": [[0, 1], [0, 0]], "B": [[0], [1]]},
-    "constraints": {"u": _box(1.0)},
+    "constraints": {"u": box(1.0)},
 }
 
 SATURATED = {
@@ -65,7 +63,7 @@ SATURATED = {
     "quad_ride_20": Saturated("quadcopter", {"horizon": 20}, _quadcopter_weave),
     "quad_du_100": Saturated(
         "quadcopter",
-        _rate_limited(100, 0.02) | {"constraints.u": _box(0.3)},
+        _rate_limited(100, 0.02) | {"constraints.u": box(0.3)},
         _alternating("x", _quadcopter_at(10, -5, 8), _quadcopter_at(-10, 5, 0)),
     ),
     "triple_du_200": Saturated("triple_pendulum", _rate_limited(200, 0.5)),

@@ -55,7 +55,7 @@ def test_every_solver_follows_the_references_of_a_saturated_loop(tmp_path):
 
 
 def test_the_convergence_run_meets_both_sides_of_the_edge(tmp_path):
-    rows = bench(tmp_path, "convergence", "--plants", "3", "--directions", "2")
+    rows = bench(tmp_path, "convergence", "--kinds", "edge", "--plants", "3", "--directions", "2")
     assert [(row["solved"], row["relaxed"]) for row in rows] == [(6, 0)] * 3 + [(0, 6)]
 
 
