@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from superadmm_mpc.arrays import Array
-from superadmm_mpc.problem.riccati_recursion import FlatCostError as FlatCostError
 from superadmm_mpc.problem.riccati_recursion import riccati_recursion, spreads
 from superadmm_mpc.problem.stages import StageProblem
 
