@@ -12,8 +12,8 @@ from superadmm_mpc.specification import Estimator
 # Limits on the time constant: a shorter one amplifies noise and model error, a longer one drags.
 _FOLLOWING_STEPS = (4, 12)
 _SLOWER = 3.0 ** np.arange(1, 16)
-# Cancellations that leave about two and about seven of the sixteen digits.
-_BEARABLE, _ACCURATE = 1e14, 1e9
+# Relative rounding errors: the first is too much for a filter, and the other is the aim.
+_TOO_MUCH, _LITTLE = 1e-5, 1e-9
 
 
 def default_disturbance_noise(model: DiscreteModel, noise: Estimator, horizon: int) -> Array:
@@ -24,23 +24,23 @@ def default_disturbance_noise(model: DiscreteModel, noise: Estimator, horizon: i
     """
     steps = float(np.clip(horizon / 4, *_FOLLOWING_STEPS))
     best = _following_in(steps, model, noise)
-    least = _cancellation(model, noise, best)
-    if least < _BEARABLE:
+    least = _rounding_error(model, noise, best)
+    if least < _TOO_MUCH:
         return best
     for factor in _SLOWER:
         covariance = _following_in(factor * steps, model, noise)
-        if (cancellation := _cancellation(model, noise, covariance)) < least:
-            best, least = covariance, cancellation
-        if least < _ACCURATE:
+        if (error := _rounding_error(model, noise, covariance)) < least:
+            best, least = covariance, error
+        if least < _LITTLE:
             break
     return best
 
 
-def _cancellation(model: DiscreteModel, noise: Estimator, covariance: Array) -> float:
+def _rounding_error(model: DiscreteModel, noise: Estimator, covariance: Array) -> float:
     if not np.isfinite(covariance).all():
         return np.inf
     try:
-        return SteadyFilter(model, replace(noise, disturbance_noise=covariance)).cancellation()
+        return SteadyFilter(model, replace(noise, disturbance_noise=covariance)).rounding_error()
     except np.linalg.LinAlgError:
         return np.inf
 

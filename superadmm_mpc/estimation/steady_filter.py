@@ -30,6 +30,7 @@ class SteadyFilter:
 
     def __init__(self, model: DiscreteModel, noise: Estimator) -> None:
         nx, nw = noise.into_state.shape
+        self._nx = nx
         A = np.block([[model.A, noise.into_state], [np.zeros((nw, nx)), np.eye(nw)]])
         C = np.hstack([model.C, noise.into_output])[noise.measured]
         W = block_diag(noise.process_noise, noise.disturbance_noise)
@@ -38,7 +39,11 @@ class SteadyFilter:
         self._C = C * self.unit / self._output_unit[:, None]
         self._W = W / np.outer(self.unit, self.unit)
         self._V = noise.measurement_noise / np.outer(self._output_unit, self._output_unit)
-        self.covariance = solve_riccati(self._A.T, self._C.T, block_diag(self._W, self._V))[0]
+        try:
+            self.covariance = self._steady_covariance(np.eye(len(A)))
+        except np.linalg.LinAlgError:
+            # Along C's singular vectors, C P Cᵀ is no small difference of large terms.
+            self.covariance = self._steady_covariance(np.linalg.svd(self._C)[2])
         self.gain = self.correct(self.covariance, np.ones(len(C), dtype=bool))[0]
         self._variance = np.diag(self._C @ self.covariance @ self._C.T + self._V)
 
@@ -54,17 +59,27 @@ class SteadyFilter:
     def innovation_deviations(self) -> Array:
         return np.array(np.sqrt(self._variance) * self._output_unit)
 
-    def cancellation(self) -> float:
-        """How much larger the terms of C P Cᵀ + V are than their sum; inf if errors do not decay.
+    def rounding_error(self) -> float:
+        """The relative error that rounding may leave in an estimate; inf if errors do not decay.
 
-        Rounding errors in the gain grow by this factor.
+        It grows where the terms of C P Cᵀ + V cancel, and with the gain on each measurement.
         """
         gain = self.gain * self._output_unit / self.unit[:, None]
         radius = np.abs(np.linalg.eigvals(self._A - self._A @ gain @ self._C)).max()
         if not (radius < 1 and (self._variance > 0).all()):
             return np.inf
         terms = np.sum(np.abs(self._C) @ np.abs(self.covariance) * np.abs(self._C), axis=1)
-        return float((terms / self._variance).max())
+        on_states = np.abs(self._A[: self._nx] @ gain).max()
+        return float(np.finfo(float).eps * max((terms / self._variance).max(), on_states))
+
+    def _steady_covariance(self, rotation: Array) -> Array:
+        A, C, W = (
+            rotation @ self._A @ rotation.T,
+            self._C @ rotation.T,
+            rotation @ self._W @ rotation.T,
+        )
+        P: Array = rotation.T @ solve_riccati(A.T, C.T, block_diag(W, self._V))[0] @ rotation
+        return P
 
 
 def deviations(covariance: Array) -> Array:
