@@ -25,7 +25,7 @@ LONGEST_SETTLING = 1_000_000  # periods
 
 def open_loop(spec: Spec) -> Findings:
     model = spec.model
-    poles = _poles(model.A)
+    poles = poles_of(model.A)
     C = model.C if spec.estimator is None else model.C[spec.estimator.measured]
     stuck, hidden = uncontrollable_modes(model.A, model.B), unobservable_modes(model.A, C)
     found = Findings(tables=[_pole_table("Open-loop poles", poles, model.dt)])
@@ -44,7 +44,7 @@ def closed_loop(mpc: Controller) -> Findings:
     gain = natural_scaling(problem).feedback[0]
     to_stage = np.vstack([np.eye(problem.states), gain])
     loop = problem.dynamics[problem.kind[0]] @ to_stage
-    poles = _poles(loop)
+    poles = poles_of(loop)
     found = Findings(tables=[_pole_table("Closed-loop poles", poles, spec.model.dt)])
     found.facts["Closed loop"] = f"{_stability(poles)} while no constraint is active"
     if abs(poles[0]) > 1 + ON_CIRCLE:
@@ -82,7 +82,7 @@ def _settling_steps(spec: Spec, loop: Array, gain: Array) -> float:
     return settled
 
 
-def _poles(A: Array) -> list[complex]:
+def poles_of(A: Array) -> list[complex]:
     """The largest first. Rounding scatters a repeated pole, but leaves the mean where it was."""
     balanced = matrix_balance(A, permute=False)[0]
     values, left, right = eig(balanced, left=True)

@@ -9,6 +9,7 @@ import numpy as np
 from superadmm_mpc.check import poles, reachability
 from superadmm_mpc.check.findings import Findings, merged
 from superadmm_mpc.check.lints import lints, model_lints
+from superadmm_mpc.check.robustness import robustness
 from superadmm_mpc.check.speed import step_times
 from superadmm_mpc.config.changes import apply_changes
 from superadmm_mpc.config.examples import find_config
@@ -54,6 +55,7 @@ def check(mpc: Controller) -> Findings:
             lints(spec),
             poles.open_loop(spec),
             poles.closed_loop(mpc),
+            robustness(mpc),
             reachability.references(spec),
             reachability.start(spec),
             step_times(mpc),
