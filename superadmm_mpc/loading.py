@@ -5,10 +5,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from superadmm_mpc.config import limits
 from superadmm_mpc.config.changes import apply_changes
 from superadmm_mpc.config.examples import find_config
 from superadmm_mpc.config.labels import check_labels
+from superadmm_mpc.config.progress import doing, watched
 from superadmm_mpc.config.reading import read_file, read_mapping
 from superadmm_mpc.config.schema.controller_file import Config, ReferenceSection
 from superadmm_mpc.config.schema.validation import model_with_parameters, validate
@@ -23,16 +23,19 @@ from superadmm_mpc.model.plant_section import plant_section, with_full_start
 from superadmm_mpc.model.state_space import Axes
 from superadmm_mpc.problem.constraints import build_constraints, build_safety
 from superadmm_mpc.problem.cost import build_cost, check_stabilisable
+from superadmm_mpc.problem.memory import check_size
 from superadmm_mpc.problem.uniqueness import check_unique_optimum
 from superadmm_mpc.specification import Reference, Spec
 
 Changes = Mapping[str, object]  # by dotted key
 
 
+@watched()
 def load_spec(file_or_example: str | os.PathLike[str], overrides: Changes | None = None) -> Spec:
     return _build(read_file(find_config(file_or_example)), overrides)
 
 
+@watched()
 def spec_from_dict(mapping: Mapping[str, object], overrides: Changes | None = None) -> Spec:
     """Matrix files that the mapping names are relative to the working directory."""
     return _build(read_mapping(mapping), overrides)
@@ -49,6 +52,7 @@ def _build(report: Report, changes: Changes | None) -> Spec:
         report.source = apply_changes(report.source, changes)
     config = validate(report)
     blocks = _move_blocks(config, report)
+    doing("building the model")
     axes, model = build_model(config.model, config, report)
     check_labels((axes.states, axes.inputs, axes.outputs, axes.disturbances), report)
     cost = build_cost(config.cost, axes, report)
@@ -56,16 +60,16 @@ def _build(report: Report, changes: Changes | None) -> Spec:
     u_op = None if model is None else model.u_op
     safety = build_safety(config.safety, constraints.u, u_op, axes.inputs, config.dt, report)
     reference = _reference(config.reference, axes, model, report)
-    if not _fits_in_memory(
-        config.horizon, axes, sum(len(p.x) for p in constraints.polytopes), report
-    ):
+    if not check_size(config, axes, model, constraints, report):
         raise report.error()
     estimator = None
     if config.estimator is not None:
+        doing("designing the estimator")
         estimator = build_estimator(config.estimator, axes, model, config.horizon, report)
     if model is None:
         raise report.error()
 
+    doing("checking the modes of the model against the cost")
     has_cost = report.trusts("cost")
     if has_cost and report.trusts("horizon", "control_horizon", "move_blocks"):
         check_unique_optimum(model, cost, blocks, report)
@@ -122,18 +126,6 @@ def _reference(
             origin = 0.0 if model is None else getattr(model, f"{kind}_op")
             given[kind] = fit_rows(report, f"reference.{kind}", value, axis, origin)
     return Reference(**given)
-
-
-def _fits_in_memory(horizon: int, axes: Axes, polytope_rows: int, report: Report) -> bool:
-    variables = (axes.states.size or 0) + (axes.inputs.size or 0)
-    size = horizon * variables * (variables + polytope_rows)
-    if size > limits.PROBLEM_SIZE:
-        report.add(
-            "horizon",
-            f"is {horizon:,}, which makes the problem too large: with {variables:,} states and "
-            f"inputs its size is {size:,}, and the limit is {limits.PROBLEM_SIZE:,}",
-        )
-    return size <= limits.PROBLEM_SIZE
 
 
 def _endless(config: Config) -> str | None:

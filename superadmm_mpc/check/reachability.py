@@ -1,6 +1,7 @@
 """Whether each reference can be held, and whether the first problem is feasible."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from superadmm_mpc.reference.targets import Targets, weighted_channels
 from superadmm_mpc.simulation.closed_loop import closed_loop, record_loop
 from superadmm_mpc.simulation.plant import Plant, wrap
 from superadmm_mpc.simulation.reports import text
+from superadmm_mpc.simulation.schedule import Schedule
 from superadmm_mpc.specification import Bounds, Spec
 
 TOLERANCE = 1e-6  # of the size of the values compared
@@ -23,16 +25,18 @@ MOST_REFERENCES = 20
 
 def references(spec: Spec) -> Findings:
     found, plant = Findings(), spec.plant
-    for key, given in list(_set_points(spec))[:MOST_REFERENCES]:
+    schedule = Schedule(spec)
+    for key, time, given in list(_set_points(spec))[:MOST_REFERENCES]:
+        d = schedule.disturbances(np.array([time]))[0] - spec.model.d_op
         # An input reference beside a set point is a preference, so it is judged apart.
         set_point = {kind: values for kind, values in given.items() if kind != "u"} or given
-        faults, x, u = _faults(spec, plant, set_point)
+        faults, x, u = _faults(spec, plant, set_point, d)
         if faults:  # without the other constraints, the target shows which of them is in the way
-            faults = _faults(spec, plant, set_point, inputs_only=True)[0] or faults
+            faults = _faults(spec, plant, set_point, d, inputs_only=True)[0] or faults
         steady = _values(spec.model.inputs, u) if u.any() else "an input of zero"
         if faults:
             found.warnings.append(f"{key} is not reachable: {'; '.join(faults)}.")
-        elif offsets := _offsets(spec, given, x, u):
+        elif offsets := _offsets(spec, given, x, u, d):
             found.warnings.append(
                 f"{key} has a u that does not hold its set point, as {steady} would. That leaves "
                 f"an offset of {offsets}: remove the u."
@@ -43,9 +47,13 @@ def references(spec: Spec) -> Findings:
 
 
 def start(spec: Spec) -> Findings:
-    """Solve the first step, without the noise and limits that would hide what is feasible."""
+    """Solve the first step, without the noise, dropouts and limits that hide what is feasible."""
     changes = {"simulation.noise": None, "solver.time_limit": None, "solver.max_iter": None}
-    spec = revise(spec, {**changes, "safety.on_infeasible": "relax", "simulation.events": None})
+    spec = revise(spec, {**changes, "safety.on_infeasible": "relax"})
+    simulation = spec.config.simulation
+    events = tuple(event.model_copy(update={"dropout": None}) for event in simulation.events)
+    simulation = simulation.model_copy(update={"events": events})
+    spec = replace(spec, config=spec.config.model_copy(update={"simulation": simulation}))
     result, _ = next(closed_loop(Controller(spec), Plant(spec)))
     amounts = [f"{name} by {text.number(amount)}" for name, amount in result.violations.items()]
     violated = listed(amounts, "and", 4)
@@ -63,20 +71,22 @@ def start(spec: Spec) -> Findings:
     return Findings({"Start": "not solved"}, warnings=[warning])
 
 
-def _set_points(spec: Spec) -> Iterator[tuple[str, dict[str, Array]]]:
-    """Absolute values, in the order x, y, u. A preview ends at its last row."""
+def _set_points(spec: Spec) -> Iterator[tuple[str, float, dict[str, Array]]]:
+    """The key, the time it is due, and absolute x, y and u. A preview ends at its last row."""
     model = spec.model
     given = {kind: rows[-1] for kind, rows in vars(spec.reference).items() if rows is not None}
-    yield "The reference", given or {"y": model.y_op}
+    events = spec.config.simulation.events
+    if given or not any(event.reference is not None and event.time == 0 for event in events):
+        yield "The reference", 0.0, given or {"y": model.y_op}
     sizes = {"x": model.nx, "y": model.ny, "u": model.nu}
-    for index, event in enumerate(spec.config.simulation.events):
+    for index, event in enumerate(events):
         if event.reference is not None:
             given = {k: np.broadcast_to(v, sizes[k]) for k, v in event.reference if v is not None}
-            yield f"simulation.events[{index}].reference", given
+            yield f"simulation.events[{index}].reference", event.time + event.ramp, given
 
 
 def _faults(
-    spec: Spec, plant: DisturbedPlant, given: dict[str, Array], inputs_only: bool = False
+    spec: Spec, plant: DisturbedPlant, given: dict[str, Array], d: Array, inputs_only: bool = False
 ) -> tuple[list[str], Array, Array]:
     """Why the plant cannot rest at this reference, and x and u of the nearest steady state."""
     model, constraints = spec.model, spec.constraints
@@ -86,18 +96,19 @@ def _faults(
     x0 = spec.config.simulation.x0
     x0 = model.x_op if x0 is None or spec.true_model.nx != model.nx else x0
     w = spec.exosystem.reads @ (x0 - model.x_op)
-    parameters = np.concatenate([*deviations, np.zeros(plant.E.shape[1]), w])
+    parameters = np.concatenate([*deviations, d, np.zeros(plant.E.shape[1] - len(d)), w])
     targets = Targets(spec, plant, tuple(given), spec.exosystem)
     kept = targets.constraints.bounds.copy()
     if inputs_only:  # they come first
         kept[0, :, model.nu :], kept[1, :, model.nu :] = -np.inf, np.inf
     x, u = np.split(targets.steady_states(parameters[None], kept)[0], [model.nx])
-    steady = {"x": x + model.x_op, "y": model.C @ x + model.D @ u + model.y_op, "u": u + model.u_op}
+    y = model.C @ x + model.D @ u + model.F @ d
+    steady = {"x": x + model.x_op, "y": y + model.y_op, "u": u + model.u_op}
 
     # Rounding errors scale with the whole steady state, in the plant's natural units.
     size = max(np.abs(x / plant.state_unit).max(), np.abs(u / plant.input_unit).max())
     sizes = {"x": size * plant.state_unit, "u": size * plant.input_unit}
-    sizes["y"] = np.abs(model.C) @ sizes["x"] + np.abs(model.D) @ sizes["u"]
+    sizes["y"] = np.abs(model.C) @ sizes["x"] + np.abs(model.D) @ sizes["u"] + np.abs(model.F @ d)
     faults = []
     unbounded = (targets.linear @ parameters)[model.nx :] + model.u_op
     if beyond := _outside(model.inputs, unbounded, constraints.u, sizes["u"]):
@@ -126,15 +137,18 @@ def _faults(
     return faults, steady["x"], np.where(np.abs(steady["u"]) > 1e-9 * sizes["u"], steady["u"], 0.0)
 
 
-def _offsets(spec: Spec, given: dict[str, Array], x: Array, u: Array) -> str:
+def _offsets(spec: Spec, given: dict[str, Array], x: Array, u: Array, d: Array) -> str:
     """How far the nominal loop drifts from x and u, which hold the set point, if that is far."""
     if "u" not in given or len(given) == 1 or np.allclose(given["u"], u, TOLERANCE, 0):
         return ""
     u = np.clip(u, spec.constraints.u.lower, spec.constraints.u.upper)  # rounding may pass a bound
     bare = revise(spec, dict.fromkeys(["reference", "estimator", "solver", "simulation", "ros"]))
     bare = revise(bare, {"reference": given, "simulation.x0": x, "safety.initial_input": u})
-    run, model = record_loop(Controller(bare), Plant(bare)), spec.model
-    y = model.y_op + model.C @ (x - model.x_op) + model.D @ (u - model.u_op)
+    model = spec.model
+    if d.any():
+        bare = revise(bare, {"simulation.events": [{"time": 0, "disturbance": model.d_op + d}]})
+    run = record_loop(Controller(bare), Plant(bare))
+    y = model.y_op + model.C @ (x - model.x_op) + model.D @ (u - model.u_op) + model.F @ d
     weighted = weighted_channels(spec)["y"]
     drift = np.where(weighted, run.y[-1] - y, 0.0)
     far = np.abs(drift) > OFFSET * np.abs((y - model.y_op)[weighted]).max(initial=0.0)

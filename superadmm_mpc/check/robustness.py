@@ -80,9 +80,8 @@ def _weakness(margins: Margins, spec: Spec, least: _Least) -> str | None:
     if margins.delay < least.delay * spec.model.dt:
         errors.append(f"{text.number(margins.delay)} s of delay that the model lacks")
     for name, each in zip(spec.model.inputs, margins.inputs, strict=True):
-        nearest = (
-            each.lowest_gain if each.lowest_gain * each.highest_gain > 1 else each.highest_gain
-        )
+        low, high = each.lowest_gain, each.highest_gain
+        nearest = low if low * high > 1 else high
         if 1 / least.gain < nearest < least.gain:
             errors.append(f"a gain of {text.number(nearest)} at {name}")
         elif each.phase < least.phase:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from superadmm_mpc.config.progress import doing
 from superadmm_mpc.control.linear_planner import LinearPlanner
 from superadmm_mpc.control.planner import Planner
 from superadmm_mpc.estimation.motion import Schedule
@@ -56,7 +57,10 @@ class Parts:
 def assemble(spec: Spec, like: Parts | None = None) -> Parts:
     """Reuses what still holds of `like`, which it leaves as it is. Raises ConfigError."""
     earlier = like.planner if like and isinstance(like.planner, LinearPlanner) else None
+    doing("setting up the terminal cost, the constraints and the solver")
     planner = LinearPlanner(spec, earlier)
+    if spec.estimator is not None:
+        doing("working out the Kalman gain")
     predictor = StatePredictor(spec, planner.transcription.structure.plant)
     return Parts(
         spec, predictor, planner, bool(planner.varies or spec.estimator or spec.model.delay)

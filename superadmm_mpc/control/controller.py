@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import nullcontext
 from os import PathLike
 from typing import Any
 
@@ -10,8 +11,10 @@ from numpy.typing import ArrayLike
 
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.config.by_name import ListOrByName, rows_in_order
+from superadmm_mpc.config.progress import watched
 from superadmm_mpc.control.assembly import Parts, assemble
 from superadmm_mpc.control.fallback import substitute
+from superadmm_mpc.control.linear_law import System, as_python_control, linear_law, without_limits
 from superadmm_mpc.control.result import Status, StepResult
 from superadmm_mpc.control.updates import reschedule
 from superadmm_mpc.errors import ConfigError
@@ -33,19 +36,22 @@ class Controller:
         """`like` only saves time: it is a controller of the file from which `spec` was revised."""
         if not isinstance(spec, Spec):
             raise TypeError("build a Controller with Controller.from_yaml or Controller.from_dict")
-        self._use(assemble(spec, like._parts if like else None))
+        with nullcontext() if like else watched():
+            self._use(assemble(spec, like._parts if like else None))
         self._plan: StepResult | None = None  # the last good one
         self._missed = 0  # periods since then
 
     @classmethod
     def from_yaml(cls, file_or_example: str | PathLike[str]) -> "Controller":
         """Build from a controller file, or a shipped example's name. Raises ConfigError."""
-        return cls(load_spec(file_or_example))
+        with watched():
+            return cls(load_spec(file_or_example))
 
     @classmethod
     def from_dict(cls, mapping: Mapping[str, Any]) -> "Controller":
         """Build from a mapping with the keys of a controller file. Raises ConfigError."""
-        return cls(spec_from_dict(mapping))
+        with watched():
+            return cls(spec_from_dict(mapping))
 
     def step(self, x: Any, u_prev: Any = None, d: Any = None, age: float = 0.0) -> StepResult:
         """The input for this period, given the state x, or the outputs with an estimator.
@@ -162,6 +168,13 @@ class Controller:
         """The solver in use: "riccati", "sparse" or "condensed"."""
         return self._planner.formulation
 
+    def linear_controller(self) -> Any:
+        """The law while no limit is active, as a discrete python-control `StateSpace`.
+
+        It maps the measurement to the input, both as deviations, with its sign included.
+        """
+        return as_python_control(self.linear_law(), self.spec)
+
     # The rest serves the node, the simulator and the benchmarks, and is not part of the public API.
 
     @property
@@ -181,6 +194,13 @@ class Controller:
     def preview_rows(self) -> int:
         """How many rows of a previewed reference count."""
         return self._planner.preview_rows()
+
+    def linear_law(self) -> System:
+        """The matrices of `linear_controller`."""
+        free = Controller(without_limits(self.spec, self._parts.reference or self.spec.reference))
+        if schedule := self._parts.predictor.motion.schedule:
+            free.update(A=schedule[0], B=schedule[1])
+        return linear_law(self.spec, free.step, schedule)
 
     def resume(self) -> None:
         """After a gap: forget the plan, the warm start and the estimate, but not the commands."""

@@ -42,12 +42,17 @@ def without_limits(spec: Spec, reference: Reference) -> Spec:
         disturbances=tuple(f"e{index}" for index in range(count)),
         delay=0.0,
         generator=None,
+        equations=None,
         state_angles=np.zeros(model.nx, dtype=bool),
         output_angles=np.zeros(model.ny, dtype=bool),
     )
     u, x, y = (_free(size) for size in (model.nu, model.nx, model.ny))
     # Which references are given decides how the target follows a disturbance.
     given = {kind: 0 * rows[:1] for kind, rows in vars(reference).items() if rows is not None}
+    sections = {
+        "model": spec.config.model.model_copy(update={"linearize": "operating_point"}),
+        "solver": SolverSection(warm_start=False),
+    }
     return replace(
         spec,
         model=model,
@@ -55,7 +60,7 @@ def without_limits(spec: Spec, reference: Reference) -> Spec:
         constraints=Constraints(u=u, du=u, x=x, y=y, polytopes=(), terminal=None),
         reference=Reference(**given),
         estimator=None,
-        config=spec.config.model_copy(update={"solver": SolverSection(warm_start=False)}),
+        config=spec.config.model_copy(update=sections),
     )
 
 

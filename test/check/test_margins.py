@@ -102,7 +102,8 @@ def test_a_loop_whose_gain_stays_below_one_takes_any_delay():
     [
         (LOOPS["mass"], None),
         (LOOPS["dead time"], None),
-        (continuous(0.1, {"Q": [1, 0], "R": 1e-9}, **MASS), "s of delay that the model lacks"),
+        (continuous(0.1, {"Q": [1, 0], "R": 1e-9}, **MASS), "unstable with a gain of 1.0"),
+        (continuous(0.1, {"Q": 1, "R": 1}, A=30, B=1), "s of delay that the model lacks"),
         (merged(LOOPS["unstable"], {"model": {"delay": 0.5}}), "unstable with a gain of"),
     ],
 )

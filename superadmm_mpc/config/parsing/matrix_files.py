@@ -11,6 +11,7 @@ import numpy as np
 
 from superadmm_mpc.config import limits
 from superadmm_mpc.config.parsing.encoding import decode, read_bytes
+from superadmm_mpc.config.parsing.mat_objects import split_objects
 from superadmm_mpc.config.parsing.matrices import check_shape
 from superadmm_mpc.config.parsing.tables import Table, parse_table
 from superadmm_mpc.config.wording import listed
@@ -122,7 +123,11 @@ def _read_mat(data: bytes, variable: str | None, key: str) -> object:
         raise _RefusedError("is in MATLAB's HDF5 format: save it with the option -v7")
     if data.startswith(b"# Created by Octave"):
         raise _RefusedError("is in Octave's text format: save it with the option -v7")
+    data, objects = split_objects(data)
     variables = {name: (shape, kind) for name, shape, kind in whosmat(io.BytesIO(data))}
+    variables.pop("__function_workspace__", None)  # where MATLAB keeps what its objects hold
+    if len(variables) != 1 or (variable or key) in dict(objects):
+        variables |= {name: ((), f"MATLAB {kind} object") for name, kind in objects}
     name = _select(list(variables), variable, key)
     shape, kind = variables[name]
     if not re.fullmatch(r"double|single|sparse|u?int\d+", kind):
