@@ -27,6 +27,18 @@ file(GLOB messages CONFIGURE_DEPENDS RELATIVE "${PROJECT_SOURCE_DIR}" msg/*.msg)
 rosidl_generate_interfaces(${PROJECT_NAME} ${messages} DEPENDENCIES builtin_interfaces)
 ament_export_dependencies(rosidl_default_runtime)
 
+if(BUILD_TESTING AND NOT MESSAGES_ONLY)
+  # The tests that need only pytest. They run outside the sources, to import what was installed.
+  find_package(ament_cmake_pytest REQUIRED)
+  foreach(path promises ros/test_closed_loop.py ros/test_launch.py ros/test_launch_settings.py)
+    get_filename_component(name ${path} NAME_WE)
+    ament_add_pytest_test(${name} test/${path} TIMEOUT 900 WORKING_DIRECTORY "${PROJECT_BINARY_DIR}")
+  endforeach()
+endif()
+
+# Before our modules are installed: from Lyrical on, this installs rosidl's Python package.
+ament_package()
+
 if(NOT MESSAGES_ONLY)
   set(modules "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}")
 
@@ -42,7 +54,7 @@ if(NOT MESSAGES_ONLY)
   # after its own, and our __init__.py replaces its empty one. msg/ in the source tree is what an
   # editable pip install generated.
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS RELATIVE "${PROJECT_SOURCE_DIR}/${PROJECT_NAME}"
-    ${PROJECT_NAME}/*.py ${PROJECT_NAME}/*.pyi ${PROJECT_NAME}/*.typed
+    ${PROJECT_NAME}/*.[ch] ${PROJECT_NAME}/*.py ${PROJECT_NAME}/*.pyi ${PROJECT_NAME}/*.typed
     ${PROJECT_NAME}/*.xml ${PROJECT_NAME}/*.yaml)
   list(FILTER sources EXCLUDE REGEX "^msg/")
   foreach(source IN LISTS sources)
@@ -53,8 +65,7 @@ if(NOT MESSAGES_ONLY)
   configure_file(tools/superadmm-mpc.in superadmm-mpc @ONLY)
   install(PROGRAMS "${PROJECT_BINARY_DIR}/superadmm-mpc" DESTINATION bin)
   install(PROGRAMS tools/mpc_node tools/plant_node DESTINATION lib/${PROJECT_NAME})
-  install(FILES launch/mpc.launch.py DESTINATION share/${PROJECT_NAME}/launch)
+  install(FILES launch/mpc.launch.py launch/node_settings.py
+    DESTINATION share/${PROJECT_NAME}/launch)
   install(DIRECTORY config DESTINATION share/${PROJECT_NAME})
 endif()
-
-ament_package()

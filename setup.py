@@ -113,6 +113,6 @@ setup(
         (f"lib/{NAME}", ["tools/mpc_node", "tools/plant_node"]),
         (f"share/{NAME}", ["package.xml"]),
         (f"share/{NAME}/config", files("config/*")),
-        (f"share/{NAME}/launch", files("launch/*.launch.py")),
+        (f"share/{NAME}/launch", files("launch/*.py")),
     ],
 )

@@ -1,18 +1,19 @@
-"""The colcon route, on ROS from wheels and with the NumPy and SciPy that Jazzy ships."""
+"""The colcon route on Jazzy's wheels, with the oldest Python packages that we allow."""
 
 import copy
+import re
 import runpy
 import sys
 
 import pytest
 
 from superadmm_mpc.ros.isolation import loopback_environment
-from support.environments import Environment
-from support.pins import dependencies
+from support.environments import COLCON, Environment
+from support.pins import dependencies, lowest_versions
 
 pytestmark = pytest.mark.install
 
-HAS_JAZZY_NUMPY = sys.version_info < (3, 13)
+LOWEST_HAVE_WHEELS = sys.version_info < (3, 12)
 NOT_THE_LIBRARY = ["bench", "cli", "docs", "install", "ros"]
 
 # Finds the executables as `ros2 run` does, and waits for the loop that they close.
@@ -47,45 +48,33 @@ assert [node.wait(60) for node in nodes] == [0, 0]
 def ros(source, tmp_path_factory):
     environment = Environment(tmp_path_factory.mktemp("ros"))
     generators = runpy.run_path(source / "tools/build_backend.py")["MESSAGE_GENERATORS"]
-    constraints = ["-c", source / "tools/jazzy_constraints.txt"] if HAS_JAZZY_NUMPY else []
+    lowest = ["-c", source / "tools/jazzy_constraints.txt", *lowest_versions().values()]
     environment.install(
-        *("-r", source / "requirements.txt", *constraints),
+        *("-r", source / "requirements.txt", *(lowest if LOWEST_HAVE_WHEELS else [])),
         *dependencies("ros", "bench", "test"),
         *generators,
-        "matplotlib==3.6.*; python_version < '3.12'",  # Ubuntu 24.04's, where it has a wheel
-        *("colcon-ros", "colcon-recursive-crawl"),
+        *COLCON,
     )
-    prefix = str(environment.prefix)
-    environment.variables.update(AMENT_PREFIX_PATH=prefix, CMAKE_PREFIX_PATH=prefix)
     return environment
-
-
-def build_and_source(ros, source, folder, *options):
-    workspace = copy.copy(ros)
-    workspace.folder = folder
-    (folder / "src").mkdir()
-    (folder / "src/superadmm_mpc").symlink_to(source)
-    workspace.run("colcon", "build", *options)
-    workspace.wrapper = ["sh", "-c", '. install/setup.sh && exec "$@"', "sh"]
-    return workspace
 
 
 @pytest.fixture(scope="module")
 def copied(ros, source, tmp_path_factory):
-    return build_and_source(ros, source, tmp_path_factory.mktemp("copied"))
+    return ros.workspace(source, tmp_path_factory.mktemp("copied"))
 
 
 @pytest.fixture(scope="module")
 def linked(ros, source, tmp_path_factory):
-    return build_and_source(ros, source, tmp_path_factory.mktemp("linked"), "--symlink-install")
+    return ros.workspace(source, tmp_path_factory.mktemp("linked"), "--symlink-install")
 
 
 @pytest.mark.parametrize(("kind", "domain"), [("copied", 60), ("linked", 61)])
-def test_the_installed_library_and_nodes_run(kind, domain, request):
+def test_the_installed_library_and_nodes_run(kind, domain, source, request):
     workspace = request.getfixturevalue(kind)
     prefix = workspace.folder / "install/superadmm_mpc"
     workspace.assert_controls("riccati", prefix)
-    assert (prefix / "share/superadmm_mpc/launch/mpc.launch.py").is_file()
+    launch_files = {path.name for path in prefix.glob("share/superadmm_mpc/launch/*")}
+    assert launch_files == {path.name for path in source.glob("launch/*.py")}
     isolation = {k: v for k, v in loopback_environment(domain).items() if k.startswith("ROS_")}
     workspace.run("python", "-c", RUN_NODES, **isolation)
 
@@ -102,10 +91,23 @@ def test_the_kernel_is_optimised_for_any_processor_without_a_build_type(copied):
     assert " -m" not in flags
 
 
-@pytest.mark.skipif(not HAS_JAZZY_NUMPY, reason="NumPy 1.26 has no wheels after Python 3.12")
-def test_the_library_passes_its_tests_on_jazzys_numpy_and_scipy(copied, source):
-    versions = copied.run("pip", "freeze")
-    assert "numpy==1.26." in versions
-    assert "scipy==1.11." in versions
+def test_our_modules_are_installed_after_all_that_ament_installs(copied):
+    """From Lyrical on, that includes rosidl's empty __init__.py."""
+    script = (copied.folder / "build/superadmm_mpc/cmake_install.cmake").read_text()
+    assert script.rindex("/package.xml") < script.rindex("/superadmm_mpc/__init__.py")
+
+
+def test_colcon_test_runs_tests(copied):
+    unsourced = copy.copy(copied)
+    unsourced.wrapper = []
+    unsourced.run("colcon", "test")
+    summary = unsourced.run("colcon", "test-result", "--verbose")
+    counts = re.search(r"(\d+) tests, 0 errors, 0 failures, (\d+) skipped", summary)
+    assert int(counts[1]) - int(counts[2]) > 40
+
+
+@pytest.mark.skipif(not LOWEST_HAVE_WHEELS, reason="they have no wheels after Python 3.11")
+def test_the_library_passes_its_tests_on_the_lowest_versions(copied, source):
+    assert "numpy==1.26.0" in copied.run("pip", "freeze")
     ignored = [f"--ignore={source / 'test' / name}" for name in NOT_THE_LIBRARY]
     copied.run("python", "-m", "pytest", "-q", "--tb=short", source / "test", *ignored)

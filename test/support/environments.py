@@ -1,5 +1,6 @@
 """Fresh virtual environments outside the checkout, for the proofs of installation."""
 
+import copy
 import os
 import subprocess
 import sys
@@ -15,6 +16,8 @@ INHERITED = (
     "PYTHONPATH",
     "SUPERADMM_MPC_MESSAGES",
 )
+
+COLCON = ("colcon-ros", "colcon-recursive-crawl")
 
 REPORT = """
 from superadmm_mpc import Controller
@@ -53,6 +56,20 @@ class Environment:
 
     def install(self, *arguments, **variables):
         return self.run("pip", "install", "--no-compile", *arguments, **variables)
+
+    def workspace(self, source, folder, *options):
+        """Build `source` in `folder` on this environment's ROS. The result has sourced it."""
+        workspace = copy.copy(self)
+        workspace.folder, prefix = folder, str(self.prefix)
+        workspace.variables = self.variables | {
+            "AMENT_PREFIX_PATH": prefix,
+            "CMAKE_PREFIX_PATH": prefix,
+        }
+        (folder / "src").mkdir()
+        (folder / "src/superadmm_mpc").symlink_to(source)
+        workspace.run("colcon", "build", *options)
+        workspace.wrapper = ["sh", "-c", '. install/setup.sh && exec "$@"', "sh"]
+        return workspace
 
     def assert_controls(self, formulation, prefix, **variables):
         """The package under `prefix` finds its examples and solves a step."""
