@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from superadmm_mpc.arrays import Array, Indices
-from superadmm_mpc.config.schema.controller_file import Config
+from superadmm_mpc.config.schema.controller_file import Config, Hold
 from superadmm_mpc.config.source import Source
 from superadmm_mpc.model.discrete import DiscreteModel
 from superadmm_mpc.model.disturbed import DisturbedPlant, balanced_units
@@ -117,6 +117,11 @@ class Spec:
     def relinearizes(self) -> bool:
         """Whether each period linearises the equations anew, along the last plan."""
         return self.config.model.relinearizes
+
+    @property
+    def holds(self) -> bool:
+        """Whether the file's reference is `hold`. Then `reference` is empty."""
+        return isinstance(self.config.reference, Hold)
 
     @cached_property
     def measured(self) -> tuple[str, ...]:

@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from superadmm_mpc.arrays import Array
 from superadmm_mpc.config.progress import doing
 from superadmm_mpc.control.linear_planner import LinearPlanner
 from superadmm_mpc.control.planner import Planner
 from superadmm_mpc.estimation.motion import Schedule
 from superadmm_mpc.estimation.prediction import StatePredictor
 from superadmm_mpc.reference.moving_bounds import BoundReader, MovedBounds
+from superadmm_mpc.reference.resting import RestingPlace
 from superadmm_mpc.specification import Reference, Spec
 
 
@@ -17,6 +19,7 @@ class Parts:
     spec: Spec
     predictor: StatePredictor
     planner: Planner
+    place: RestingPlace
     observes: bool  # whether every step must go through the predictor
     reference: Reference | None = None  # None while it is the file's
     bounds: MovedBounds | None = None  # likewise
@@ -28,6 +31,16 @@ class Parts:
     def follow(self, reference: Reference) -> None:
         self.planner.follow(reference)
         self.reference = reference
+        self.place.held = self.place.wanted = False
+
+    def hold_at(self, x: Array, e: Array) -> None:
+        self.follow(self.place.find(x, e))
+        self.place.held = True
+
+    def restore_reference(self) -> None:
+        self.planner.follow(self.spec.reference)
+        self.reference = None
+        self.place.held = self.place.wanted = self.spec.holds
 
     def set_bounds(self, bounds: MovedBounds | None) -> None:
         self.planner.set_bounds(bounds)
@@ -41,11 +54,14 @@ class Parts:
         """Take as much of a running controller's state as fits. True if its plan does."""
         before, after = old.spec.model, self.spec.model
         self.predictor.carry_over(old.predictor)
-        if (reference := old.reference) is not None:
+        # A place that only the old file asked for gives way to the new file's reference.
+        dropped = old.place.held and old.spec.holds and not self.spec.holds
+        if (reference := old.reference) is not None and not dropped:
             given = (reference.x, reference.y, reference.u)
             pairs = zip(given, (after.nx, after.ny, after.nu), strict=True)
             if all(rows is None or rows.shape[1] == size for rows, size in pairs):
                 self.follow(reference)
+                self.place.held, self.place.wanted = old.place.held, old.place.wanted
         if old.bounds is not None:
             self.set_bounds(self.bound_reader.carry_over(old.bounds))
         plan_fits = before.B.shape == after.B.shape and before.dt == after.dt
@@ -62,6 +78,5 @@ def assemble(spec: Spec, like: Parts | None = None) -> Parts:
     if spec.estimator is not None:
         doing("working out the Kalman gain")
     predictor = StatePredictor(spec, planner.transcription.structure.plant)
-    return Parts(
-        spec, predictor, planner, bool(planner.varies or spec.estimator or spec.model.delay)
-    )
+    observes = bool(planner.varies or spec.estimator or spec.model.delay)
+    return Parts(spec, predictor, planner, RestingPlace(spec), observes)

@@ -60,7 +60,7 @@ class Controller:
         their preview, and `age` the seconds since x was measured. A vector of the wrong length
         raises ValueError. One that is not finite gives `fallback` or `safe`.
         """
-        if self._observes or age or d is not None:
+        if self._observes or self._place.wanted or age or d is not None:
             x = self._observe(x, u_prev, d, age)
             if x is None:
                 return self._fall_back(u_prev, None)
@@ -159,9 +159,10 @@ class Controller:
                 self._plan, self._missed = None, 0
 
     def reset(self) -> None:
-        """Forget every past step. The reference, the bounds and any updates stay."""
+        """Forget every past step, and the place of `hold`. References, bounds and updates stay."""
         self.resume()
         self._parts.predictor.reset()
+        self._place.wanted = self._place.held
 
     @property
     def formulation(self) -> str:
@@ -202,6 +203,29 @@ class Controller:
             free.update(A=schedule[0], B=schedule[1])
         return linear_law(self.spec, free.step, schedule)
 
+    @property
+    def holding(self) -> bool:
+        """Whether the reference is where the plant was found, or will be."""
+        return self._place.held
+
+    @property
+    def locating(self) -> bool:
+        """Whether that place is yet to be found."""
+        return self._place.wanted
+
+    def hold(self) -> None:
+        """Stay where the next step finds the plant."""
+        self._place.held = self._place.wanted = True
+
+    def restore_reference(self) -> None:
+        """Return to the file's."""
+        self._parts.restore_reference()
+
+    def skip_period(self) -> None:
+        """A period passed without a step, and the last command went on acting."""
+        self._pass_period(self._commands[0])
+        self._missed += 1
+
     def resume(self) -> None:
         """After a gap: forget the plan, the warm start and the estimate, but not the commands."""
         self._drop_plan()
@@ -210,10 +234,7 @@ class Controller:
 
     def note_input(self, u: ArrayLike) -> None:
         """A period passed in which `u` was sent without a step, so the plan no longer holds."""
-        sent = as_sane(as_vector(u, "u", self.spec.model.inputs), "u")
-        if estimator := self._parts.predictor.estimator:
-            estimator.coast(self._commands)
-        self._commands.appendleft(sent)
+        self._pass_period(as_sane(as_vector(u, "u", self.spec.model.inputs), "u"))
         self._drop_plan()
 
     def carry_over(self, old: "Controller") -> None:
@@ -225,7 +246,7 @@ class Controller:
         self._parts, self.spec = parts, parts.spec
         # What `step` reads, one look-up away.
         self._planner, self._commands = parts.planner, parts.predictor.commands
-        self._observes = parts.observes
+        self._observes, self._place = parts.observes, parts.place
         self._input = slice(HEADER, HEADER + parts.spec.model.nu)
 
     def _observe(self, x: Any, u_prev: Any, d: Any, age: float) -> Array | None:
@@ -234,6 +255,8 @@ class Controller:
         if d is not None:
             d = self._useful(d, self.spec.model.d_op.shape, math.ceil(predictor.motion.delay))
         observed = predictor.predict(x, u_prev, d, float(age or 0.0), planner.wrap_angles)
+        if observed is not None and self._place.wanted:
+            self._parts.hold_at(*observed[:2])
         planner.prepare(observed, predictor.estimator.estimate if predictor.estimator else None)
         return None if observed is None else observed[0]
 
@@ -252,6 +275,11 @@ class Controller:
         if result.status is Status.SAFE:
             self._drop_plan()
         return result
+
+    def _pass_period(self, sent: Array) -> None:
+        if estimator := self._parts.predictor.estimator:
+            estimator.coast(self._commands)
+        self._commands.appendleft(sent)
 
     def _drop_plan(self) -> None:
         self._plan = None

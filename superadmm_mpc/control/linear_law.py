@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from superadmm_mpc.arrays import Array
-from superadmm_mpc.config.schema.controller_file import SolverSection
+from superadmm_mpc.config.schema.controller_file import ReferenceSection, SolverSection
 from superadmm_mpc.control.result import Status, StepResult
 from superadmm_mpc.estimation.motion import Motion, Schedule, acting
 from superadmm_mpc.estimation.steady_filter import SteadyFilter, sensed
@@ -52,6 +52,7 @@ def without_limits(spec: Spec, reference: Reference) -> Spec:
     sections = {
         "model": spec.config.model.model_copy(update={"linearize": "operating_point"}),
         "solver": SolverSection(warm_start=False),
+        "reference": ReferenceSection(),  # `hold` would move it to the first probe
     }
     return replace(
         spec,

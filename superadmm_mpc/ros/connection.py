@@ -4,21 +4,34 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from rclpy.qos import QoSCompatibility, qos_check_compatible
 from rosgraph_msgs.msg import Clock
 
 from superadmm_mpc.arrays import Array
-from superadmm_mpc.config.schema.ros_section import DisturbanceTopic, StateTopic, Topic
+from superadmm_mpc.config.schema.ros_topics import (
+    BoundsTopic,
+    DisturbanceTopic,
+    ReferenceTopic,
+    StateTopic,
+    Topic,
+)
 from superadmm_mpc.control.controller import Controller
-from superadmm_mpc.ros.messages.field_paths import BadMap, message_type
-from superadmm_mpc.ros.messages.readers import Reader, Take, make_reader, read_stamp
-from superadmm_mpc.ros.messages.reference_readers import TIMED_TYPES, reference_taker
+from superadmm_mpc.errors import ConfigError
+from superadmm_mpc.ros import publisher_checks
+from superadmm_mpc.ros.commands import CommandPublishers
+from superadmm_mpc.ros.messages.field_paths import (
+    JOINT_QUANTITIES,
+    BadMap,
+    joint_field,
+    message_type,
+)
+from superadmm_mpc.ros.messages.readers import Reader, Take, make_reader
+from superadmm_mpc.ros.messages.reference_readers import is_timed, reference_taker
 from superadmm_mpc.ros.messages.sensor_readers import (
     applied_input_taker,
     disturbance_taker,
     state_taker,
 )
-from superadmm_mpc.ros.messages.writers import Writer
+from superadmm_mpc.ros.messages.stamps import read_stamp
 from superadmm_mpc.ros.telemetry import Reports
 from superadmm_mpc.ros.wait_loop import Background
 from superadmm_mpc.ros.wiring import (
@@ -27,18 +40,17 @@ from superadmm_mpc.ros.wiring import (
     flush,
     listening_qos,
     located,
-    publishing_qos,
     screened,
 )
 from superadmm_mpc.runtime.control_loop import ControlLoop, Cycle
 from superadmm_mpc.runtime.health import Health, Sources
 from superadmm_mpc.runtime.lockstep import Lockstep, Turn
-from superadmm_mpc.runtime.preparation import measured_names
+from superadmm_mpc.runtime.rivalry import Rivalry
 from superadmm_mpc.runtime.screening import BadMessage, Drops, Throttle
 
 
 class Connection:
-    """Made and used on the control thread. Raises ConfigError before it makes any topic."""
+    """Made and used on the control thread. Raises ConfigError, and then leaves no topic."""
 
     def __init__(self, node: Any, controller: Controller, node_clock: NodeClock) -> None:
         self._node, spec = node, controller.spec
@@ -48,12 +60,11 @@ class Connection:
         self.loop = ControlLoop(controller, clock, self)
         self._throttle, self._announced = Throttle(), False
         self._drops = Drops(self.warn)
-        with located(spec, "ros.command"):
-            self._writer = Writer(ros.command, spec.model.inputs, clock, ros.command.constants)
+        self._rivalries: dict[str, Rivalry] = {}
         self._state_readers: dict[str, Reader] = {}
         # Sections that share a topic share its subscription, so that a cycle sees a whole message.
         inputs: dict[str, list[tuple[Topic, Take]]] = {}
-        for key, topic in {**ros.sensors(spec.model), "ros.reference": ros.reference}.items():
+        for key, topic in (ros.sensors(spec.model) | ros.goals()).items():
             name = node.resolve_topic_name(topic.topic)
             uses = inputs.setdefault(name, [])
             with located(spec, key):
@@ -61,17 +72,20 @@ class Connection:
                     raise BadMap(f"is {topic.type}, but {name} carries {uses[0][0].type}", "type")
                 uses.append((topic, self._taker(name, topic)))
         self.state_topics = list(self._state_readers)
-
-        self._command = node.create_publisher(
-            message_type(ros.command.type), ros.command.topic, publishing_qos(ros.command)
-        )
-        self.command_topic = self._command.topic_name
-        self._reports = Reports(node, spec)
-        self._subscriptions = {name: self._subscribe(name, uses) for name, uses in inputs.items()}
-        if ros.lockstep:
-            ticks = node.create_subscription(Clock, LOCKSTEP_CLOCK, self._on_tick, 1)
-            self._subscriptions[LOCKSTEP_CLOCK] = ticks
-        self.health = Health(self.loop, self._drops, self._sources())
+        self._publishers_before = list(node.publishers)
+        self._subscriptions: dict[str, Any] = {}
+        try:
+            self.commands = CommandPublishers(node, spec, clock)
+            self._reports = Reports(node, spec)
+            for name, uses in inputs.items():
+                self._subscriptions[name] = self._subscribe(name, uses)
+            if ros.lockstep:
+                ticks = node.create_subscription(Clock, LOCKSTEP_CLOCK, self._on_tick, 1)
+                self._subscriptions[LOCKSTEP_CLOCK] = ticks
+        except ConfigError:
+            self._remove_topics()
+            raise
+        self.health = Health(self.loop, self._drops, self._sources(), self.warn)
 
     def poll(self) -> bool:
         if self._lockstep is None:
@@ -90,14 +104,12 @@ class Connection:
         try:
             self.loop.deactivate()
         finally:
-            flush(self._command)
-        for subscription in self._subscriptions.values():
-            self._node.destroy_subscription(subscription)
-        for publisher in (self._command, *self._reports.publishers):
-            self._node.destroy_publisher(publisher)
+            for publisher in self.commands.publishers:
+                flush(publisher)
+        self._remove_topics()
 
     def send(self, u: Array) -> None:
-        self._command.publish(self._writer.write(u))
+        self.commands.send(u)
 
     def report(self, cycle: Cycle) -> None:
         self._reports.publish(cycle, self.loop)
@@ -116,31 +128,55 @@ class Connection:
     def transit_time(self) -> int:
         return int(self._node.wait_loop.transit_time())
 
+    def _remove_topics(self) -> None:
+        for subscription in self._subscriptions.values():
+            self._node.destroy_subscription(subscription)
+        for publisher in list(self._node.publishers):
+            if publisher not in self._publishers_before:
+                self._node.destroy_publisher(publisher)
+
     def _taker(self, name: str, topic: Topic) -> Take:
         spec = self.loop.controller.spec
         if isinstance(topic, StateTopic):
-            reader = self._state_readers[name] = make_reader(topic, measured_names(spec))
+            reader = self._state_readers[name] = make_reader(topic, spec.measured)
             return state_taker(topic, reader, self.loop)
         if isinstance(topic, DisturbanceTopic):
             return disturbance_taker(topic, self.loop)
-        if topic is spec.config.ros.reference:
-            return reference_taker(topic, self.loop, self._node.wait_loop.call)
+        if isinstance(topic, ReferenceTopic | BoundsTopic):
+            feed = self.loop.bounds if isinstance(topic, BoundsTopic) else self.loop.references
+            return reference_taker(topic, feed, self.loop.clock, self._node.wait_loop.call)
         return applied_input_taker(topic, self.loop)
 
     def _subscribe(self, name: str, uses: list[tuple[Topic, Take]]) -> Any:
         first, lockstep = uses[0][0], self._lockstep
         # Lockstep has time to spare, and must have a trajectory by the tick that it came before.
-        slow = first is self.loop.controller.spec.config.ros.reference and first.type in TIMED_TYPES
-        background = Background() if slow and first.fields and lockstep is None else None
+        from_plant = not isinstance(first, ReferenceTopic | BoundsTopic)
+        background = Background() if is_timed(first) and lockstep is None else None
         drop: Callable[[BadMessage], None] = partial(self._drops.add, name)
         deliver = screened(uses, partial(self._on_control_thread, drop) if background else drop)
+        receive = (
+            deliver if lockstep is None else lambda m: lockstep.hold(name, partial(deliver, m))
+        )
         return self._node.create_subscription(
             message_type(first.type),
             first.topic,
-            deliver if lockstep is None else lambda m: lockstep.hold(name, partial(deliver, m)),
+            self._watching_for_rivals(name, uses, receive) if from_plant else receive,
             listening_qos(first, lockstep is not None),
             callback_group=background,
         )
+
+    def _watching_for_rivals(self, name: str, uses: list[tuple[Topic, Take]], take: Take) -> Take:
+        rivalry = self._rivalries[name] = Rivalry()
+        number, joints = self._node.wait_loop.publication_number, None
+        if uses[0][0].type == "sensor_msgs/JointState":
+            paths = [path for topic, _ in uses for path in (topic.fields or {}).values()]
+            joints = {joint_field(path, JOINT_QUANTITIES)[0] for path in paths}
+
+        def watch(message: Any) -> None:
+            rivalry.note(number(), None if joints is None else joints.intersection(message.name))
+            take(message)
+
+        return watch
 
     def _on_control_thread(self, drop: Callable[[BadMessage], None], error: BadMessage) -> None:
         self._node.wait_loop.call(partial(drop, error))
@@ -155,25 +191,27 @@ class Connection:
 
     def _sources(self) -> Sources:
         spec, resolve = self.loop.controller.spec, self._node.resolve_topic_name
-        ros, names = spec.config.ros, measured_names(spec)
+        ros, names = spec.config.ros, spec.measured
         of_name = {name: topic.topic for topic in ros.state for name in topic.fields or names}
+        others = {
+            "reference": ros.reference,
+            "bounds": ros.bounds,
+            "disturbance": ros.disturbance if spec.model.disturbances else None,
+            "applied_input": ros.applied_input,
+        }
         return Sources(
             [resolve(of_name[name]) for name in names],
-            resolve(ros.disturbance.topic) if spec.model.disturbances else None,
+            {key: resolve(topic.topic) for key, topic in others.items() if topic},
             self._explain_silence,
             resolve(LOCKSTEP_CLOCK if ros.lockstep else "/clock"),
-            self._command.get_subscription_count,
+            self.commands.listeners,
+            self._rivals,
         )
 
+    def _rivals(self) -> dict[str, str]:
+        commands = self.commands.topics if self.loop.active else ()
+        return publisher_checks.rivals(self._node, self._rivalries, commands)
+
     def _explain_silence(self, name: str) -> str:
-        subscription = self._subscriptions[name]
-        publishers = self._node.get_publishers_info_by_topic(name)
-        if not publishers:
-            return "nobody publishes it"
-        for publisher in publishers:
-            if publisher.topic_type.rpartition("/")[2] != subscription.msg_type.__name__:
-                return f"its publisher sends {publisher.topic_type}"
-            verdict, reason = qos_check_compatible(publisher.qos_profile, subscription.qos_profile)
-            if verdict == QoSCompatibility.ERROR:
-                return f"its publisher's QoS does not match: {reason}"
-        return self._state_readers[name].explain_gap()
+        cause = publisher_checks.explain_silence(self._node, name, self._subscriptions[name])
+        return cause or self._state_readers[name].explain_gap()

@@ -64,8 +64,8 @@ def _arguments(spec: Spec, lockstep: bool) -> list[str]:
     ros, namespace = spec.config.ros, f"/demo_{secrets.token_hex(4)}"
     sections = (
         *ros.state,
-        ros.command,
-        ros.reference,
+        *ros.command,
+        *ros.goals().values(),
         ros.disturbance,
         ros.applied_input,
         ros.path,

@@ -22,6 +22,7 @@ from superadmm_mpc.errors import ConfigError
 from superadmm_mpc.loading import revise
 from superadmm_mpc.ros import process
 from superadmm_mpc.ros.connection import Connection
+from superadmm_mpc.ros.qos_overrides import OverridableNode
 from superadmm_mpc.ros.telemetry import diagnostic_message
 from superadmm_mpc.ros.wait_loop import Stopping, WaitLoop
 from superadmm_mpc.ros.wiring import ControllerFile, NodeClock, declare
@@ -35,7 +36,7 @@ SUCCESS, FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FA
 _UNCONFIGURED = "the node is not configured"
 
 
-class MpcNode(LifecycleNode):
+class MpcNode(OverridableNode, LifecycleNode):
     finished = False
 
     def __init__(self) -> None:
@@ -101,8 +102,10 @@ class MpcNode(LifecycleNode):
         self._show_parameters(spec)
         self.get_logger().info(
             f"{spec.name}: {controller.formulation} every {spec.model.dt:g} s,"
-            f" from {', '.join(self._connection.state_topics)} to {self._connection.command_topic}"
+            f" from {', '.join(self._connection.state_topics)}"
+            f" to {', '.join(self._connection.commands.topics)}"
         )
+        self.warn_of_unused_overrides()
         return SUCCESS
 
     def on_activate(self, state: object) -> Any:
@@ -184,6 +187,8 @@ class MpcNode(LifecycleNode):
             name = parameter.name
             if parameter.type_ == Parameter.Type.NOT_SET:
                 raise ConfigError(f"{name} cannot be deleted")
+            if name.startswith("qos_overrides."):
+                raise ConfigError(f"{name} can only be given at start-up")
             if name in self._file.overrides and not live_key(name):
                 raise ConfigError(f"{name} was given at start-up, and is fixed")
             if not (self.has_parameter(name) or live_key(name)):

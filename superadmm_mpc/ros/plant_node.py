@@ -4,32 +4,29 @@ import sys
 import time
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
-from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 
 from superadmm_mpc.arrays import Array
-from superadmm_mpc.config.schema.ros_section import Topic
 from superadmm_mpc.ros import process
+from superadmm_mpc.ros.commands import command_takers
 from superadmm_mpc.ros.messages.field_paths import message_type
-from superadmm_mpc.ros.messages.readers import make_reader, ordered
-from superadmm_mpc.ros.messages.writers import write_stamp
+from superadmm_mpc.ros.messages.stamps import write_stamp
 from superadmm_mpc.ros.plant_topics import PlantTopics
+from superadmm_mpc.ros.qos_overrides import OverridableNode
 from superadmm_mpc.ros.wait_loop import WaitLoop
 from superadmm_mpc.ros.wiring import (
     LOCKSTEP_CLOCK,
     ControllerFile,
     NodeClock,
     listening_qos,
-    located,
     screened,
 )
 from superadmm_mpc.runtime.plant_loop import PlantLoop
 from superadmm_mpc.runtime.screening import Drops
 
 
-class PlantNode(Node):
+class PlantNode(OverridableNode):
     finished = False
     own_parameters: tuple[str, ...] = ()
 
@@ -44,7 +41,7 @@ class PlantNode(Node):
         self.spec = spec = self._file.load()
         ros = spec.config.ros
         self.loop = PlantLoop(spec, self.before_move)
-        self._listen(ros.command, spec.model.inputs)
+        self._listen()
         self._topics = PlantTopics(self, spec, self.node_clock)
         if ros.lockstep:
             self.node_clock.now = time.monotonic_ns
@@ -56,6 +53,7 @@ class PlantNode(Node):
             self.add_post_set_parameters_callback(
                 lambda _: self.wait_loop.call(self.node_clock.follow_parameter)
             )
+        self.warn_of_unused_overrides()
         waits = " and for /clock" if self.node_clock.simulated and not ros.lockstep else ""
         self.get_logger().info(f"{spec.name}: at rest, waiting for the first command{waits}")
 
@@ -86,20 +84,19 @@ class PlantNode(Node):
             for publisher in self._clocks:
                 publisher.publish(tick)
 
-    def _listen(self, topic: Topic, names: Sequence[str]) -> None:
-        with located(self.spec, "ros.command"):
-            reader = make_reader(topic, names)
-
-        def take(message: Any) -> None:
-            self.loop.take_command(ordered(reader.read(message), len(names)), self.node_clock.now())
-
+    def _listen(self) -> None:
         drops = Drops(lambda text: self.get_logger().warning(text))
-        self.create_subscription(
-            message_type(topic.type),
-            topic.topic,
-            screened([(topic, take)], partial(drops.add, self.resolve_topic_name(topic.topic))),
-            listening_qos(topic, self.loop.lockstep),
-        )
+        for topic, take in command_takers(self.spec, self._take_command):
+            drop = partial(drops.add, self.resolve_topic_name(topic.topic))
+            self.create_subscription(
+                message_type(topic.type),
+                topic.topic,
+                screened([(topic, take)], drop),
+                listening_qos(topic, self.loop.lockstep),
+            )
+
+    def _take_command(self, u: Array) -> None:
+        self.loop.take_command(u, self.node_clock.now())
 
     def _log_trouble(self) -> None:
         trouble = ""

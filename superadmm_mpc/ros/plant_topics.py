@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from superadmm_mpc.arrays import Array
-from superadmm_mpc.config.schema.ros_section import DisturbanceTopic, StateTopic, Topic
+from superadmm_mpc.config.schema.ros_topics import DisturbanceTopic, StateTopic, Topic
 from superadmm_mpc.ros.messages.field_paths import message_type
 from superadmm_mpc.ros.messages.writers import Writer, array_message
 from superadmm_mpc.ros.wiring import located, publishing_qos
 from superadmm_mpc.runtime.clock import Clock
 from superadmm_mpc.runtime.plant_loop import PlantLoop
-from superadmm_mpc.runtime.preparation import measured_names
 from superadmm_mpc.specification import Spec
 
 
@@ -21,9 +20,8 @@ from superadmm_mpc.specification import Spec
 class _Sensor:
     publisher: Any
     writer: Writer
-    signals: list[
-        int
-    ]  # indices into the measurement, the applied input and the disturbance, joined
+    # Indices into the measurement, the applied input and the disturbance, joined.
+    signals: list[int]
 
 
 class PlantTopics:
@@ -33,6 +31,7 @@ class PlantTopics:
         self._preview = self._reference = None
         self._sent_reference: Mapping[str, Array] = {}
         self._sent_step = -1
+        self._changes = 0  # of the reference
 
         by_topic: dict[str, dict[str, Topic]] = {}
         for key, topic in ros.sensors(spec.model).items():
@@ -70,27 +69,32 @@ class PlantTopics:
         sent = self._sent_reference
         parts = self._sent_reference = loop.plant.schedule.reference(loop.plant.time)
         same = parts.keys() == sent.keys() and all(np.array_equal(parts[k], sent[k]) for k in parts)
-        if parts and (repeated or not same):
+        self._changes += not same
+        # What has been sent several times looks like a stream, and a stream must not fall silent.
+        if parts and (repeated or not same or self._changes > 2):
             values = np.concatenate(list(parts.values()), axis=-1)
             self._reference.publish(array_message(values, " ".join(parts)))
 
     def _sensor(self, sections: Mapping[str, Topic]) -> _Sensor:
         """One message with the fields of each section that names its topic."""
         signals: list[int] = []
-        fields: dict[str, str] = {}
+        maps: dict[str, dict[str, object]] = {"fields": {}, "scale": {}, "offset": {}}
         for topic in sections.values():
             start, names = self._place(topic)
             channels = topic.channels(names)
             signals += [start + channel for channel in channels or range(len(names))]
-            fields |= {str(start + channel): path for channel, path in channels.items()}
+            for channel, path in channels.items():
+                signal = str(start + channel)
+                maps["fields"][signal] = path
+                maps["scale"][signal], maps["offset"][signal] = topic.conversion(names[channel])
         key, first = next(iter(sections.items()))
         with located(self._spec, key):
-            joined = first.model_copy(update={"fields": fields})
+            joined = first.model_copy(update=maps)
             writer = Writer(joined, [str(signal) for signal in signals], self._clock)
         return _Sensor(self._publisher(first), writer, signals)
 
     def _place(self, topic: Topic) -> tuple[int, Sequence[str]]:
-        measured, model = measured_names(self._spec), self._spec.model
+        measured, model = self._spec.measured, self._spec.model
         if isinstance(topic, StateTopic):
             return 0, measured
         if isinstance(topic, DisturbanceTopic):

@@ -13,7 +13,7 @@ import numpy as np
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.msg import SolverStatus
 from superadmm_mpc.ros import process
-from superadmm_mpc.ros.messages.readers import read_stamp
+from superadmm_mpc.ros.messages.stamps import read_stamp
 from superadmm_mpc.ros.plant_node import PlantNode
 from superadmm_mpc.simulation.timing import steps
 

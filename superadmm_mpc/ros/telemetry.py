@@ -11,7 +11,8 @@ from nav_msgs.msg import Path
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.msg import Prediction, SolverStatus
 from superadmm_mpc.ros.messages import rotations
-from superadmm_mpc.ros.messages.writers import doubles, write_stamp
+from superadmm_mpc.ros.messages.stamps import write_stamp
+from superadmm_mpc.ros.messages.writers import doubles
 from superadmm_mpc.runtime.clock import nanoseconds
 from superadmm_mpc.runtime.control_loop import ControlLoop, Cycle
 from superadmm_mpc.runtime.health import Diagnosis
@@ -24,7 +25,6 @@ class Reports:
         self._status = node.create_publisher(SolverStatus, "~/solver_status", 100)
         self._prediction = node.create_publisher(Prediction, "~/prediction", 10)
         self._path = path and node.create_publisher(Path, path.topic, 1)
-        self.publishers = list(filter(None, (self._status, self._prediction, self._path)))
         self._status_message = SolverStatus()
         self._prediction_message = Prediction(
             state_names=list(spec.model.states), input_names=list(spec.model.inputs)

@@ -98,6 +98,10 @@ class WaitLoop:
         sent = self._delivery.get("source_timestamp")
         return time.time_ns() - sent if sent else 0
 
+    def publication_number(self) -> int | None:
+        """The last message's place among its publisher's, where the middleware says."""
+        return self._delivery.get("publication_sequence_number")
+
     def run_calls(self) -> None:
         while self._calls:
             function, future = self._calls.popleft()

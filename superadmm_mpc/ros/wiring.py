@@ -9,11 +9,12 @@ from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.duration import Duration
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
-from superadmm_mpc.config.schema.ros_section import Topic
+from superadmm_mpc.config.schema.ros_topics import Topic
 from superadmm_mpc.loading import load_spec
 from superadmm_mpc.ros import DEFAULT_EXAMPLE
 from superadmm_mpc.ros.messages.field_paths import BadMap, has_header, message_type
 from superadmm_mpc.ros.messages.readers import Take, check_frame
+from superadmm_mpc.ros.messages.reference_readers import is_timed
 from superadmm_mpc.runtime.screening import BadMessage
 from superadmm_mpc.runtime.tuning import file_changes, is_file_key
 from superadmm_mpc.specification import Spec
@@ -104,10 +105,7 @@ def screened(
     uses: Sequence[tuple[Topic, Take]], drop: Callable[[BadMessage], None]
 ) -> Callable[[Any], None]:
     """A subscription's callback, which counts each message that one of its uses refuses."""
-    takes = [
-        (topic.frame_id if has_header(message_type(topic.type)) else None, take)
-        for topic, take in uses
-    ]
+    takes = [(_required_frame(topic), take) for topic, take in uses]
 
     def callback(message: Any) -> None:
         try:
@@ -118,6 +116,12 @@ def screened(
             drop(error)
 
     return callback
+
+
+def _required_frame(topic: Topic) -> str | None:
+    """A trajectory's reader checks the frame itself."""
+    timed = is_timed(topic)
+    return topic.frame_id if has_header(message_type(topic.type)) and not timed else None
 
 
 def flush(publisher: Any) -> None:

@@ -13,6 +13,10 @@ def nanoseconds(seconds: float) -> int:
 
 class Clock(Protocol):
     @property
+    def simulated(self) -> bool:
+        """Whether a simulator sets the time."""
+
+    @property
     def now(self) -> Callable[[], int]:
         """For periods and timeouts: steady time, or simulated time, which may pause and jump."""
 

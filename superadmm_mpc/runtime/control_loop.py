@@ -10,12 +10,15 @@ from typing import Protocol
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.control.controller import Controller
 from superadmm_mpc.control.result import StepResult
+from superadmm_mpc.runtime.applied_input import AppliedInput
+from superadmm_mpc.runtime.bounds_feed import BoundsFeed
 from superadmm_mpc.runtime.clock import SECOND, Clock, nanoseconds
+from superadmm_mpc.runtime.disturbance_feed import Disturbances
 from superadmm_mpc.runtime.measurement import NEVER, Measurement
 from superadmm_mpc.runtime.pacing import counts_periods
-from superadmm_mpc.runtime.preparation import measured_names
 from superadmm_mpc.runtime.reference_feed import References
-from superadmm_mpc.runtime.screening import BadMessage, Fault, check_values
+from superadmm_mpc.runtime.screening import BadMessage, Fault
+from superadmm_mpc.runtime.streams import Pace, Stream
 from superadmm_mpc.runtime.triggers import LockstepTrigger, StateTrigger, TimerTrigger
 
 _KEPT_TIMES = 1000
@@ -74,10 +77,10 @@ class ControlLoop:
     ) -> None:
         self.clock, self._outlet, self._seconds = clock, outlet, seconds
         spec = controller.spec
-        ros, names = spec.config.ros, measured_names(spec)
+        ros, names = spec.config.ros, spec.measured
         self._lockstep = ros.lockstep
-        timed = TimerTrigger() if ros.trigger == "timer" else StateTrigger()
-        self.trigger = LockstepTrigger() if ros.lockstep else timed
+        timed = TimerTrigger(clock) if ros.trigger == "timer" else StateTrigger(clock)
+        self.trigger = LockstepTrigger(clock) if ros.lockstep else timed
         self._ticker = self.trigger.ticker
         self._filtered = spec.estimator is not None
         self._lead = min(ros.state[0].channels(names), default=0)  # its message starts a cycle
@@ -86,16 +89,24 @@ class ControlLoop:
         self.active = False
         self.stale = False
         self.last_command: Array | None = None
-        self.disturbance_time = NEVER
-        self._disturbance: Array | None = None
-        self._applied: Array | None = None
-        self._applied_time = NEVER
+        self.references = References(controller, clock)
+        self.bounds = BoundsFeed(controller, clock)
+        self.disturbances = Disturbances(spec, clock)
+        self.applied = AppliedInput(spec, clock)
+        # What else comes in, by its key in the `ros` section.
+        self.streams: dict[str, Stream] = {
+            "reference": self.references.stream,
+            "bounds": self.bounds.stream,
+            "disturbance": self.disturbances.stream,
+            "applied_input": self.applied.stream,
+        }
+        self._age = 0.0  # of the last measurement, when it was used
         self._triggered = False
         self._interrupted = True  # the next solve starts cold
         self._last_cycle = NEVER
         self._seen = clock.now()
         self._backlog_until = NEVER
-        self._adopt(controller, References(controller, clock))
+        self._adopt(controller)
 
     def activate(self) -> None:
         self.active, self.stale, self._triggered = True, False, False
@@ -103,8 +114,9 @@ class ControlLoop:
         self.trigger.stop()
         if self.measurement.oldest != NEVER:
             self.trigger.start(now)
-        if now - self._applied_time > self.measurement.timeout:
-            self._applied = None
+        if now - (self.applied.stream.last or NEVER) > self.measurement.timeout:
+            self.applied.void()
+        self.references.rest_anew()
         self.counts.missed_periods = 0
 
     def deactivate(self) -> None:
@@ -118,14 +130,16 @@ class ControlLoop:
     def reset(self) -> None:
         """Forget the plan, the warm start and the estimate. The rate limits still hold."""
         self.references.halt(self.clock.now())
+        self.references.stream.forget()
         self._interrupted = True
 
     def replace(self, controller: Controller) -> None:
         """Go on with another controller, of the same wiring, that has not yet stepped."""
-        references = References(controller, self.clock)
-        references.following = self.references.following
+        self.references.adopt(controller)
         controller.carry_over(self.controller)
-        self._adopt(controller, references)
+        self.bounds.adopt(controller)
+        self.applied.adopt(controller.spec)
+        self._adopt(controller)
 
     def take_state(
         self, channels: Sequence[int], values: Sequence[float], stamp: int | None = None
@@ -147,17 +161,8 @@ class ControlLoop:
                 self._triggered |= self._lead in channels
             raise
         if self._lead in channels:
-            self._triggered = True
+            self._triggered, self.trigger.stamped = True, stamp is not None
             self.counts.states += 1
-
-    def take_disturbance(self, rows: Array) -> None:
-        """Row j is for the j-th cycle from now; the last one holds."""
-        check_values(rows.ravel().tolist(), self.measurement.limit)
-        self._disturbance, self.disturbance_time = rows, self.clock.now()
-
-    def take_applied(self, u: Array) -> None:
-        check_values(u.tolist(), self.measurement.limit)
-        self._applied, self._applied_time = u, self.clock.now()
 
     def wait_time(self) -> int | None:
         """Nanoseconds until `poll` has work, if no message comes."""
@@ -175,7 +180,7 @@ class ControlLoop:
         if not periods:
             return False
         self.counts.missed_periods += periods - 1
-        self._cycle(now, fresh=now <= expiry)
+        self._cycle(now, periods, fresh=now <= expiry)
         return True
 
     def restart_time(self) -> None:
@@ -183,10 +188,13 @@ class ControlLoop:
         now = self.clock.now()
         self.counts.clock_jumps += 1
         self.references.halt(self._seen)
+        self.bounds.halt()
         self.measurement.clear()
         self._seen, self._last_cycle, self._triggered = now, NEVER, False
-        self._applied, self._backlog_until = None, NEVER
-        self.disturbance_time = min(self.disturbance_time, now)
+        self._backlog_until = NEVER
+        self.applied.void()
+        for stream in self.streams.values():
+            stream.restart(now)
         self.trigger.restart(now)
 
     def _check_clock(self) -> int:
@@ -205,13 +213,14 @@ class ControlLoop:
         if (transit := self._outlet.transit_time()) > self.measurement.timeout:
             raise BadMessage(Fault.TOO_OLD, f"it waited {transit / SECOND:.3g} s for the node")
 
-    def _cycle(self, now: int, fresh: bool) -> None:
+    def _cycle(self, now: int, periods: int, fresh: bool) -> None:
         stamp, started = self.clock.stamp(), self._seconds()
         result = None
         if fresh:
-            result = self._solve(now)
+            result = self._solve(now, periods)
             self.last_command = result.u
             self._outlet.send(result.u)
+            self._steer(self.references.settle, now)
         else:
             self._send_safe(now)
         self._finish(now, stamp, started, result)
@@ -220,34 +229,48 @@ class ControlLoop:
             self.counts.timeouts += self.stale
             self._outlet.announce(self.stale)
 
-    def _solve(self, now: int) -> StepResult:
+    def _solve(self, now: int, periods: int) -> StepResult:
         controller, measurement = self.controller, self.measurement
         if self._interrupted or now - self._last_cycle > measurement.timeout + self._ticker.period:
             self._bridge_gap(now)
             measurement.reuse()
             self._interrupted = False
-        if self.references.following is not None:
-            try:
-                self.references.advance(now)
-            except BadMessage as error:
-                self._outlet.warn(f"left the trajectory ({error})")
+        elif periods > 1 and self.trigger.paced:
+            for _ in range(min(periods - 1, _OLDEST_STATE)):
+                controller.skip_period()
+            self.disturbances.skip_idle(periods - 1, now, self._ticker.period)
+        self._steer(self.bounds.advance, now)
+        self._steer(self.references.advance, now)
         # In lockstep, as offline, a period without a sample follows the plan.
-        x, age = measurement.take(now, only_new=self._filtered or self._lockstep)
-        d = self._disturbance
-        if d is not None:
-            d, self._disturbance = (d[0], d) if len(d) == 1 else (d, d[1:])
-        applied, self._applied = self._applied, None
+        x, age = measurement.take(now, self._filtered or self._lockstep, self._ages_from_arrival())
+        applied, d = self.applied.take(self.last_command), self.disturbances.take(now)
         if self._filtered and not self._lockstep and all(map(math.isnan, x.tolist())):
-            return controller.step(None, applied, d)
+            # The estimate stays as far behind as the samples are, since it cannot go back for one.
+            return controller.step(None, applied, d, self._age)
+        self._age = age
         return controller.step(x, applied, d, age)
+
+    def _steer(self, move_on: Callable[[int], None], now: int) -> None:
+        try:
+            move_on(now)
+        except BadMessage as error:
+            self._outlet.warn(f"left the trajectory ({error})")
+
+    def _ages_from_arrival(self) -> bool:
+        """A state that comes once a period counts as its cycle's own, as it does offline."""
+        if not self.trigger.paced:
+            return False
+        pace = self.trigger.pace
+        return pace is Pace.SLOW or (pace is Pace.FAST and self._predicts)
 
     def _send_safe(self, now: int) -> None:
         safe = self.controller.spec.safety.safe_input
         self._outlet.send(safe)
         self._bridge_gap(now)
         self.controller.note_input(safe)
-        self._skip_disturbances(1)
-        self.last_command, self._applied, self._interrupted = safe, None, True
+        self.disturbances.skip(1)
+        self.applied.void()
+        self.last_command, self._interrupted = safe, True
 
     def _bridge_gap(self, now: int) -> None:
         """Start cold, knowing that the last command went on acting in the periods with no cycle.
@@ -263,11 +286,7 @@ class ControlLoop:
         delay = nanoseconds(self.controller.spec.model.delay) // period
         for _ in range(min(idle, delay + ages + 2)):
             self.controller.note_input(self.last_command)
-        self._skip_disturbances(min(idle, (now - self.disturbance_time) // period))
-
-    def _skip_disturbances(self, periods: int) -> None:
-        if self._disturbance is not None and periods > 0:
-            self._disturbance = self._disturbance[min(periods, len(self._disturbance) - 1) :]
+        self.disturbances.skip_idle(idle, now, period)
 
     def _finish(self, now: int, stamp: int, started: float, result: StepResult | None) -> None:
         seconds = self._seconds() - started
@@ -284,8 +303,9 @@ class ControlLoop:
         age = math.inf if oldest == NEVER else (now - oldest) / SECOND
         self._outlet.report(Cycle(stamp, result, age, seconds, overrun))
 
-    def _adopt(self, controller: Controller, references: References) -> None:
-        self.controller, self.references = controller, references
+    def _adopt(self, controller: Controller) -> None:
+        self.controller = controller
+        self._predicts = self._filtered or controller.spec.model.delay > 0
         self.trigger.paced = counts_periods(controller.spec)
         self._ticker.period = max(nanoseconds(controller.spec.model.dt), 1)
         self.measurement.timeout = nanoseconds(controller.spec.safety.state_timeout)

@@ -1,8 +1,8 @@
 """The loop's health since it was last asked, in the terms of REP 107."""
 
 import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from enum import IntEnum
 
 import numpy as np
@@ -10,8 +10,7 @@ import numpy as np
 from superadmm_mpc.runtime.clock import SECOND
 from superadmm_mpc.runtime.control_loop import ControlLoop
 from superadmm_mpc.runtime.measurement import NEVER
-from superadmm_mpc.runtime.preparation import measured_names
-from superadmm_mpc.runtime.screening import Drops
+from superadmm_mpc.runtime.screening import Drops, Throttle
 from superadmm_mpc.runtime.triggers import StateTrigger
 
 _STATUSES = ("solved", "relaxed", "inaccurate", "fallback", "safe")
@@ -36,10 +35,11 @@ class Sources:
     """The full names of the topics, and what the graph says of them."""
 
     states: Sequence[str]  # one for each measured channel
-    disturbance: str | None = None
+    others: Mapping[str, str] = field(default_factory=dict)  # by their keys in `loop.streams`
     explain: Callable[[str], str] = lambda topic: ""
     clock: str = "/clock"
     listeners: Callable[[], int] = lambda: 0  # to the command
+    rivals: Callable[[], Mapping[str, str]] = dict  # for each topic with a rival, what to say
 
 
 class Health:
@@ -50,9 +50,11 @@ class Health:
         loop: ControlLoop,
         drops: Drops,
         sources: Sources,
+        warn: Callable[[str], None],
         seconds: Callable[[], float] = time.monotonic,
     ) -> None:
         self._loop, self._drops, self._sources, self._seconds = loop, drops, sources, seconds
+        self._warn, self._throttle = warn, Throttle(seconds)
         self._before = self._totals()
         self._asked, self._clock = seconds(), loop.clock.now()
 
@@ -63,7 +65,7 @@ class Health:
         self._before, self._asked, self._clock = totals, asked, clock
 
         errors = self._errors(recent)
-        warnings = self._waiting(advanced) + self._warnings(recent, advanced)
+        warnings = self._waiting(advanced) + self._miswiring() + self._warnings(recent, advanced)
         level = Level.ERROR if errors else Level.WARN if warnings else Level.OK
         values = {
             "formulation": str(self._loop.controller.formulation),
@@ -86,7 +88,7 @@ class Health:
     def silence(self) -> str:
         """Which topics have no fresh state, and for how long."""
         loop = self._loop
-        now, names = loop.clock.now(), measured_names(loop.controller.spec)
+        now, names = loop.clock.now(), loop.controller.spec.measured
         late: dict[str, dict[str, int]] = {}
         for name, topic, at in zip(
             names, self._sources.states, loop.measurement.times, strict=True
@@ -139,9 +141,39 @@ class Health:
         if advanced == 0:
             silent = f"no time yet on {self._sources.clock}"
             causes.append("the clock is paused" if self._clock else silent)
-        if self._sources.disturbance and loop.disturbance_time == NEVER:
-            causes.append(f"no disturbance yet on {self._sources.disturbance}")
+        topic = self._sources.others.get("disturbance")
+        if topic and loop.disturbances.stream.last is None:
+            causes.append(f"no disturbance yet on {topic}")
         return causes
+
+    def _miswiring(self) -> list[str]:
+        """What goes wrong while every cycle succeeds. No other part logs these."""
+        causes = {("rival", topic): cause for topic, cause in self._sources.rivals().items()}
+        for key, topic in self._sources.others.items():
+            if cause := self._silent_stream(key, topic):
+                causes["silent", key] = cause
+        topic = self._sources.others.get("applied_input", "")
+        for actuator in self._loop.applied.actuators if topic and self._loop.active else ():
+            if actuator.differs:
+                causes["differs", actuator.name] = (
+                    f"the applied {actuator.name} on {topic} keeps differing from the command: "
+                    f"{actuator.reading:.4g} for {actuator.command:.4g}"
+                ) + (", so the command is used in its place" if actuator.misreads else "")
+        for kind, cause in causes.items():
+            if self._throttle.allows(kind):
+                self._warn(cause)
+        return list(causes.values())
+
+    def _silent_stream(self, key: str, topic: str) -> str:
+        stream = self._loop.streams[key]
+        if not (silence := stream.silence(self._loop.clock.now())):
+            return ""
+        cause = f"no {key.replace('_', ' ')} on {topic} for {silence / SECOND:.1f} s"
+        if key == "applied_input":
+            return f"{cause}: using the command"
+        if not stream.expired:
+            return f"{cause}: keeping the last"
+        return f"{cause}: back to the {'operating point' if key == 'disturbance' else 'file'}'s"
 
     def _warnings(self, recent: dict[str, int], advanced: float) -> list[str]:
         loop = self._loop
@@ -157,6 +189,7 @@ class Health:
         dt = loop.controller.spec.model.dt
         if (
             isinstance(loop.trigger, StateTrigger)
+            and not loop.trigger.paced
             and 0 < 1.5 * advanced < (recent["states"] - 2) * dt
         ):
             rate = recent["states"] / advanced

@@ -27,6 +27,8 @@ class Turn(Enum):
 class Lockstep:
     """Holds messages back until their tick has arrived. It is also the control loop's clock."""
 
+    simulated = True
+
     def __init__(
         self,
         published: Callable[[], Collection[str]],

@@ -52,17 +52,17 @@ class Measurement:
         """Offer every channel as new once more, for a filter that starts again."""
         self._unused = [True] * self._size
 
-    def take(self, now: int, only_new: bool) -> tuple[Array, float]:
+    def take(self, now: int, only_new: bool, by_arrival: bool) -> tuple[Array, float]:
         """The values, and the seconds over which to predict them forward.
 
         With `only_new`, a channel that was taken before is NaN, so that a filter counts each sample
         once. The age is the youngest channel's, so that none is predicted too far. Without a stamp
-        the age is unknown, and counts as zero.
+        it counts from the arrival with `by_arrival`, and else as zero.
         """
         values, youngest = self._values, NEVER
         for stamp, measured, unused in zip(self._stamps, self.times, self._unused, strict=True):
             if unused or not only_new:
-                if stamp is None:
+                if stamp is None and not by_arrival:
                     youngest = now
                     break
                 youngest = max(youngest, measured)

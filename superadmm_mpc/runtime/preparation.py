@@ -8,10 +8,6 @@ from superadmm_mpc.specification import Spec
 SOLVER_SHARE = 0.7
 
 
-def measured_names(spec: Spec) -> tuple[str, ...]:
-    return spec.measured
-
-
 def prepare(spec: Spec) -> Controller:
     # In lockstep the plant waits, and a limit would only make runs differ.
     if spec.config.solver.time_limit is None and not spec.config.ros.lockstep:

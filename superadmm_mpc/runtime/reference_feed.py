@@ -1,6 +1,9 @@
 """References as they arrive on a topic: set points, previews and timed trajectories."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -9,21 +12,46 @@ from superadmm_mpc.control.controller import Controller
 from superadmm_mpc.reference.trajectory import Trajectory
 from superadmm_mpc.runtime.clock import SECOND, Clock, nanoseconds
 from superadmm_mpc.runtime.screening import BadMessage, Fault, check_values, length_error
+from superadmm_mpc.runtime.streams import Stream
+from superadmm_mpc.specification import Spec
+
+
+def steady_times(stamps: Sequence[int], clock: Clock, spec: Spec) -> list[int]:
+    """A trajectory's stamps on `Clock.now`. Raises `BadMessage` if it cannot be followed."""
+    present = clock.stamp()
+    late = (present - stamps[-1]) / SECOND
+    if late > max(spec.safety.state_timeout, 1.0):
+        raise BadMessage(Fault.TOO_OLD, f"the trajectory ended {late:.3g} s ago")
+    if any(later <= earlier for earlier, later in pairwise(stamps)):
+        raise BadMessage(Fault.OUT_OF_ORDER, "each point must be timed after the one before")
+    offset = clock.now() - present
+    return [stamp + offset for stamp in stamps]
 
 
 class References:
     """Each method raises `BadMessage` and keeps the reference, or replaces it."""
 
     def __init__(self, controller: Controller, clock: Clock) -> None:
-        """The controller must still have its file's reference, which fills the gaps in a map."""
-        self._controller, self._clock = controller, clock
-        spec, target = controller.spec, controller.target
-        model = spec.model
-        self._limit = spec.config.ros.max_magnitude
-        self._home = {"y": np.array(target.y), "x": np.array(target.x), "u": np.array(target.u)}
+        ros = controller.spec.config.ros
+        self._clock, self._limit = clock, ros.max_magnitude
+        self.stream = Stream(ros.reference.timeout)
+        self.following: tuple[Sequence[str], Trajectory] | None = None
+        # The file's reference, which fills the gaps in a map. With `hold`, a step must find it.
+        self._home: dict[str, Array] = {}
+        self._postponed: Callable[[], None] | None = None  # until a step has found where to hold
+        self._stopped: tuple[Sequence[str], Collection[str]] | None = None  # what `stop` was given
+        self._home_is_held = False
+        self.adopt(controller)
+
+    def adopt(self, controller: Controller) -> None:
+        """The controller must still have its file's reference."""
+        self._controller = controller
+        spec, model = controller.spec, controller.spec.model
         self._names = {"y": model.outputs, "x": model.states, "u": model.inputs}
         self._prefers_states = spec.reference.x is not None and spec.reference.y is None
-        self.following: tuple[Sequence[str], Trajectory] | None = None
+        if not (spec.holds and self._home_is_held):
+            self._home = {} if spec.holds else self._present()
+        self._home_is_held = spec.holds
 
     def set_array(self, rows: Array, label: str = "") -> None:
         """Rows of outputs or states, told by their length, or of what a label like `y u` lists."""
@@ -40,44 +68,67 @@ class References:
         check_values(rows.ravel().tolist(), self._limit)
         parts = np.split(rows, np.cumsum([sizes[kind] for kind in kinds[:-1]], dtype=int), axis=1)
         self._apply(dict(zip(kinds, parts, strict=True)))
-        self.following = None
+        self._replaced()
 
     def set_named(self, names: Sequence[str], values: Sequence[float]) -> None:
         check_values(values, self._limit)
-        self._apply(self._parts(names, np.array([values])))
-        self.following = None
+        if self._home:
+            self._set_point(names, values)
+        self._replaced()
+        if not self._home:
+            self._postponed = partial(self._set_point, names, values)
 
     def follow(self, names: Sequence[str], stamps: Sequence[int], rows: Array) -> None:
         """Follow one row for each stamp, on `Clock.stamp`, from where the reference is now."""
         check_values(rows.ravel().tolist(), self._limit)
-        present, spec = self._clock.stamp(), self._controller.spec
-        late = (present - stamps[-1]) / SECOND
-        if late > max(spec.safety.state_timeout, 1.0):
-            raise BadMessage(Fault.TOO_OLD, f"the trajectory ended {late:.3g} s ago")
-        wraps = dict(zip(spec.model.states, spec.model.state_angles, strict=True))
-        wraps |= zip(spec.model.outputs, spec.model.output_angles, strict=True)
-        angles = np.array([wraps.get(name, False) for name in names])
-        acting = present + nanoseconds(spec.model.delay)
-        if stamps[0] > acting:
-            target = self._controller.target._asdict()
-            here = [target[part][index] for part, index in self._places(names)]
-            stamps, rows = [acting, *stamps], np.vstack([here, rows])
-        offset = self._clock.now() - present
-        try:
-            self.following = names, Trajectory([stamp + offset for stamp in stamps], rows, angles)
-        except ValueError as error:
-            raise BadMessage(Fault.OUT_OF_ORDER, str(error)) from None
+        times = steady_times(stamps, self._clock, self._controller.spec)
+        self._replaced()
+        self._postponed = partial(self._start, names, times, rows)
+        self.settle(self._clock.now())
+
+    def stop(self, names: Sequence[str], rates: Collection[str]) -> None:
+        """Bring the named channels to rest where the next step finds them; `rates` go to zero."""
+        self._replaced()
+        self.stream.forget()
+        self._stopped = names, rates
+        self.rest_anew()
+
+    def rest_anew(self) -> None:
+        """A plant that was to stay where it was may have been moved: let it stay where it is."""
+        if self._stopped is not None:
+            self._controller.hold()
+            self._postponed = partial(self._rest, *self._stopped)
+        elif self._controller.holding:
+            self._controller.hold()
+            if self._home_is_held:
+                self._home = {}
 
     def advance(self, now: int) -> None:
-        """Sample the trajectory, if any, from the moment at which this cycle's command will act."""
+        """Before a step: obey the timeout, and sample from when this cycle's command will act."""
+        if self.stream.expires(now):
+            self.following = self._postponed = self._stopped = None
+            self._controller.restore_reference()
+            self.rest_anew()
         if self.following is None:
             return
         names, trajectory = self.following
         spec = self._controller.spec
         first = now + nanoseconds(spec.model.delay)
-        self._apply(self._parts(names, trajectory.sample(first, spec.model.dt, spec.horizon + 1)))
+        # Rows beyond the horizon count towards the terminal cost. The last one holds by itself.
+        to_end = max(math.ceil((trajectory.end - first) / SECOND / spec.model.dt), 0) + 1
+        count = min(to_end, self._controller.preview_rows)
+        self._apply(self._parts(names, trajectory.sample(first, spec.model.dt, count)))
         if first >= trajectory.end:
             self.following = None
+
+    def settle(self, now: int) -> None:
+        """After a step: do what had to wait until the controller knew where to hold."""
+        if (self._home and self._postponed is None) or self._controller.locating:
+            return
+        self._home = self._home or self._present()
+        postponed, self._postponed = self._postponed, None
+        if postponed is not None:
+            postponed()
 
     def halt(self, now: int) -> None:
         """Leave the trajectory, and hold the point that it had reached."""
@@ -85,6 +136,37 @@ class References:
             names, trajectory = self.following
             self._apply(self._parts(names, trajectory.sample(now, 0.0, 1)))
             self.following = None
+        self.rest_anew()
+
+    def _replaced(self) -> None:
+        self.following = self._postponed = self._stopped = None
+        self.stream.note(self._clock.now())
+
+    def _present(self) -> dict[str, Array]:
+        target = self._controller.target
+        return {"y": np.array(target.y), "x": np.array(target.x), "u": np.array(target.u)}
+
+    def _values(self, names: Sequence[str]) -> list[float]:
+        present = self._present()
+        return [present[part][index] for part, index in self._places(names)]
+
+    def _set_point(self, names: Sequence[str], values: Sequence[float]) -> None:
+        self._apply(self._parts(names, np.array([values])))
+
+    def _rest(self, names: Sequence[str], rates: Collection[str]) -> None:
+        if tracked := [name for name in names if name in rates or name not in self._names["u"]]:
+            held = zip(tracked, self._values(tracked), strict=True)
+            self._set_point(tracked, [0.0 if name in rates else value for name, value in held])
+
+    def _start(self, names: Sequence[str], times: Sequence[int], rows: Array) -> None:
+        spec = self._controller.spec
+        wraps = dict(zip(spec.model.states, spec.model.state_angles, strict=True))
+        wraps |= zip(spec.model.outputs, spec.model.output_angles, strict=True)
+        angles = np.array([wraps.get(name, False) for name in names])
+        acting = self._clock.now() + nanoseconds(spec.model.delay)
+        if times[0] > acting:
+            times, rows = [acting, *times], np.vstack([self._values(names), rows])
+        self.following = names, Trajectory(times, rows, angles)
 
     def _places(self, names: Sequence[str]) -> list[tuple[str, int]]:
         """Each name's part of the reference, and its index there."""

@@ -18,6 +18,7 @@ class Fault(Enum):
     TOO_OLD = "too old"
     BAD_STAMP = "bad stamp"
     WRONG_FRAME = "wrong frame"
+    NOT_MEASURED = "not measured"
     UNUSABLE = "unusable"
 
 

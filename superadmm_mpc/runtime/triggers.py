@@ -2,8 +2,9 @@
 
 from abc import ABC, abstractmethod
 
-from superadmm_mpc.runtime.clock import Ticker
+from superadmm_mpc.runtime.clock import Clock, Ticker
 from superadmm_mpc.runtime.pacing import Pacer
+from superadmm_mpc.runtime.streams import Cadence, Pace
 
 # The timer starts this long after the first state, at most a quarter of a period. With a sensor
 # at the loop's own rate, each tick then finds a state that is new, and does not race with it.
@@ -11,11 +12,17 @@ _TIMER_LAG = 20_000_000
 
 
 class Trigger(ABC):
-    paced = False  # a flood of states must not run more than one cycle a period
+    paced = False  # the controller takes each cycle for a period
+    stamped = False  # the states say when they were measured
 
-    def __init__(self) -> None:
-        self.ticker = Ticker(1)
+    def __init__(self, clock: Clock) -> None:
+        self.ticker, self._clock = Ticker(1), clock
         self.stop()
+
+    @property
+    def pace(self) -> Pace:
+        """How states come, where cycles run on a grid of their own."""
+        return Pace.ON_TIME
 
     def stop(self) -> None:
         """No cycle is due until there is a state."""
@@ -49,7 +56,17 @@ class LockstepTrigger(Trigger):
 
 
 class TimerTrigger(Trigger):
+    def __init__(self, clock: Clock) -> None:
+        super().__init__(clock)
+        self._cadence = Cadence()
+
+    @property
+    def pace(self) -> Pace:
+        return self._cadence.pace(self.ticker.period)
+
     def periods(self, now: int, arrived: bool, expiry: int) -> int:
+        if arrived:
+            self._cadence.note(now)
         if now <= expiry and self._last is None:
             self.ticker.due, self._last = now + min(self.ticker.period // 4, _TIMER_LAG), now
         ticks = self.ticker.elapsed(now)
@@ -60,28 +77,40 @@ class TimerTrigger(Trigger):
 
 
 class StateTrigger(Trigger):
-    """The ticker is the watchdog: it runs, each period, only once the state has expired."""
+    """The ticker wakes the loop for a paced cycle, and each period once the state has expired."""
 
     _pacer: Pacer | None = None
+    _ahead_of_clock = False  # a state has come before the simulated time that belongs to it
+
+    @property
+    def pace(self) -> Pace:
+        return Pace.ON_TIME if self._pacer is None else self._pacer.pace
 
     def periods(self, now: int, arrived: bool, expiry: int) -> int:
         if now > expiry:
             self._last = None
             return min(self.ticker.elapsed(now), 1)
-        wake = expiry + 1
+        period, wake = self.ticker.period, expiry + 1
         if self.paced and self._last is not None:
-            pacer = self._pacer = self._pacer or Pacer(self._last)
-            if arrived:
-                pacer.arrive(now, self.ticker.period)
-            arrived = pacer.answer(now, self.ticker.period)
-            if pacer.release is not None:
-                wake = min(wake, pacer.release)
+            if self._pacer is None or self._pacer.period != period:
+                self._pacer = Pacer(self._last, period)
+            count = self._paced_periods(self._pacer, now, arrived, expiry)
+            if self._pacer.release is not None:
+                wake = min(wake, self._pacer.release)
         else:
-            self._pacer = None
-        if not arrived:
-            if self.ticker.due is not None:
-                self.ticker.due = wake
-            return 0
-        gap = 0 if self._last is None else now - self._last
-        self.ticker.due, self._last = expiry + 1, now
-        return max(round(gap / self.ticker.period), 1)
+            self._pacer, self._ahead_of_clock = None, False
+            gap = 0 if self._last is None else now - self._last
+            count = max(round(gap / period), 1) if arrived else 0
+        if count:
+            self._last = now
+        if count or self.ticker.due is not None:
+            self.ticker.due = wake
+        return count
+
+    def _paced_periods(self, pacer: Pacer, now: int, arrived: bool, expiry: int) -> int:
+        simulated = self._clock.simulated
+        arrived |= self._ahead_of_clock
+        self._ahead_of_clock = arrived and simulated and now == self._last
+        if arrived and not self._ahead_of_clock:
+            pacer.arrive(now, expiry, simulated, self.stamped)
+        return pacer.periods(now)

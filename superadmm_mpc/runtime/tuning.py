@@ -20,7 +20,7 @@ _CHANNELS = {
     **dict.fromkeys(("Qy", "y"), "outputs"),
     **dict.fromkeys(("R", "Rdu", "u", "du"), "inputs"),
 }
-_TOP_LEVEL = ("dt", "horizon", "control_horizon", "move_blocks")
+_TOP_LEVEL = ("dt", "horizon", "control_horizon", "move_blocks", "reference")
 _SECTIONS = (
     "model",
     "cost",

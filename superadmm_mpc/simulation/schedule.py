@@ -79,6 +79,8 @@ class Schedule:
             self._add(event)
         given = [kind for kind in "xyu" if getattr(spec.reference, kind) is not None]
         self._first_kinds = tuple(given) or next(iter(self._reference_kinds), ("x",))
+        if spec.holds and not (self._preview and self._reference_kinds):
+            self._first_kinds = ()  # the controller finds its own
 
     def conditions(self, period: int) -> Conditions:
         dropped = np.zeros(len(self._channels), dtype=np.bool_)
@@ -147,8 +149,16 @@ class Schedule:
 
 
 def _first_references(spec: Spec) -> dict[str, Array]:
-    """The file's reference, or where its preview ends; and the operating point for the rest."""
+    """The file's reference, the end of its preview, or the start that it holds.
+
+    The operating point stands for the rest.
+    """
     model, given = spec.model, spec.reference
+    if spec.holds and (x0 := spec.config.simulation.x0) is not None:
+        true = spec.true_model
+        x = np.broadcast_to(x0, true.x_op.shape).astype(np.float64)
+        y = true.y_op + true.C @ (x - true.x_op)
+        return {"x": x if true.nx == model.nx else model.x_op, "y": y, "u": model.u_op}
     x = model.x_op if given.x is None else given.x[-1]
     y = model.y_op + model.C @ (x - model.x_op) if given.y is None else given.y[-1]
     if given.y is None and spec.relinearizes and spec.equations is not None:

@@ -41,7 +41,7 @@ def hold_time(wire, seconds):
 # Decoding the first trajectory lasts until the test lets it end.
 HELD_DECODING = """
 import pathlib, time
-from superadmm_mpc.ros import reference_readers as readers
+from superadmm_mpc.ros.messages import reference_readers as readers
 
 def read_stamp(stamp, calls=[], quick=readers.read_stamp, hold=pathlib.Path({!r})):
     if not calls:

@@ -127,12 +127,12 @@ def test_commands_from_before_a_gap_do_not_count_as_still_on_their_way(gap):
 def test_a_gap_moves_a_disturbance_preview_on_and_voids_the_applied_input(active):
     config = cart(model={"E": [[0], [1]]}, cost={"Rdu": 1}, ros=ON_STATE)
     node, rows = ManualLoop(config), np.linspace(-1, 1, 30)[:, None]
-    node.loop.take_disturbance(rows)
+    node.loop.disturbances.set_rows(rows)
     node.state(0.1, 0.0)
     if not active:
         node.wait(50)
         node.loop.deactivate()
-    node.loop.take_applied(np.array([-2.0]))
+    node.loop.applied.set_reading(np.array([-2.0]))
     node.wait(1000 if active else 950)
     if not active:
         node.loop.activate()
@@ -282,6 +282,7 @@ def test_a_filter_keeps_the_channels_that_are_not_missing():
     )
     node, offline = ManualLoop(config), prepare(spec_from_dict(config))
     node.state(0.1, 0.0)
+    node.wait(50)
     with pytest.raises(BadMessage):
         node.state(math.nan, 0.3)
     assert node.loop.poll()
@@ -291,13 +292,14 @@ def test_a_filter_keeps_the_channels_that_are_not_missing():
 def test_a_disturbance_preview_advances_and_an_applied_input_counts_once():
     config = cart(model={"E": [[0], [1]]}, cost={"Rdu": 1}, ros=ON_STATE)
     node, rows = ManualLoop(config), np.array([[0.0], [0.5], [-1.0]])
-    node.loop.take_disturbance(rows)
-    node.loop.take_applied(np.array([-2.0]))
+    node.loop.disturbances.set_rows(rows)
+    node.loop.applied.set_reading(np.array([-2.0]))
     previous = -2.0
     for ahead in (rows, rows[1:], rows[2:], rows[2:]):
         node.state(0.1, 0.0)
         assert node.sent[-1] == exact(config, [0.1, 0], previous, d=ahead)
         previous = node.sent[-1][0]
+        node.wait(50)
 
 
 def test_a_new_controller_keeps_the_reference_the_last_input_and_takes_its_own_period():

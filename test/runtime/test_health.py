@@ -7,7 +7,11 @@ from support.manual_loop import MILLISECOND, ManualLoop
 def watched(config, topics=("/robot/state",) * 2):
     node = ManualLoop(config)
     drops = Drops(node.warn, Throttle(lambda: node.time / 1e9))
-    return node, drops, Health(node.loop, drops, Sources(topics), lambda: node.time / 1e9)
+    return (
+        node,
+        drops,
+        Health(node.loop, drops, Sources(topics), node.warn, lambda: node.time / 1e9),
+    )
 
 
 def run(node, seconds=1, pause=50, x=(0.1, 0.0)):

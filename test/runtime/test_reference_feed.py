@@ -49,7 +49,7 @@ def test_an_array_is_told_by_its_length_or_its_label(rows, label, reference):
 )
 def test_a_bad_array_keeps_the_trajectory(rows, label, fault):
     node = ManualLoop(CONFIG)
-    follow(node, {0: 0.0, 1000: 1.0})
+    follow(node, {0: 0.0, 500: 0.5})
     with pytest.raises(BadMessage) as error:
         node.loop.references.set_array(np.array(rows, dtype=float), label)
     assert error.value.fault is fault
@@ -81,6 +81,18 @@ def test_a_trajectory_is_sampled_from_when_the_command_will_act():
     follow(node, {0: 0.0, 10_000: 1.0})
     node.state(0.0, 0.0)
     assert node.loop.controller.target.y == pytest.approx([0.01])
+
+
+def test_a_ramp_is_followed_without_lag_since_rows_beyond_the_horizon_count():
+    node, x = ManualLoop(cart(ros={"trigger": "state"}, model={"A": [[0, 1], [0, 0]]})), np.zeros(2)
+    model = node.loop.controller.spec.model
+    stamps = [node.stamp(), node.stamp() + 60_000 * MILLISECOND]
+    node.loop.references.follow(["position", "speed"], stamps, np.array([[0, 1.0], [60, 1]]))
+    for _ in range(200):
+        node.state(*x)
+        x = model.A @ x + model.B @ node.sent[-1]
+        node.wait(50)
+    assert x == pytest.approx([10, 1], abs=1e-3)
 
 
 def test_an_angle_is_interpolated_the_short_way_round():

@@ -10,16 +10,21 @@ EPOCH = 1_700_000_000_000 * MILLISECOND  # stamps and periods count from differe
 
 
 class ManualLoop:
+    simulated = False
+
     def __init__(self, mapping):
         self.time, self.offset = 1000 * MILLISECOND, EPOCH
         self.sent, self.sent_at, self.cycles, self.events = [], [], [], []
         self.transit = 0
         controller = prepare(spec_from_dict(mapping))
-        self.loop = ControlLoop(controller, self, self, lambda: self.time / SECOND)
+        self.loop = ControlLoop(controller, self, self, self.seconds)
         self.loop.activate()
 
     def now(self):
         return self.time
+
+    def seconds(self):
+        return self.time / SECOND
 
     def stamp(self):
         return self.time + self.offset

@@ -38,6 +38,7 @@ def file_results(path):
     run = simulate(path, progress=False).worst
     kept = np.linspace(0, len(run.time) - 1, SAMPLES).astype(int)
     spec = Controller.from_yaml(path).spec
+    ros = spec.config.ros.model_dump(exclude_none=True)
     return plain(
         {
             "periods": len(run.time),
@@ -46,7 +47,7 @@ def file_results(path):
             "cost": run.metrics.cost,
             "statuses": run.metrics.statuses,
             "state_timeout": spec.safety.state_timeout,
-            "ros": spec.config.ros.model_dump(exclude_none=True),
+            "ros": {**ros, "command": ros["command"][0]},  # the release had no list of these
         }
     )
 

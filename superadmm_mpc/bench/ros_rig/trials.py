@@ -17,7 +17,7 @@ from std_msgs.msg import Float64MultiArray
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.bench.ros_rig.rig import Child, Rig, new_rig
 from superadmm_mpc.msg import Prediction, SolverStatus
-from superadmm_mpc.ros.messages.readers import read_stamp
+from superadmm_mpc.ros.messages.stamps import read_stamp
 
 _WARM_UP = 100  # periods
 _LOST = 1.0  # seconds after which a state counts as unanswered

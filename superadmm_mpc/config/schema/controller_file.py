@@ -1,6 +1,6 @@
 """The controller file: the one definition behind validation, the JSON Schema and the reference."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal
 
 from pydantic import (
@@ -119,14 +119,19 @@ def _terminal_set(value: object, handler: ValidatorFunctionWrapHandler) -> objec
     )
 
 
-class _TerminalSet:
-    """Validates as bounds or a word: a real union would report each mistake once a member."""
+class _SectionOrWord:
+    """Validates as one or the other: a real union would report each mistake once a member."""
+
+    def __init__(
+        self, section: type[Section], validate: Callable[..., object], *words: str
+    ) -> None:
+        self._section, self._validate, self._words = section, validate, list(words)
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
-        return WrapValidator(_terminal_set).__get_pydantic_core_schema__(SoftBounds, handler)
+        return WrapValidator(self._validate).__get_pydantic_core_schema__(self._section, handler)
 
     def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> Any:
-        return {"anyOf": [{"enum": ["none", "invariant"]}, handler(schema)]}
+        return {"anyOf": [{"enum": self._words}, handler(schema)]}
 
 
 class ConstraintsSection(Section):
@@ -141,7 +146,10 @@ class ConstraintsSection(Section):
     polytopes: Annotated[tuple[PolytopeSection, ...], BeforeValidator(as_list)] = Field(
         (), description="Rows that mix states and inputs: min ≤ x·state + u·input ≤ max."
     )
-    terminal: Annotated[SoftBounds | Literal["invariant"] | None, _TerminalSet()] = Field(
+    terminal: Annotated[
+        SoftBounds | Literal["invariant"] | None,
+        _SectionOrWord(SoftBounds, _terminal_set, "none", "invariant"),
+    ] = Field(
         None,
         description="Bounds on the last state, or `invariant`: the set around the target in which "
         "the unconstrained controller keeps every constraint for ever. Default: `none`.",
@@ -154,6 +162,17 @@ class ReferenceSection(Section):
     x: Rows | None = Field(None, description="The state to reach.")
     y: Rows | None = Field(None, description="The output to reach.")
     u: Rows | None = Field(None, description="The input that R pulls towards.")
+
+
+class Hold(ReferenceSection):
+    """`reference: hold`. It gives no values, since the first measurement does."""
+
+
+def _reference(value: object, handler: ValidatorFunctionWrapHandler) -> object:
+    if not isinstance(value, str):
+        return handler(value)
+    choose(value, ("hold", "{x, y, u}"))
+    return Hold()
 
 
 def _offset_free(value: object) -> object:
@@ -280,8 +299,12 @@ class Config(Section):
     model: ModelSection = Field(description="The plant.")
     cost: CostSection = Field(description="What is minimised.")
     constraints: ConstraintsSection = Field(ConstraintsSection(), description="What must hold.")
-    reference: ReferenceSection = Field(
-        ReferenceSection(), description="What to reach. Default: the operating point."
+    reference: Annotated[ReferenceSection, _SectionOrWord(ReferenceSection, _reference, "hold")] = (
+        Field(
+            ReferenceSection(),
+            description="What to reach, or `hold`: stay where first measured, until a reference "
+            "arrives. Default: the operating point.",
+        )
     )
     estimator: EstimatorSection | None = Field(None, description="Output feedback.")
     solver: SolverSection = Field(SolverSection(), description="The formulation and its settings.")

@@ -1,148 +1,25 @@
-"""The `ros` section: which topics carry what. Paths into messages are checked by the node."""
+"""The `ros` section: which topics carry what, checked against the model."""
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Annotated, Any, Literal
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field
 
 from superadmm_mpc.config.schema.channels import Channels
-from superadmm_mpc.config.schema.fields import (
-    AnyCase,
-    Flag,
-    Name,
-    Positive,
-    PositiveCount,
-    Section,
-    Timeout,
-    as_list,
+from superadmm_mpc.config.schema.fields import AnyCase, Flag, Positive, Section, Timeout, as_list
+from superadmm_mpc.config.schema.ros_topics import (
+    ARRAY_TYPE,
+    BoundsTopic,
+    CommandTopic,
+    DisturbanceTopic,
+    PathTopic,
+    Problems,
+    ReferenceTopic,
+    StateTopic,
+    Topic,
 )
 from superadmm_mpc.config.sizes import Axis
-from superadmm_mpc.config.wording import listed, shown, suggestion
-
-ARRAY_TYPE = "std_msgs/Float64MultiArray"
-
-Problems = Iterator[tuple[str, str]]
-
-
-def _topic_name(name: str) -> str:
-    if len(name) > 200 or not re.fullmatch(r"(~?/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", name, re.ASCII):
-        raise ValueError(f"must be a topic name such as robot/state, but is {shown(name)}")
-    return name
-
-
-def _type_name(name: str) -> str:
-    match = re.fullmatch(r"([a-z]\w*)[/.](?:msg[/.])?([A-Z]\w*)", name.replace("::", "/"), re.ASCII)
-    if not match:
-        raise ValueError(f"must be a message type such as nav_msgs/Odometry, but is {shown(name)}")
-    return f"{match[1]}/{match[2]}"
-
-
-def _text(value: object) -> object:
-    return str(value) if isinstance(value, int | float) else value
-
-
-TopicName = Annotated[Name, AfterValidator(_topic_name)]
-
-
-class Qos(Section):
-    """A topic's quality of service."""
-
-    reliability: Annotated[Literal["reliable", "best_effort"], AnyCase] | None = Field(
-        default=None,
-        description="Default: `best_effort` in, which hears both kinds, and `reliable` out.",
-    )
-    durability: Annotated[Literal["volatile", "transient_local"], AnyCase] = Field(
-        default="volatile",
-        description="`transient_local` also hears a latched message sent earlier.",
-    )
-    depth: PositiveCount | None = Field(
-        default=None,
-        le=1000,
-        description="The queue's length. Default: 1 in, 10 out and for JointState.",
-    )
-
-
-class Topic(Section):
-    """One topic. Its name alone may stand for the whole mapping."""
-
-    topic: TopicName = Field(description="The topic's name.")
-    type: Annotated[Name, AfterValidator(_type_name)] = Field(
-        default=ARRAY_TYPE, description="The message type."
-    )
-    fields: dict[Name, Name] | None = Field(
-        default=None,
-        description="From the model's names to paths in the message, such as `linear.x` or "
-        "`elbow.position`. Default: all of them in order, in a Float64MultiArray.",
-    )
-    frame_id: Name | None = Field(
-        default=None,
-        description="The header's frame: written when publishing, required when listening.",
-    )
-    qos: Qos = Field(default_factory=Qos, description="Quality of service.")
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_name(cls, data: Any) -> Any:
-        return {"topic": data} if isinstance(data, str) else data
-
-    def channels(self, names: Sequence[str]) -> dict[int, str]:
-        """The path for each index into the names; empty for a whole Float64MultiArray."""
-        return {names.index(name): path for name, path in (self.fields or {}).items()}
-
-    def problems(self, key: str, names: Sequence[str], kind: str) -> Problems:
-        if not self.fields and self.type != ARRAY_TYPE:
-            yield f"{key}.fields", f"must say where in a {self.type} to find {listed(names, 'and')}"
-        for name in self.fields or ():
-            if name not in names:
-                known = f"{listed(names, 'and') or 'none'}{suggestion(name, names)}"
-                yield f"{key}.fields", f"has {shown(name)}, but the model's {kind} are {known}"
-
-
-class StateTopic(Topic):
-    """A topic with the state or, where there is an estimator, the outputs."""
-
-    topic: TopicName = Field(default="state", description="The topic's name.")
-    stamped: Flag = Field(
-        default=True,
-        description="Take the age and order of messages from `header.stamp`, where it is set.",
-    )
-
-
-class CommandTopic(Topic):
-    """The topic for the plant's inputs."""
-
-    topic: TopicName = Field(default="command", description="The topic's name.")
-    constants: dict[Name, Annotated[str, BeforeValidator(_text)]] | None = Field(
-        default=None, description="From paths in the message to the values that they always have."
-    )
-
-
-class ReferenceTopic(Topic):
-    """The topic for set points, or for a JointTrajectory or Path to follow."""
-
-    topic: TopicName = Field(default="reference", description="The topic's name.")
-
-
-class DisturbanceTopic(Topic):
-    """The topic for measured disturbances."""
-
-    topic: TopicName = Field(default="disturbance", description="The topic's name.")
-
-
-class PathTopic(Section):
-    """The prediction as a nav_msgs/Path."""
-
-    topic: TopicName = Field(default="~/path", description="The topic's name.")
-    frame_id: Name = Field(default="map", description="The frame that the positions are in.")
-    x: Name | None = Field(default=None, description="The state that is the position along x.")
-    y: Name | None = Field(default=None, description="The state that is the position along y.")
-    z: Name | None = Field(default=None, description="The state that is the position along z.")
-    yaw: Name | None = Field(default=None, description="The state that is the heading, in radians.")
-
-    @property
-    def axes(self) -> dict[str, str]:
-        return {axis: name for axis in ("x", "y", "z", "yaw") if (name := getattr(self, axis))}
+from superadmm_mpc.config.wording import listed, shown
 
 
 class RosSection(Section):
@@ -159,9 +36,15 @@ class RosSection(Section):
         default_factory=lambda: (StateTopic(),),
         description="One topic, or a list that covers each state or measured output.",
     )
-    command: CommandTopic = Field(default_factory=CommandTopic, description="The inputs, out.")
+    command: Annotated[tuple[CommandTopic, ...], BeforeValidator(as_list)] = Field(
+        default_factory=lambda: (CommandTopic(),),
+        description="The inputs, out: one topic, or a list that covers each input.",
+    )
     reference: ReferenceTopic = Field(
         default_factory=ReferenceTopic, description="Set points or timed trajectories, in."
+    )
+    bounds: BoundsTopic | None = Field(
+        default=None, description="Bounds that replace the file's, by the maps of a reference, in."
     )
     disturbance: DisturbanceTopic = Field(
         default_factory=DisturbanceTopic,
@@ -185,7 +68,6 @@ class RosSection(Section):
     def problems(self, model: Channels, measured: Axis) -> Problems:
         yield from self._state_problems(measured.names, measured.noun)
         whole: Mapping[str, tuple[Topic | None, Sequence[str], str]] = {
-            "ros.command": (self.command, model.inputs, "inputs"),
             "ros.applied_input": (self.applied_input, model.inputs, "inputs"),
             "ros.disturbance": (self.disturbance, model.disturbances, "disturbances"),
         }
@@ -193,11 +75,12 @@ class RosSection(Section):
             if topic is not None:
                 found = list(topic.problems(key, names, kind))
                 yield from found or _coverage(f"{key}.fields", [topic], names)
-        paths = list((self.command.fields or {}).values())
-        for path in dict.fromkeys([*paths, *(self.command.constants or ())]):
-            if paths.count(path) + (path in (self.command.constants or ())) > 1:
-                yield "ros.command", f"writes {path} twice"
+        yield from self._command_problems(model)
         yield from self._reference_problems(model)
+        if self.bounds is not None:
+            channels = dict.fromkeys((*model.outputs, *model.states, *model.inputs))
+            sides = [f"{name}.{side}" for name in channels for side in ("min", "max")]
+            yield from self.bounds.problems("ros.bounds", sides, "bounds")
         yield from self._path_problems(model)
         yield from self._sharing_problems(model)
 
@@ -210,17 +93,50 @@ class RosSection(Section):
             topics["ros.applied_input"] = self.applied_input
         return topics
 
+    def goals(self) -> dict[str, Topic]:
+        """The topics that say what is wanted, by their keys in the file."""
+        topics = {"ros.reference": self.reference, "ros.bounds": self.bounds}
+        return {key: topic for key, topic in topics.items() if topic is not None}
+
+    def commands(self) -> dict[str, CommandTopic]:
+        """The command's topics, by their keys in the file."""
+        if len(self.command) == 1:
+            return {"ros.command": self.command[0]}
+        return {f"ros.command[{index}]": topic for index, topic in enumerate(self.command)}
+
+    def carries_inputs(self, topic: CommandTopic) -> bool:
+        """False for a topic that holds only constants."""
+        if topic.fields or len(self.command) == 1:
+            return True
+        data = [path for path in topic.constants or () if path.startswith("data")]
+        return topic.type == ARRAY_TYPE and not data
+
+    def _command_problems(self, model: Channels) -> Problems:
+        found: list[tuple[str, str]] = []
+        for key, topic in self.commands().items():
+            yield from topic.writing_problems(key)
+            if self.carries_inputs(topic):
+                found += topic.problems(key, model.inputs, "inputs")
+            else:
+                found += topic.conversion_problems(key)
+        key = "ros.command.fields" if len(self.command) == 1 else "ros.command"
+        carriers = list(filter(self.carries_inputs, self.command))
+        yield from found or _coverage(key, carriers, model.inputs)
+
     def _sharing_problems(self, model: Channels) -> Problems:
         """One message may carry the state and more, as a JointState also has the efforts."""
-        own = [t.topic for t in (*self.state, self.command, self.reference)]
+        own = [t.topic for t in (*self.state, *self.command, self.reference)]
         for name in dict.fromkeys(name for name in own if own.count(name) > 1):
             yield "ros", f"uses the topic {name} twice"
-        first: dict[str, Topic] = {}
-        for key, topic in self.sensors(model).items():
+        if self.bounds and self.bounds.topic in [each.topic for each in self.command]:
+            yield "ros.bounds", f"uses the topic {self.bounds.topic}, which the command has"
+        first: dict[str, Topic] = {self.reference.topic: self.reference}
+        for key, topic in (self.sensors(model) | self.goals()).items():
             other = first.setdefault(topic.topic, topic)
-            if isinstance(topic, StateTopic):
+            if isinstance(topic, StateTopic | ReferenceTopic):
                 continue
-            if topic.topic in (self.command.topic, self.reference.topic):
+            taken = [each.topic for each in (*self.command, self.reference)]
+            if topic is not self.bounds and topic.topic in taken:
                 yield key, f"uses the topic {topic.topic}, which the command or the reference has"
             elif other is not topic and not (
                 other.type == topic.type and other.fields and topic.fields

@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import Any
 
@@ -15,6 +15,7 @@ JOINT_QUANTITIES = ("position", "velocity", "effort")
 _FLOATS = ("double", "float")
 _INTEGER = re.compile(r"(u?)int(\d+)")
 _ARRAY = re.compile(r"sequence<(.+?)(?:, (\d+))?>|(.+)\[(\d+)\]")
+_IMU_QUANTITIES = ("orientation", "angular_velocity", "linear_acceleration")
 _LONGEST_ARRAY = 100_000
 _LARGEST_FLOAT32 = 3.4e38
 
@@ -67,6 +68,8 @@ class FieldPath:
     types: tuple[str, ...]  # of what each step leads to
     angle: int | None = None  # the steps end at a quaternion; this indexes `rotations.ANGLES`
     world_axis: int | None = None  # the steps end at a vector of an Odometry's twist
+    order: str | None = None  # the quaternion is an array, in one of `rotations.ORDERS`
+    covariance: "FieldPath | None" = None  # an Imu's entry that is −1 if this is not measured
 
     def find(self, message: Any) -> Any:
         value = message
@@ -80,7 +83,13 @@ class FieldPath:
 
     def read(self, message: Any) -> float:
         value = self.find(message)
+        if self.covariance is not None and self.covariance.find(message) == -1:
+            raise BadMessage(
+                Fault.NOT_MEASURED, f"its covariance starts with -1, so {self.text} means nothing"
+            )
         if self.angle is not None:
+            if self.order is not None:
+                value = rotations.ArrayQuaternion(value, self.order)
             return rotations.angles(value)[self.angle]
         if self.world_axis is not None:
             x, y, z = rotations.matrix(message.pose.pose.orientation)[self.world_axis]
@@ -111,7 +120,31 @@ class FieldPath:
 
 
 def parse_path(kind: Any, text: str, numeric: bool = True) -> FieldPath:
-    """Parse `a.b.2.c`, or `a.b[2].c`. A quaternion also has a roll, a pitch and a yaw."""
+    """Parse `a.b.2.c`, or `a.b[2].c`. A quaternion also has a roll, a pitch and a yaw.
+
+    An array is a quaternion once its order is given, as in `q.wxyz.yaw`. Unless `numeric`, the
+    path may also end at text, or at an array of fixed length.
+    """
+    path = _parse(kind, text, numeric)
+    holders = (type_name(kind), *path.types)
+    for depth, step in enumerate(path.steps):
+        if holders[depth] == "sensor_msgs/Imu" and step in _IMU_QUANTITIES:
+            entry = FieldPath(text, (*path.steps[:depth], f"{step}_covariance", 0), ())
+            return replace(path, covariance=entry)
+    return path
+
+
+def fixed_length(kind: str) -> int:
+    """Of an array type such as `float[3]`; zero for any other type."""
+    array = _ARRAY.fullmatch(kind)
+    return int(array[4] or 0) if array else 0
+
+
+def is_integer(kind: str) -> bool:
+    return bool(_INTEGER.fullmatch(kind))
+
+
+def _parse(kind: Any, text: str, numeric: bool) -> FieldPath:
     words = text.replace("[", ".").replace("]", "").split(".")
     current = type_name(kind)
     if current == "nav_msgs/Odometry" and words[0] == "world_twist":
@@ -125,14 +158,28 @@ def parse_path(kind: Any, text: str, numeric: bool = True) -> FieldPath:
         last = len(steps) == len(words) - 1
         if current == "geometry_msgs/Quaternion" and word in rotations.ANGLES and last:
             return FieldPath(text, tuple(steps), tuple(types), rotations.ANGLES.index(word))
+        if _ARRAY.fullmatch(current) and word in (*rotations.ORDERS, *rotations.ANGLES):
+            angle = _array_angle(current, words[len(steps) :], text)
+            return FieldPath(text, tuple(steps), tuple(types), angle, order=word)
         step, current = _descend(current, word, text)
         steps.append(step)
         types.append(current)
     number = current in _FLOATS or current == "boolean" or _INTEGER.fullmatch(current)
-    if not (number or (current == "string" and not numeric)):
+    if not (number or (not numeric and (current == "string" or fixed_length(current)))):
         hint = f": add an index, as in {text}.0" if _ARRAY.fullmatch(current) else ""
         raise BadMap(f"has {text}, which is a {current} and not one number{hint}")
     return FieldPath(text, tuple(steps), tuple(types))
+
+
+def _array_angle(array: str, words: list[str], text: str) -> int:
+    if not re.fullmatch(r"(double|float)\[4\]|sequence<(double|float)(, 4)?>", array):
+        raise BadMap(f"has {text}, but a {array} cannot hold a quaternion")
+    if len(words) != 2 or words[0] not in rotations.ORDERS or words[1] not in rotations.ANGLES:
+        raise BadMap(
+            f"has {text}, but a quaternion in an array needs its order, wxyz or xyzw, and then "
+            "roll, pitch or yaw, as in q.wxyz.yaw"
+        )
+    return rotations.ANGLES.index(words[1])
 
 
 def _descend(current: str, word: str, text: str) -> tuple[str | int, str]:

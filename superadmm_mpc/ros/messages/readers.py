@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from superadmm_mpc.arrays import Array
-from superadmm_mpc.config.schema.ros_section import Topic
+from superadmm_mpc.config.schema.ros_topics import Topic
 from superadmm_mpc.config.wording import listed
 from superadmm_mpc.ros.messages.field_paths import (
     JOINT_QUANTITIES,
@@ -15,7 +15,6 @@ from superadmm_mpc.ros.messages.field_paths import (
     message_type,
     parse_path,
 )
-from superadmm_mpc.runtime.clock import SECOND
 from superadmm_mpc.runtime.screening import BadMessage, Fault, length_error
 
 Reading = tuple[Sequence[int], Sequence[float]]  # indices into the names, and their values
@@ -35,14 +34,11 @@ def make_reader(topic: Topic, names: Sequence[str]) -> Reader:
     kind, channels = message_type(topic.type), topic.channels(names)
     if not channels:
         return ArrayReader(len(names))
-    if topic.type == "sensor_msgs/JointState":
-        return JointReader(channels)
-    return PathReader(kind, channels)
-
-
-def read_stamp(stamp: Any) -> int | None:
-    """Nanoseconds, or None for the zero of a publisher that sets no stamp."""
-    return int(stamp.sec * SECOND + stamp.nanosec) or None
+    joints = topic.type == "sensor_msgs/JointState"
+    reader = JointReader(channels) if joints else PathReader(kind, channels)
+    if topic.scale or topic.offset:
+        return ConvertingReader(reader, [topic.conversion(name) for name in names])
+    return reader
 
 
 def check_frame(message: Any, frame: str | None) -> None:
@@ -90,6 +86,22 @@ class PathReader(Reader):
 
     def read(self, message: Any) -> Reading:
         return self._channels, [path.read(message) for path in self._paths]
+
+
+class ConvertingReader(Reader):
+    """Applies each channel's scale and offset to what another reader gives."""
+
+    def __init__(self, reader: Reader, conversions: Sequence[tuple[float, float]]) -> None:
+        self._reader, self._conversions = reader, conversions
+
+    def read(self, message: Any) -> Reading:
+        channels, values = self._reader.read(message)
+        conversions = [self._conversions[channel] for channel in channels]
+        pairs = zip(values, conversions, strict=True)
+        return channels, [scale * value + offset for value, (scale, offset) in pairs]
+
+    def explain_gap(self) -> str:
+        return self._reader.explain_gap()
 
 
 class JointReader(Reader):

@@ -1,21 +1,27 @@
-"""From the reference topic's messages to set points and timed trajectories."""
+"""From messages to set points and timed trajectories, of references or of bounds."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Collection, Sequence
+from typing import Any, Protocol
 
 import numpy as np
 
 from superadmm_mpc.arrays import Array
-from superadmm_mpc.config.schema.ros_section import Topic
+from superadmm_mpc.config.schema.ros_topics import BoundsTopic, ReferenceTopic, Topic
 from superadmm_mpc.ros.messages.field_paths import joint_field, message_type, parse_path
-from superadmm_mpc.ros.messages.readers import Take, array_rows, make_reader, ordered, read_stamp
+from superadmm_mpc.ros.messages.readers import (
+    Take,
+    array_rows,
+    check_frame,
+    make_reader,
+    ordered,
+)
+from superadmm_mpc.ros.messages.stamps import read_stamp
 from superadmm_mpc.runtime.clock import Clock
-from superadmm_mpc.runtime.control_loop import ControlLoop
 from superadmm_mpc.runtime.screening import BadMessage, Fault, length_error
 
 TIMED_TYPES = ("trajectory_msgs/JointTrajectory", "nav_msgs/Path")
 
-_Follow = Callable[[Sequence[int], Array], None]  # takes the stamps, and a row for each
+_ReadPoints = Callable[[Any], tuple[list[int], Array]]  # gives the stamps, and a row for each
 
 _COLUMNS = {
     "position": "positions",
@@ -25,38 +31,65 @@ _COLUMNS = {
 }
 
 
+class Feed(Protocol):
+    """Where the values go; see `References` and `BoundsFeed`."""
+
+    def set_array(self, rows: Array, label: str) -> None: ...
+
+    def set_named(self, names: Sequence[str], values: Sequence[float]) -> None: ...
+
+    def follow(self, names: Sequence[str], stamps: Sequence[int], rows: Array) -> None: ...
+
+    def stop(self, names: Sequence[str], rates: Collection[str]) -> None: ...
+
+
+def is_timed(topic: Topic) -> bool:
+    steers = isinstance(topic, ReferenceTopic | BoundsTopic)
+    return steers and topic.type in TIMED_TYPES and bool(topic.fields)
+
+
 def reference_taker(
-    topic: Topic, loop: ControlLoop, call: Callable[[Callable[[], None]], None]
+    topic: Topic, feed: Feed, clock: Clock, call: Callable[[Callable[[], None]], None]
 ) -> Take:
     """A timed type's may run on any thread: `call` takes its result to the loop's."""
     if not topic.fields:
-        return lambda message: _take_array(message, loop)
+        return lambda message: _take_array(message, feed)
     names = list(topic.fields)
+    if not is_timed(topic):
+        reader = make_reader(topic, names)
+        return lambda m: feed.set_named(names, ordered(reader.read(m), len(names)).tolist())
 
-    def follow(stamps: Sequence[int], rows: Array) -> None:
-        call(lambda: loop.references.follow(names, stamps, rows))
-
-    if topic.type == "trajectory_msgs/JointTrajectory":
-        return _joint_trajectory_taker(topic.fields, loop.clock, follow)
+    paths, rates = list(topic.fields.values()), []
     if topic.type == "nav_msgs/Path":
-        return _path_taker(topic.fields, follow)
-    reader = make_reader(topic, names)
-    return lambda m: loop.references.set_named(names, ordered(reader.read(m), len(names)).tolist())
-
-
-def _take_array(message: Any, loop: ControlLoop) -> None:
-    dimensions = message.layout.dim
-    loop.references.set_array(array_rows(message), dimensions[-1].label if dimensions else "")
-
-
-def _joint_trajectory_taker(fields: dict[str, str], clock: Clock, follow: _Follow) -> Take:
-    wanted = [joint_field(path, tuple(_COLUMNS)) for path in fields.values()]
+        points, read = "poses", _path_reader(paths)
+    else:
+        points, read = "points", _joint_trajectory_reader(paths, clock)
+        moving = (".velocity", ".acceleration")
+        rates = [name for name, path in topic.fields.items() if path.endswith(moving)]
+    scale, offset = np.array([topic.conversion(name) for name in names]).T
 
     def take(message: Any) -> None:
+        if not getattr(message, points):  # in whichever frame
+            call(lambda: feed.stop(names, rates))
+            return
+        check_frame(message, topic.frame_id)
+        stamps, rows = read(message)
+        call(lambda: feed.follow(names, stamps, scale * rows + offset))
+
+    return take
+
+
+def _take_array(message: Any, feed: Feed) -> None:
+    dimensions = message.layout.dim
+    feed.set_array(array_rows(message), dimensions[-1].label if dimensions else "")
+
+
+def _joint_trajectory_reader(paths: Sequence[str], clock: Clock) -> _ReadPoints:
+    wanted = [joint_field(path, tuple(_COLUMNS)) for path in paths]
+
+    def read(message: Any) -> tuple[list[int], Array]:
         start = read_stamp(message.header.stamp) or clock.stamp()
         joints, points = list(message.joint_names), message.points
-        if not points:
-            raise BadMessage(Fault.EMPTY, "it has no points")
         rows = np.empty((len(points), len(wanted)))
         for column, (joint, quantity) in enumerate(wanted):
             if joint not in joints:
@@ -69,23 +102,20 @@ def _joint_trajectory_taker(fields: dict[str, str], clock: Clock, follow: _Follo
                         len(values), f"a {quantity} for each of {len(joints)} joints"
                     )
                 rows[row, column] = values[index]
-        stamps = [start + (read_stamp(point.time_from_start) or 0) for point in points]
-        follow(stamps, rows)
+        return [start + (read_stamp(point.time_from_start) or 0) for point in points], rows
 
-    return take
+    return read
 
 
-def _path_taker(fields: dict[str, str], follow: _Follow) -> Take:
+def _path_reader(texts: Sequence[str]) -> _ReadPoints:
     pose_type = message_type("geometry_msgs/PoseStamped")
-    paths = [parse_path(pose_type, path) for path in fields.values()]
+    paths = [parse_path(pose_type, text) for text in texts]
 
-    def take(message: Any) -> None:
-        if not message.poses:
-            raise BadMessage(Fault.EMPTY, "it has no poses")
+    def read(message: Any) -> tuple[list[int], Array]:
         rows = np.array([[path.read(pose) for path in paths] for pose in message.poses])
         stamps = [read_stamp(pose.header.stamp) or 0 for pose in message.poses]
         if not any(stamps):
             raise BadMessage(Fault.BAD_STAMP, "its poses have no stamps to say when to be there")
-        follow(stamps, rows)
+        return stamps, rows
 
-    return take
+    return read

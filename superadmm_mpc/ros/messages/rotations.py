@@ -1,13 +1,24 @@
 """Quaternions of messages. SciPy's `Rotation` takes longer for one than a control step does."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
-from superadmm_mpc.runtime.screening import BadMessage, Fault
+from superadmm_mpc.runtime.screening import BadMessage, Fault, length_error
 
 ANGLES = ("roll", "pitch", "yaw")  # about the fixed x, y and z axes, in that order (REP 103)
+ORDERS = ("wxyz", "xyzw")
 
 Row = tuple[float, float, float]
+
+
+class ArrayQuaternion:
+    """Four numbers of an array under a Quaternion's names. `order` is `wxyz` or `xyzw`."""
+
+    def __init__(self, values: Sequence[float], order: str) -> None:
+        if len(values) != 4:
+            raise length_error(len(values), "the 4 of a quaternion")
+        self.x, self.y, self.z, self.w = (float(values[order.index(part)]) for part in "xyzw")
 
 
 def matrix(quaternion: Any) -> tuple[Row, Row, Row]:
@@ -32,9 +43,16 @@ def angles(quaternion: Any) -> Row:
 
 
 def set_angles(quaternion: Any, roll: float, pitch: float, yaw: float) -> None:
+    parts = from_angles(roll, pitch, yaw)
+    quaternion.x, quaternion.y, quaternion.z, quaternion.w = parts.values()
+
+
+def from_angles(roll: float, pitch: float, yaw: float) -> dict[str, float]:
     cr, cp, cy = math.cos(roll / 2), math.cos(pitch / 2), math.cos(yaw / 2)
     sr, sp, sy = math.sin(roll / 2), math.sin(pitch / 2), math.sin(yaw / 2)
-    quaternion.x = sr * cp * cy - cr * sp * sy
-    quaternion.y = cr * sp * cy + sr * cp * sy
-    quaternion.z = cr * cp * sy - sr * sp * cy
-    quaternion.w = cr * cp * cy + sr * sp * sy
+    return {
+        "x": sr * cp * cy - cr * sp * sy,
+        "y": cr * sp * cy + sr * cp * sy,
+        "z": cr * cp * sy - sr * sp * cy,
+        "w": cr * cp * cy + sr * sp * sy,
+    }

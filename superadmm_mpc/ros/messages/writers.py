@@ -11,23 +11,21 @@ from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.config.parsing.literals import parse_number
 from superadmm_mpc.config.schema.fields import parse_flag
-from superadmm_mpc.config.schema.ros_section import Topic
+from superadmm_mpc.config.schema.ros_topics import Topic
 from superadmm_mpc.ros.messages import rotations
 from superadmm_mpc.ros.messages.field_paths import (
     JOINT_QUANTITIES,
     BadMap,
     FieldPath,
+    fixed_length,
     has_header,
     joint_field,
     message_type,
     parse_path,
 )
-from superadmm_mpc.runtime.clock import SECOND, Clock
+from superadmm_mpc.ros.messages.stamps import stamp_writers
+from superadmm_mpc.runtime.clock import Clock
 from superadmm_mpc.runtime.screening import BadMessage
-
-
-def write_stamp(stamp: Any, nanoseconds: int) -> None:
-    stamp.sec, stamp.nanosec = divmod(nanoseconds, SECOND)
 
 
 def doubles(values: Array) -> "array.array[float]":
@@ -43,6 +41,8 @@ def array_message(values: Array, label: str = "") -> Any:
 
 
 class Writer:
+    """With no names, it writes only the constants and the stamp."""
+
     def __init__(
         self,
         topic: Topic,
@@ -53,11 +53,14 @@ class Writer:
         kind, channels = message_type(topic.type), topic.channels(names)
         self._message = kind()
         self._clock = clock
-        self._stamp = self._message.header.stamp if has_header(kind) else None
-        if self._stamp is not None:
+        self._stamps = stamp_writers(topic, self._message)
+        if has_header(kind):
             self._message.header.frame_id = topic.frame_id or ""
+        self._conversion = None
+        if topic.scale or topic.offset:
+            self._conversion = np.array([topic.conversion(name) for name in names]).T
         self._fields: _Fields
-        if not channels:
+        if names and not channels:
             self._fields = _WholeArray(self._message)
         elif topic.type == "sensor_msgs/JointState":
             self._fields = _Joints(self._message, channels)
@@ -67,9 +70,12 @@ class Writer:
             _set_constant(self._message, path, value)
 
     def write(self, values: Array) -> Any:
+        if self._conversion is not None:
+            scale, offset = self._conversion
+            values = (values - offset) / scale
         self._fields.fill(values)
-        if self._stamp is not None:
-            write_stamp(self._stamp, self._clock.stamp())
+        for write_stamp in self._stamps:
+            write_stamp(self._clock.stamp())
         return self._message
 
 
@@ -80,6 +86,10 @@ def _set_constant(message: Any, text: str, value: str) -> None:
         raise BadMap(str(error), "constants") from None
     if path.angle is not None or path.world_axis is not None:
         raise BadMap(f"has {text}, which is computed: set the fields behind it", "constants")
+    if length := fixed_length(path.types[-1]):
+        for index in range(length):
+            _set_constant(message, f"{text}.{index}", value)
+        return
     parsers: dict[str, Callable[[str], object]] = {"string": str, "boolean": parse_flag}
     try:
         parsed = parsers.get(path.types[-1], parse_number)(value)
@@ -125,6 +135,7 @@ class _Paths:
         self._plain: list[tuple[int, FieldPath, Any]] = []
         # By the identity of each quaternion or vector: that object, and its channel for each axis.
         self._quaternions: dict[int, tuple[Any, dict[int, int]]] = {}
+        self._orders: dict[int, str] = {}  # of the quaternions that are arrays
         self._world_vectors: dict[int, tuple[Any, dict[int, int]]] = {}
         for channel, text in channels.items():
             path = parse_path(type(message), text)
@@ -132,6 +143,11 @@ class _Paths:
             if path.angle is not None:
                 target = path.find(message)
                 self._quaternions.setdefault(id(target), (target, {}))[1][path.angle] = channel
+                if path.order is not None:
+                    if self._orders.setdefault(id(target), path.order) != path.order:
+                        raise BadMap(f"has {text}, but gives the same array another order too")
+                    for _ in range(4 - len(target)):
+                        target.append(0.0)
             elif path.world_axis is not None:
                 target = path.find(message)
                 axes = self._world_vectors.setdefault(id(target), (target, {}))[1]
@@ -140,8 +156,13 @@ class _Paths:
                 self._plain.append((channel, path, holder))
 
     def fill(self, values: Array) -> None:
-        for quaternion, axes in self._quaternions.values():
-            rotations.set_angles(quaternion, *_three(values, axes))
+        for key, (quaternion, axes) in self._quaternions.items():
+            if order := self._orders.get(key):
+                parts = rotations.from_angles(*_three(values, axes))
+                for index, part in enumerate(order):
+                    quaternion[index] = parts[part]
+            else:
+                rotations.set_angles(quaternion, *_three(values, axes))
         for vector, axes in self._world_vectors.values():
             try:
                 rotation = np.array(rotations.matrix(self._message.pose.pose.orientation))

@@ -23,6 +23,15 @@ FORCE = {"fields": {"force": "data.1"}}
         ({"state": {"fields": {"positon": "data.0"}}}, "did you mean position"),
         ({"command": "state"}, "uses the topic state twice"),
         ({"command": {**FORCE, "constants": {"data.1": 0}}}, "writes data.1 twice"),
+        ({"command": ["a", "b"]}, "ros.command gives force more than once"),
+        ({"command": []}, "ros.command leaves out force"),
+        (
+            {"command": [FORCE, {"topic": "b", "fields": {"f": "x"}}]},
+            r"command\[1\].fields has 'f'",
+        ),
+        ({"command": {**FORCE, "scale": {"force": 0}}}, "scale is 0 for force"),
+        ({"command": {**FORCE, "offset": {"forse": 1}}}, "did you mean force"),
+        ({"state": {"scale": {"speed": 2}}}, "fields maps nothing"),
         ({"applied_input": "command"}, "which the command or the reference has"),
         ({"applied_input": {"topic": "state", **FORCE}}, "both need its type and a map"),
         (

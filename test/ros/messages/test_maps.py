@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from superadmm_mpc.config.schema.ros_section import CommandTopic
+from superadmm_mpc.config.schema.ros_topics import CommandTopic
 from superadmm_mpc.runtime.screening import BadMessage, Fault
 
 pytest.importorskip("rclpy")
 
 from nav_msgs.msg import Odometry
 from rclpy.serialization import deserialize_message, serialize_message
-from sensor_msgs.msg import JointState
+from sensor_msgs.msg import Imu, JointState
 
 from superadmm_mpc.ros.messages.field_paths import BadMap
 from superadmm_mpc.ros.messages.readers import make_reader, ordered
@@ -140,6 +140,8 @@ def test_a_value_is_fitted_to_its_fields_type(kind, path, value, sent):
         ("nav_msgs/Odometry", "pose.covariance.36", "index below 36"),
         ("std_msgs/Float64MultiArray", "data", "add an index"),
         ("std_msgs/Float64MultiArray", "data.-1", "needs an index"),
+        ("std_msgs/Float64MultiArray", "data.yaw", "needs its order"),
+        ("nav_msgs/Odometry", "pose.covariance.wxyz.yaw", "cannot hold a quaternion"),
         ("sensor_msgs/JointState", "position.0", "JOINT.position"),
     ],
 )
@@ -153,3 +155,47 @@ def test_a_map_that_does_not_fit_its_type_is_refused(kind, path, expected):
 def test_a_constant_of_the_wrong_kind_is_refused():
     with pytest.raises(BadMap, match=r"linear\.y.*fast"):
         written([0], "geometry_msgs/Twist", "linear.x", constants={"linear.y": "fast"})
+
+
+@pytest.mark.parametrize("order", ["wxyz", "xyzw"])
+def test_a_quaternion_in_an_array_agrees_with_scipy_both_ways(order):
+    angles, kind = [0.3, -0.7, 2.5], "std_msgs/Float64MultiArray"
+    paths = [f"data.{order}.{angle}" for angle in ("roll", "pitch", "yaw")]
+    parts = dict(zip("xyzw", Rotation.from_euler("xyz", angles).as_quat(), strict=True))
+    message = written(angles, kind, *paths)
+    np.testing.assert_allclose(message.data, [parts[name] for name in order])
+    np.testing.assert_allclose(read(message, kind, *paths), angles)
+    message.data.pop()
+    with pytest.raises(BadMessage, match="3 values"):
+        read(message, kind, *paths)
+
+
+def test_a_scale_and_an_offset_apply_both_ways():
+    settings = {"scale": {"n1": 5 / 9}, "offset": {"n1": -160 / 9}}  # °F in the message
+    layout = ("sensor_msgs/JointState", "a.position", "a.effort")
+    message = written([7, 100], *layout, **settings)
+    assert [*message.position, *message.effort] == pytest.approx([7, 212])
+    reading = make_reader(*mapped(*layout, **settings)).read(message)
+    assert ordered(reading, 2) == pytest.approx([7, 100])
+
+
+@pytest.mark.parametrize(
+    ("kind", "field", "expected"),
+    [("Float64", "data", "not an integer"), ("UInt32", "data", "too short"), ("Int64", "t", "'t'")],
+)
+def test_a_field_that_cannot_hold_the_stamp_is_refused(kind, field, expected):
+    topic = CommandTopic(type=f"std_msgs/{kind}", stamp={"field": field, "unit": "us"})
+    with pytest.raises(BadMap, match=expected):
+        Writer(topic, (), StillClock())
+
+
+@pytest.mark.parametrize("quantity", ["orientation", "angular_velocity", "linear_acceleration"])
+def test_only_what_an_imu_marks_as_not_measured_is_refused(quantity):
+    message = Imu()
+    getattr(message, f"{quantity}_covariance")[0] = -1
+    for path in ("orientation.yaw", "angular_velocity.z", "linear_acceleration.x"):
+        if path.startswith(quantity):
+            with pytest.raises(BadMessage, match=f"not measured.*{path}"):
+                read(message, "sensor_msgs/Imu", path)
+        else:
+            assert read(message, "sensor_msgs/Imu", path) == [0]
