@@ -15,6 +15,7 @@ import numpy as np
 from superadmm_mpc.control.controller import Controller
 from superadmm_mpc.ros.children import node_process, text_parameter
 from superadmm_mpc.ros.isolation import loopback_environment
+from superadmm_mpc.simulation.plant import Plant
 from superadmm_mpc.simulation.record import Recorder, Run
 from superadmm_mpc.simulation.schedule import Schedule
 from superadmm_mpc.specification import Spec
@@ -111,6 +112,8 @@ def _watch(
 def _outcome(controller: Controller, columns: dict[str, np.ndarray]) -> Outcome:
     spec = controller.spec
     recorder, schedule = Recorder(spec, formulation=str(columns["formulation"])), Schedule(spec)
+    if spec.holds:  # so that this copy of the controller knows the place too
+        controller.step(Plant(spec).measure())
     for step, moment in enumerate(columns["time"]):
         if reference := schedule.reference(moment):
             controller.set_reference(**reference)

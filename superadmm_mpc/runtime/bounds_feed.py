@@ -1,6 +1,6 @@
 """Bounds as they arrive on a topic: values, previews and timed trajectories."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -67,7 +67,7 @@ class BoundsFeed:
         self._replace(self._sample(*following, self._clock.now()))
         self._following = following
 
-    def stop(self, names: Sequence[str], rates: Collection[str]) -> None:
+    def stop(self, rates: Sequence[str]) -> None:
         """Return to the file's bounds."""
         self._replace({})
         self.stream.forget()

@@ -1,7 +1,7 @@
 """References as they arrive on a topic: set points, previews and timed trajectories."""
 
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from itertools import pairwise
 
@@ -39,7 +39,7 @@ class References:
         # The file's reference, which fills the gaps in a map. With `hold`, a step must find it.
         self._home: dict[str, Array] = {}
         self._postponed: Callable[[], None] | None = None  # until a step has found where to hold
-        self._stopped: tuple[Sequence[str], Collection[str]] | None = None  # what `stop` was given
+        self._stopped: Sequence[str] | None = None  # what `stop` was given
         self._home_is_held = False
         self.adopt(controller)
 
@@ -86,18 +86,18 @@ class References:
         self._postponed = partial(self._start, names, times, rows)
         self.settle(self._clock.now())
 
-    def stop(self, names: Sequence[str], rates: Collection[str]) -> None:
-        """Bring the named channels to rest where the next step finds them; `rates` go to zero."""
+    def stop(self, rates: Sequence[str]) -> None:
+        """Come to rest where the next step finds the plant, with the named rates at zero."""
         self._replaced()
         self.stream.forget()
-        self._stopped = names, rates
+        self._stopped = rates
         self.rest_anew()
 
     def rest_anew(self) -> None:
         """A plant that was to stay where it was may have been moved: let it stay where it is."""
         if self._stopped is not None:
             self._controller.hold()
-            self._postponed = partial(self._rest, *self._stopped)
+            self._postponed = partial(self._zero, self._stopped)
         elif self._controller.holding:
             self._controller.hold()
             if self._home_is_held:
@@ -153,10 +153,12 @@ class References:
     def _set_point(self, names: Sequence[str], values: Sequence[float]) -> None:
         self._apply(self._parts(names, np.array([values])))
 
-    def _rest(self, names: Sequence[str], rates: Collection[str]) -> None:
-        if tracked := [name for name in names if name in rates or name not in self._names["u"]]:
-            held = zip(tracked, self._values(tracked), strict=True)
-            self._set_point(tracked, [0.0 if name in rates else value for name, value in held])
+    def _zero(self, rates: Sequence[str]) -> None:
+        """A model that has a speed but no position is steady at any speed."""
+        if rates := [name for name in rates if name not in self._names["u"]]:
+            kind, held = "x" if set(rates) <= set(self._names["x"]) else "y", self._present()
+            held[kind][[self._names[kind].index(name) for name in rates]] = 0.0
+            self._apply({kind: held[kind][None]})
 
     def _start(self, names: Sequence[str], times: Sequence[int], rows: Array) -> None:
         spec = self._controller.spec

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from superadmm_mpc.arrays import Array, Mask
 from superadmm_mpc.config.schema.simulation_section import Event
 from superadmm_mpc.model import sampling
+from superadmm_mpc.model.discrete import plant_states
 from superadmm_mpc.simulation.timing import first_period_from
 from superadmm_mpc.specification import Spec
 
@@ -158,7 +159,10 @@ def _first_references(spec: Spec) -> dict[str, Array]:
         true = spec.true_model
         x = np.broadcast_to(x0, true.x_op.shape).astype(np.float64)
         y = true.y_op + true.C @ (x - true.x_op)
-        return {"x": x if true.nx == model.nx else model.x_op, "y": y, "u": model.u_op}
+        if true.equations is not None:
+            y = true.equations.outputs_at(x, true.u_op, true.d_op)[0]
+        shared = plant_states(model, true)
+        return {"x": model.x_op if shared is None else x[shared], "y": y, "u": model.u_op}
     x = model.x_op if given.x is None else given.x[-1]
     y = model.y_op + model.C @ (x - model.x_op) if given.y is None else given.y[-1]
     if given.y is None and spec.relinearizes and spec.equations is not None:

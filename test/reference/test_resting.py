@@ -5,8 +5,10 @@ import pytest
 
 from superadmm_mpc import ConfigError, Controller, simulate
 from superadmm_mpc.loading import spec_from_dict
+from superadmm_mpc.reference.resting import RestingPlace
 from superadmm_mpc.runtime.preparation import prepare
 from support.carts import cart
+from support.equation_models import PENDULUM, REACTOR, UNICYCLE, merged
 from support.manual_loop import ManualLoop
 
 HOLD = cart(reference="hold")
@@ -69,6 +71,26 @@ def test_a_load_and_an_operating_point_do_not_move_the_place():
     assert mpc.step([3, 0], d=[-1]).u == pytest.approx([1], abs=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("file", "x", "place"),
+    [
+        (PENDULUM, [2, 1], [2, 0]),
+        (UNICYCLE, [5, -3, 2], [5, -3, 2]),
+        (REACTOR, [0.20876, 369.705], [0.20876, 369.705]),
+    ],
+)
+def test_equations_are_held_at_their_own_equilibrium(file, x, place):
+    spec = spec_from_dict(merged(file, model={"linearize": "plan"}, reference="hold"))
+    found = RestingPlace(spec).find(np.array(x, dtype=float), np.zeros(0))
+    assert found.x[0] == pytest.approx(place, abs=2e-3)
+
+
+def test_holding_does_not_change_the_linear_law():
+    held, plain = (Controller.from_dict(file).linear_law() for file in (HOLD, cart()))
+    for mine, theirs in zip(held, plain, strict=True):
+        np.testing.assert_allclose(mine, theirs)
+
+
 def test_another_word_is_refused():
     with pytest.raises(ConfigError, match=r"reference must be .*did you mean hold"):
         Controller.from_dict(cart(reference="holt"))
@@ -117,12 +139,12 @@ def test_an_empty_trajectory_stops_the_cart_where_it_is():
     node = ManualLoop(cart(ros=ON_STATE))
     node.loop.references.follow(["position"], [node.stamp() + 10**10], np.array([[9.0]]))
     on_node(node, [0, 0], periods=40)
-    node.loop.references.stop(["position"], [])
+    node.loop.references.stop(["speed"])
     assert on_node(node, [1.5, 0.9]) == [1.5, 0]
 
 
 def test_an_empty_trajectory_stops_a_joint_that_is_commanded_by_its_speed():
     model = {"A": [[-1, 0], [0, -1]], "B": [[1], [0]]}  # so `position` is a speed
     node = ManualLoop(cart(model=model, ros=ON_STATE, reference={"y": [2]}))
-    node.loop.references.stop(["position"], ["position"])
+    node.loop.references.stop(["position"])
     assert on_node(node, [2, 0]) == [0, 0]

@@ -89,5 +89,5 @@ def test_timed_bounds_are_previewed_and_an_empty_message_ends_them():
     node.wait(200)
     node.state(*X)
     assert node.result.u_plan[:4, 0] == pytest.approx([-0.1, -0.125, -0.15, -0.175], abs=1e-5)
-    node.loop.bounds.stop(["force.min"], [])
+    node.loop.bounds.stop([])
     assert steers_within(node, {})

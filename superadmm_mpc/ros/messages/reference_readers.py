@@ -1,6 +1,6 @@
 """From messages to set points and timed trajectories, of references or of bounds."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -40,7 +40,7 @@ class Feed(Protocol):
 
     def follow(self, names: Sequence[str], stamps: Sequence[int], rows: Array) -> None: ...
 
-    def stop(self, names: Sequence[str], rates: Collection[str]) -> None: ...
+    def stop(self, rates: Sequence[str]) -> None: ...
 
 
 def is_timed(topic: Topic) -> bool:
@@ -70,7 +70,7 @@ def reference_taker(
 
     def take(message: Any) -> None:
         if not getattr(message, points):  # in whichever frame
-            call(lambda: feed.stop(names, rates))
+            call(lambda: feed.stop(rates))
             return
         check_frame(message, topic.frame_id)
         stamps, rows = read(message)
