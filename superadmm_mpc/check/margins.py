@@ -14,7 +14,9 @@ from superadmm_mpc.control.linear_law import System
 from superadmm_mpc.specification import Spec
 
 _NO_GAIN = 1e-4  # a loop that is stable down to this gain is so down to zero
-_EXACT_PERIODS = 40  # beyond this much extra delay, a part of a period is a plain phase lag
+# The poles decide a delay margin that adds up to this many states, and any of up to these periods.
+# In a longer one, a part of a period is a plain phase lag.
+_EXACT_STATES, _EXACT_PERIODS = 160, 10
 
 
 @dataclass(frozen=True)
@@ -124,12 +126,13 @@ def _delay_margin(spec: Spec, law: System, outside_loop: Complex, estimate: floa
             poles = np.delete(poles, np.abs(poles - pole).argmin())
         return float(np.abs(poles).max(initial=0.0) - 1)
 
-    if _EXACT_PERIODS < estimate < math.inf:
+    most = max(_EXACT_STATES / spec.model.nu, _EXACT_PERIODS)
+    if most < estimate < math.inf:
         return estimate
-    start, end = (estimate / 2, _EXACT_PERIODS) if estimate < math.inf else (0.25, 2.0)
+    start, end = (max(estimate / 2, estimate - 3), most + 3) if estimate < math.inf else (0.25, 2.0)
     stable, late = 0.0, start
     while late <= end:
         if growth(late) > 0:
             return float(brentq(growth, stable, late, xtol=1e-6, rtol=1e-4))
-        stable, late = late, late + max(min(start / 4, 0.5), late / 10)
-    return estimate if estimate > _EXACT_PERIODS / 2 else math.inf
+        stable, late = late, late + max(min(start / 4, 0.5), (late - start) / 4)
+    return max(estimate, stable)

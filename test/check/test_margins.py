@@ -31,7 +31,7 @@ LOOPS = {
     "undamped": continuous(0.3, {"Qy": 1, "R": 1}, OFFSET_FREE, **MASS | {"A": [[0, 1], [-4, 0]]}),
     "dead time": continuous(0.5, {"Qy": 1, "Rdu": 1}, OFFSET_FREE, A=-1, B=1, delay=1.2),
     "two inputs": continuous(0.1, {"Q": 1, "R": 0.1, "Rdu": 0.1}, OFFSET_FREE, **COUPLED),
-    "short period": continuous(0.02, {"Q": 1, "R": 1}, A=0, B=1),
+    "short period": continuous(0.009, {"Q": 1, "R": 1}, A=0, B=1),
 }
 
 
@@ -42,7 +42,7 @@ def margins_of(mapping):
 
 def grows(spec, changes):
     """Whether the simulated loop's input is larger at the end than half-way."""
-    periods = 1500 if spec.model.dt < 0.05 else 400
+    periods = 4000 if spec.model.dt < 0.05 else 400
     start = {"simulation.x0": 1e-6, "simulation.duration": periods * spec.model.dt}
     spec = revise(spec, start | changes)
     run = record_loop(Controller(spec), Plant(spec))

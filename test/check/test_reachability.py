@@ -69,3 +69,27 @@ def test_the_start_is_feasible_as_far_as_the_input_can_brake(safety):
     assert "violates x.speed by 0.4." in found(1).warnings[0]
     soft = found(1, soft={"linear": 1000})
     assert "violates the soft x.speed by 0.4;" in soft.facts["Start"] and not soft.warnings
+
+
+@pytest.mark.parametrize(
+    ("event", "verdict"),
+    [
+        ({"time": 0, "disturbance": 0}, "feasible"),
+        ({"time": 0, "disturbance": 0, "dropout": 1}, "feasible"),
+        ({"time": 0, "push": -2}, "feasible"),
+        ({"time": 1, "disturbance": 0}, "infeasible"),
+    ],
+)
+def test_the_start_is_judged_with_the_events_of_time_zero(event, verdict):
+    model = {"F": [1], "operating_point": {"d": 2}}  # y = x + d
+    constraints = LIMITED | {"y": {"max": 1}}
+    spec = spec_from_dict(lag(model=model, constraints=constraints, simulation={"events": event}))
+    assert start(spec).facts["Start"].split(";")[0] == verdict
+
+
+def test_a_reference_is_judged_under_the_measured_disturbance_of_its_time():
+    events = [{"time": 0, "disturbance": 4}, {"time": 1, "disturbance": 0, "reference": {"y": 5}}]
+    sections = {"constraints": LIMITED, "reference": {"y": [5]}, "simulation": {"events": events}}
+    found = references(spec_from_dict(lag(model={"F": [1]}, **sections)))
+    assert found.facts == {"Reference": "reachable, and held by u0 = 0.5"}
+    assert [warning.split()[0] for warning in found.warnings] == ["simulation.events[1].reference"]

@@ -134,3 +134,27 @@ def test_the_default_noise_removes_an_offset_in_good_time(plant, gain, measureme
         errors.append(np.abs(true.C @ x).max())
         x = true.A @ x + true.B @ (gain * mpc.step(true.C @ x).u + 1)
     assert max(errors[200:]) < 0.01 * max(errors)
+
+
+def nearly_twin_inputs():
+    """Two lagging actuators on an unstable plant, with almost the same steady effect."""
+    A = np.diag([0.5, -1, -20, -20, -30, -30]) + np.diag([1, 1, 20, 20], k=2)
+    A[0, 3], A[1, 2] = 1, 0.9999
+    return {"A": A, "B": 30 * np.eye(6)[:, 4:], "C": np.eye(2, 6)}
+
+
+SIX_LAGS = {"A": np.eye(6, k=1) - np.eye(6), "B": np.eye(6)[5], "C": np.eye(6)[0]}
+
+
+@pytest.mark.parametrize("dt", [1e-5, 1e-4, 1e-3])
+@pytest.mark.parametrize("model", [nearly_twin_inputs(), SIX_LAGS])
+def test_the_default_noise_gives_an_accurate_filter_at_a_short_period(model, dt):
+    mapping = {"dt": dt, "horizon": 20, "model": {"time": "continuous", **model}}
+    mapping |= {"cost": {"Q": 1, "R": 1}, "estimator": {"offset_free": True}}
+    mpc = Controller.from_dict(mapping)
+    true, load = mpc.spec.model, np.ones(mpc.spec.model.nu)
+    x = np.linalg.solve(np.eye(true.nx) - true.A, true.B @ load)  # at rest under the load
+    for _ in range(500):
+        result = mpc.step(true.C @ x)
+        x = true.A @ x + true.B @ (result.u + load)
+    assert_allclose(result.disturbance_estimate, load, atol=1e-2)
