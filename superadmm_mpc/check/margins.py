@@ -134,5 +134,6 @@ def _delay_margin(spec: Spec, law: System, outside_loop: Complex, estimate: floa
     while late <= end:
         if growth(late) > 0:
             return float(brentq(growth, stable, late, xtol=1e-6, rtol=1e-4))
-        stable, late = late, late + max(min(start / 4, 0.5), (late - start) / 4)
+        # Whole periods are all tried: between them, the sampled gain is lower at high frequencies.
+        stable, late = late, min(late + max(start, late - start) / 4, math.floor(late) + 1)
     return max(estimate, stable)
