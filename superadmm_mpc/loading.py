@@ -65,7 +65,9 @@ def _build(report: Report, changes: Changes | None) -> Spec:
     estimator = None
     if config.estimator is not None:
         doing("designing the estimator")
-        estimator = build_estimator(config.estimator, axes, model, config.horizon, report)
+        estimator = build_estimator(
+            config.estimator, axes, model, config.horizon, report, config.model.relinearizes
+        )
     if model is None:
         raise report.error()
 

@@ -78,6 +78,7 @@ class Estimator:
     disturbance_noise: Array  # (nw, nw)
     into_state: Array  # (nx, nw)
     into_output: Array  # (ny, nw)
+    offsets: Array  # (nu + ny, nw): the input or the output that each disturbance adds to
     measured: Indices  # the outputs that have a sensor, in the order that a step takes them
 
 

@@ -7,7 +7,7 @@ from superadmm_mpc.arrays import Array
 from superadmm_mpc.config.progress import doing
 from superadmm_mpc.control.linear_planner import LinearPlanner
 from superadmm_mpc.control.planner import Planner
-from superadmm_mpc.estimation.motion import Schedule
+from superadmm_mpc.estimation.motion import Motion, Schedule
 from superadmm_mpc.estimation.prediction import StatePredictor
 from superadmm_mpc.reference.moving_bounds import BoundReader, MovedBounds
 from superadmm_mpc.reference.resting import RestingPlace
@@ -48,6 +48,7 @@ class Parts:
 
     def set_dynamics(self, schedule: Schedule) -> None:
         self.planner.set_dynamics(schedule)
+        assert isinstance(self.predictor.motion, Motion)  # or the planner would have refused
         self.predictor.motion.follow(schedule)
 
     def carry_over(self, old: "Parts") -> bool:
@@ -74,9 +75,17 @@ def assemble(spec: Spec, like: Parts | None = None) -> Parts:
     """Reuses what still holds of `like`, which it leaves as it is. Raises ConfigError."""
     earlier = like.planner if like and isinstance(like.planner, LinearPlanner) else None
     doing("setting up the terminal cost, the constraints and the solver")
-    planner = LinearPlanner(spec, earlier)
+    planner = _nonlinear_planner(spec) if spec.relinearizes else LinearPlanner(spec, earlier)
     if spec.estimator is not None:
         doing("working out the Kalman gain")
     predictor = StatePredictor(spec, planner.transcription.structure.plant)
     observes = bool(planner.varies or spec.estimator or spec.model.delay)
     return Parts(spec, predictor, planner, RestingPlace(spec), observes)
+
+
+def _nonlinear_planner(spec: Spec) -> Planner:
+    # Imported on use: only files that have equations load CasADi.
+    from superadmm_mpc.control.nonlinear_planner import NonlinearPlanner
+
+    assert spec.equations is not None
+    return NonlinearPlanner(spec, spec.equations)

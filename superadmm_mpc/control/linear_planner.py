@@ -73,7 +73,7 @@ class LinearPlanner:
         vectors = self.context[1]
         if observed is not None and self.varies and self._preview.refresh(*observed):
             vectors = self._send_vectors()
-        self.context = (self.transcription, vectors, estimate)
+        self.context = (self.transcription, vectors, estimate, None)
 
     def follow(self, reference: Reference) -> None:
         self._preview.follow(reference)
@@ -100,14 +100,14 @@ class LinearPlanner:
         self.solver.start_from(None)
 
     def carry_over(self, old: Planner) -> None:
-        if (start := old.solver.warm_start()) is not None:
+        if isinstance(old, LinearPlanner) and (start := old.solver.warm_start()) is not None:
             self.solver.start_from(translate(start, old.transcription, self.transcription))
 
     def _use(self, transcription: Transcription) -> None:
         self.formulation, self.solver = build_solver(self._spec, transcription.problem)
         self.transcription, structure = transcription, transcription.structure
         self.solve = self.solver.solve
-        self.context = (transcription, transcription.problem.vectors, None)
+        self.context = (transcription, transcription.problem.vectors, None, None)
         free = structure.constraints.within("u", "x", "y")
         free[structure.rows.entries] = False
         self._free = np.flatnonzero(free)
@@ -130,7 +130,7 @@ class LinearPlanner:
         if self.varies:
             self._preview.expire()
         else:
-            self.context = (self.transcription, self._send_vectors(), None)
+            self.context = (self.transcription, self._send_vectors(), None, None)
 
     def _send_vectors(self) -> StageVectors:
         parameters = self._preview.parameters

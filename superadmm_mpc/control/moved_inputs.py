@@ -26,8 +26,8 @@ class MovedInputs:
         np.maximum(u, self._bounds[0, 0], out=u)
         np.minimum(u, self._bounds[1, 0], out=u)
 
-    def within_reach(self, previous: Array, vectors: StageVectors) -> tuple[Array, StageVectors]:
-        """The previous input and the vectors with which some plan meets every input bound.
+    def reachable(self, previous: Array) -> tuple[Array, tuple[Array, Array] | None]:
+        """The previous input and each move's bounds, if they differ, that some plan can meet.
 
         The first stage's bounds win over the rate bounds, as the file's do. A later bound that
         cannot be reached in time is widened to the nearest input that can.
@@ -37,20 +37,27 @@ class MovedInputs:
         down, up = problem.limits.rate_lower, problem.limits.rate_upper
         previous = np.minimum(np.maximum(previous, lower - up), upper - down)
         if self._bounds.shape[1] == 1 or not np.isfinite(previous).all():
-            return previous, vectors
+            return previous, None
 
-        moves = np.flatnonzero(problem.moves)
-        lower, upper = self._of_moves(moves)
+        lower, upper = self._of_moves(np.flatnonzero(problem.moves))
         for index, (start, fall, rise) in enumerate(zip(previous, down, up, strict=True)):
             if fall > -np.inf or rise < np.inf:
                 _widen(lower[:, index], upper[:, index], float(start), float(fall), float(rise))
+        return previous, (lower, upper)
 
+    def within_reach(self, previous: Array, vectors: StageVectors) -> tuple[Array, StageVectors]:
+        """The same, with the bounds in the vectors of the transcription."""
+        previous, of_moves = self.reachable(previous)
+        if of_moves is None:
+            return previous, vectors
+        problem = self._transcription.problem
+        moves = np.flatnonzero(problem.moves)
         # The rows of the inputs come first.
         entries = self._transcription.structure.rows.entries
         inputs = entries[entries < problem.inputs]
         cells = moves[:, None] * len(entries) + np.arange(len(inputs))
         sides = vectors.lower.copy(), vectors.upper.copy()
-        for side, bounds in zip(sides, (lower, upper), strict=True):
+        for side, bounds in zip(sides, of_moves, strict=True):
             side[cells] = (bounds - problem.input_origin)[:, inputs]
         return previous, replace(vectors, lower=sides[0], upper=sides[1])
 

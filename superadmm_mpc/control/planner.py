@@ -20,10 +20,13 @@ class Planner(Protocol):
     transcription: Transcription
     formulation: str
     solver: StageSolver
-    solve: Callable[[Array, Array, Array], int]  # as `StageSolver.solve`
     record_size: int
     context: Context  # of the last solve
     varies: bool  # whether `prepare` must come before each solve
+
+    @property
+    def solve(self) -> Callable[[Array, Array, Array], int]:
+        """As `StageSolver.solve`."""
 
     @property
     def wrap_angles(self) -> Callable[[Array], Array] | None:

@@ -1,7 +1,9 @@
 """What a step returns."""
 
 import math
+from collections.abc import Callable
 from enum import Enum
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,8 +12,31 @@ from superadmm_mpc.problem.stages import StageVectors
 from superadmm_mpc.problem.transcription import Transcription
 from superadmm_mpc.solvers import protocol
 
-# What gives a record its meaning: the problem, its vectors at that step, and the estimate [x; w].
-Context = tuple[Transcription, StageVectors, Array | None]
+
+class Linearization(NamedTuple):
+    """How well a period's linearisation predicted. Errors are in the states' own units.
+
+    An error is the largest gap between a planned state and where the equations take the one before.
+    """
+
+    error: float  # of a whole step; inf if that left the equations' domain
+    remaining_error: float  # of the plan that was returned
+    solves: int  # how many QPs the period took
+    step_length: float  # the share of the last step that was taken; below 1 if it was damped
+
+
+class PlanReport(NamedTuple):
+    """What a period of `linearize: plan` knows beside its record."""
+
+    linearization: Linearization | None
+    path: Any
+    trial: Array
+    violations: Callable[[Array, bool], dict[str, float]]  # from `trial`, and whether relaxed
+
+
+# What gives a record its meaning: the problem, its vectors at that step, the estimate [x; w], and
+# the report of a nonlinear plan.
+Context = tuple[Transcription, StageVectors, Array | None, PlanReport | None]
 
 _METHODS = {method.value: method.name.lower() for method in protocol.Method}
 
@@ -102,19 +127,34 @@ class StepResult:
     @property
     def violations(self) -> dict[str, float]:
         """The constraints that the plan breaks, each with its largest violation."""
-        transcription, vectors, _ = self._context
-        return transcription.violations(self._plan(), vectors, self.status is not Status.SOLVED)
+        transcription, vectors, _, report = self._context
+        relaxed = self.status is not Status.SOLVED
+        if report is not None:
+            return report.violations(report.trial, relaxed)
+        return transcription.violations(self._plan(), vectors, relaxed)
+
+    @property
+    def linearization(self) -> Linearization | None:
+        """How far off the linearisation was; None unless `linearize: plan` made this plan."""
+        report = self._context[3]
+        return None if report is None else report.linearization
+
+    @property
+    def path(self) -> Any:
+        """The progress along the path that is being followed; None without one."""
+        report = self._context[3]
+        return None if report is None else report.path
 
     @property
     def x_estimate(self) -> Array | None:
         """The estimator's state at the time of the measurement; None without one."""
-        transcription, _, estimate = self._context
+        transcription, _, estimate, _ = self._context
         return None if estimate is None else estimate[: len(transcription.layout.state)].copy()
 
     @property
     def disturbance_estimate(self) -> Array | None:
         """The disturbances that `offset_free` estimates; None without an estimator."""
-        transcription, _, estimate = self._context
+        transcription, _, estimate, _ = self._context
         return None if estimate is None else estimate[len(transcription.layout.state) :].copy()
 
     def _plan(self) -> Array:

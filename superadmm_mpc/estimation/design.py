@@ -13,6 +13,7 @@ from superadmm_mpc.config.source import Report
 from superadmm_mpc.config.weights import fit_weight, flat_channels
 from superadmm_mpc.config.wording import counted, listed
 from superadmm_mpc.estimation.disturbance_noise import default_disturbance_noise
+from superadmm_mpc.estimation.moving_point import in_motion
 from superadmm_mpc.estimation.steady_filter import sensed
 from superadmm_mpc.model.analysis import (
     split,
@@ -45,7 +46,12 @@ def measured_axis(section: EstimatorSection | None, axes: Axes, report: Report) 
 
 
 def build_estimator(
-    section: EstimatorSection, axes: Axes, model: DiscreteModel | None, horizon: int, report: Report
+    section: EstimatorSection,
+    axes: Axes,
+    model: DiscreteModel | None,
+    horizon: int,
+    report: Report,
+    relinearizes: bool = False,
 ) -> Estimator | None:
     """None only where the report has a mistake."""
     sensors = measured_axis(section, axes, report)
@@ -67,6 +73,8 @@ def build_estimator(
     measured = np.arange(model.ny)
     if section.measured is not None:
         measured = np.array([model.outputs.index(name) for name in sensors.names])
+    if relinearizes and _tells_too_little(model, measured, section.offset_free, report):
+        model = in_motion(model)
     if not _check_detectable(model, measured, report):
         return None
     chosen = _disturbances(model, measured, section.offset_free, report)
@@ -78,9 +86,9 @@ def build_estimator(
         report.add(key, "must be positive definite, or an offset would never be estimated")
     if not report.trusts("estimator"):
         return None
-    into_state, into_output = columns[: model.nx], columns[model.nx :]
+    into_state, into_output, where = np.vsplit(columns, [model.nx, model.nx + model.ny])
     _check_corrected(model, np.hstack([process, into_state]), report)
-    estimator = Estimator(process, measurement, noise, into_state, into_output, measured)
+    estimator = Estimator(process, measurement, noise, into_state, into_output, where, measured)
     if offsets.size and not isinstance(given, np.ndarray) and report.trusts("estimator"):
         noise = default_disturbance_noise(model, estimator, horizon)
         if not np.isfinite(noise).all():
@@ -88,6 +96,14 @@ def build_estimator(
         elif given is not None:
             noise = fit_weight(report, key, given, offsets, np.diag(noise))
     return replace(estimator, disturbance_noise=noise)
+
+
+def _tells_too_little(
+    model: DiscreteModel, measured: Indices, kind: bool | str, report: Report
+) -> bool:
+    trial = Report(report.source)
+    detectable = _check_detectable(model, measured, trial)
+    return not (detectable and _disturbances(model, measured, kind, trial))
 
 
 def _check_detectable(model: DiscreteModel, measured: Indices, report: Report) -> bool:
@@ -113,10 +129,12 @@ def _check_corrected(model: DiscreteModel, noise: Array, report: Report) -> None
 def _disturbances(
     model: DiscreteModel, measured: Indices, kind: bool | str, report: Report
 ) -> tuple[Array, Axis] | None:
-    """[into_state; into_output] and where each acts, such that the sensors can tell them apart."""
+    """[into_state; into_output; offsets] that the sensors can tell apart, and their names."""
     seen, rows = sensed(model, measured), np.concatenate([np.arange(model.nx), model.nx + measured])
-    at_inputs = np.vstack([model.B, model.D]), model.inputs
-    at_outputs = np.eye(model.nx + model.ny)[:, model.nx + measured], seen.outputs
+    effects = np.hstack([np.vstack([model.B, model.D]), np.eye(model.nx + model.ny)[:, model.nx :]])
+    every = np.vstack([effects, np.eye(model.nu + model.ny)])
+    at_inputs = every[:, : model.nu], model.inputs
+    at_outputs = every[:, model.nu + measured], seen.outputs
     if not kind:
         return at_inputs[0][:, :0], Axis(0, "disturbances", "estimator.offset_free")
     if kind is True:

@@ -15,8 +15,8 @@ from superadmm_mpc.model.signals import is_sane
 from superadmm_mpc.model.wrapping import TURN
 from superadmm_mpc.specification import Estimator, Spec
 
-_SURPRISE = 100.0  # standard deviations, beyond which a measurement may be an outlier
-_DOUBTED_STEPS = 10
+SURPRISE = 100.0  # standard deviations, beyond which a measurement may be an outlier
+DOUBTED_STEPS = 10
 _ASTRAY = 1e3  # a prediction this many times larger than the measurements is given up
 
 
@@ -49,7 +49,7 @@ class StateEstimator:
         self._outputs = np.hstack([model.C, into_output, model.D, model.F, offset[:, None]])
         self._usual_step = self._compose_usual_step(noise)
         # Below this surprise no measurement is doubted, and no innovation needs wrapping.
-        self._usual = min([_SURPRISE, *(math.pi * self._gains.per_deviation[self._angles])])
+        self._usual = min([SURPRISE, *(math.pi * self._gains.per_deviation[self._angles])])
         self.reset()
 
     def reset(self) -> None:
@@ -61,8 +61,10 @@ class StateEstimator:
         self._y = self._model.y_op  # the last measurement
         self._d = np.zeros(len(self._model.disturbances))
 
-    def carry_over(self, old: "StateEstimator") -> None:
+    def carry_over(self, old: object) -> None:
         """Continue from another filter's estimate, if it has the same states."""
+        if not isinstance(old, StateEstimator):
+            return
         if old.estimate is None or old._model.states != self._model.states:
             return
         self.estimate = self._origin.copy()
@@ -101,7 +103,7 @@ class StateEstimator:
         elif self.estimate is not None:
             innovation = self._innovation(self.estimate, y, u, d)
             surprise = self._surprise(innovation)
-            if surprise > _ASTRAY * _SURPRISE and surprise > _ASTRAY * self._recent_size(y):
+            if surprise > _ASTRAY * SURPRISE and surprise > _ASTRAY * self._recent_size(y):
                 self.reset()  # an absurd u_prev or d led it there, and it would return only slowly
                 return self.update(y, commands, d, lag)
             self._correct(self.estimate, innovation, surprise)
@@ -157,15 +159,15 @@ class StateEstimator:
         gains, present = self._gains, ~np.isnan(innovation)
         if (
             self._covariance is None
-            and surprise < _SURPRISE
+            and surprise < SURPRISE
             and np.count_nonzero(present) == len(present)
         ):
             self.estimate = z + gains.steady_gain.dot(innovation)
             return
 
         doubt = self._doubt
-        if surprise > (_SURPRISE if doubt is None else _SURPRISE * doubt.surprise):
-            self._doubt = _Doubt(z, surprise, _DOUBTED_STEPS, at_start=False)
+        if surprise > (SURPRISE if doubt is None else SURPRISE * doubt.surprise):
+            self._doubt = _Doubt(z, surprise, DOUBTED_STEPS, at_start=False)
         gain, covariance = gains.correct(self._covariance, present)
         self.estimate = z + gain @ innovation[present]
         self._covariance = None if gains.has_settled(covariance) else covariance
@@ -196,5 +198,5 @@ class StateEstimator:
         self.estimate = self._origin + first
         self._unseen, self._covariance = unseen if unseen.any() else None, None
         surprise = self._surprise(innovation)
-        if surprise > _SURPRISE:
-            self._doubt = _Doubt(known, surprise, _DOUBTED_STEPS, at_start=True)
+        if surprise > SURPRISE:
+            self._doubt = _Doubt(known, surprise, DOUBTED_STEPS, at_start=True)

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +16,10 @@ from superadmm_mpc.model.sampling import in_periods
 from superadmm_mpc.model.signals import as_rows, as_state, as_vector, is_sane
 from superadmm_mpc.specification import Spec
 
+if TYPE_CHECKING:
+    from superadmm_mpc.estimation.extended_filter import ExtendedFilter
+    from superadmm_mpc.estimation.nonlinear_motion import NonlinearMotion
+
 # The oldest usable measurement, in periods, is `safety.state_timeout` held within these.
 _AGE_LIMITS = 100, 10_000
 _PLAUSIBLE_RANGES = 100  # how far outside its bounds an actuator may be believed to have gone
@@ -25,10 +30,7 @@ class StatePredictor:
 
     def __init__(self, spec: Spec, plant: DisturbedPlant) -> None:
         self._spec, self._model = spec, spec.model
-        self.motion = Motion(spec.model, plant)
-        self.estimator = None
-        if spec.estimator is not None:
-            self.estimator = StateEstimator(spec, spec.estimator, plant, self.motion)
+        self.motion, self.estimator = _motion_and_filter(spec, plant)
         self._no_preview = np.zeros((1, len(spec.model.disturbances)))
         timeout = spec.safety.state_timeout / spec.model.dt
         periods = min(max(timeout, _AGE_LIMITS[0]), _AGE_LIMITS[1])
@@ -130,3 +132,18 @@ class StatePredictor:
             return y, True
         present = y[~np.isnan(y)]
         return y, len(present) > 0 and is_sane(present)
+
+
+def _motion_and_filter(
+    spec: Spec, plant: DisturbedPlant
+) -> tuple["Motion | NonlinearMotion", "StateEstimator | ExtendedFilter | None"]:
+    noise, equations = spec.estimator, spec.equations
+    if equations is None or not spec.relinearizes:
+        motion = Motion(spec.model, plant)
+        return motion, StateEstimator(spec, noise, plant, motion) if noise else None
+    # Imported on use: only files that have equations load CasADi.
+    from superadmm_mpc.estimation.extended_filter import ExtendedFilter
+    from superadmm_mpc.estimation.nonlinear_motion import NonlinearMotion
+
+    nonlinear = NonlinearMotion(spec, equations)
+    return nonlinear, ExtendedFilter(spec, noise, equations, nonlinear) if noise else None

@@ -45,7 +45,7 @@ class ReferencePreview:
         self._disturbances = E.shape[1] + exosystem.size
         self._has_angles = bool(model.state_angles.any() or model.output_angles.any())
         self._angles: dict[tuple[str, ...], Angles] = {}
-        delay = in_periods(model.delay, model.dt)
+        self._delay = delay = in_periods(model.delay, model.dt)
         self._whole, self._fraction = int(delay), delay % 1
         # Whether the parameters depend on anything but the reference.
         self.varies = self._has_angles or self._disturbances > 0
@@ -89,7 +89,9 @@ class ReferencePreview:
             stages = np.arange(self._useful_rows() if moves else self._stage_count(len(preview)))
             parameters = np.atleast_2d(given).take(stages, axis=0, mode="clip")
             parameters[:, start:] = e
-            parameters[:, start : start + preview.shape[1]] = self._at_stages(preview, stages)
+            parameters[:, start : start + preview.shape[1]] = at_stages(
+                preview, stages, self._delay
+            )
             if exosystem.size:
                 self._run_exosystem(parameters[:, start:])
         else:
@@ -115,14 +117,6 @@ class ReferencePreview:
             return min(previewed - self._whole, self._useful_rows())
         return count
 
-    def _at_stages(self, preview: Array, stages: Indices) -> Array:
-        """The mean of d over each stage, which begins a delay after its row of the preview."""
-        rows = stages + self._whole
-        d = preview.take(rows, axis=0, mode="clip")
-        if self._fraction:
-            d += self._fraction * (preview.take(rows + 1, axis=0, mode="clip") - d)
-        return d
-
     def _run_exosystem(self, rows: Array) -> None:
         """In rows of [e; w], fill in w from its first value: w⁺ = transition w + drive e."""
         e, w = np.hsplit(rows, [-self._exosystem.size])
@@ -132,6 +126,15 @@ class ReferencePreview:
         while reach < len(w):
             w[reach:] += w[:-reach] @ power
             power, reach = power @ power, 2 * reach
+
+
+def at_stages(preview: Array, stages: Indices, delay: float) -> Array:
+    """The mean of d over each stage, which begins `delay` periods after its row of the preview."""
+    rows, fraction = stages + int(delay), delay % 1
+    d = preview.take(rows, axis=0, mode="clip")
+    if fraction:
+        d += fraction * (preview.take(rows + 1, axis=0, mode="clip") - d)
+    return d
 
 
 def is_longer(value: Any, row: tuple[int, ...], count: int) -> bool:

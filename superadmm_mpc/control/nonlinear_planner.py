@@ -1,0 +1,261 @@
+"""The planner of `linearize: plan`: each period linearises the equations along the last plan."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from time import perf_counter
+
+import numpy as np
+
+from superadmm_mpc.arrays import Array, Mask
+from superadmm_mpc.control.linear_planner import build_solver
+from superadmm_mpc.control.moved_inputs import MovedInputs
+from superadmm_mpc.control.planner import Observed, Planner
+from superadmm_mpc.control.result import Context, PlanReport
+from superadmm_mpc.control.sqp import Sqp
+from superadmm_mpc.estimation.motion import Schedule
+from superadmm_mpc.model.equations import Equations
+from superadmm_mpc.model.wrapping import TURN, angle_channels
+from superadmm_mpc.problem.natural_units import natural_scaling
+from superadmm_mpc.problem.nonlinear.stage_channels import stage_channels
+from superadmm_mpc.problem.nonlinear.step_problem import (
+    StepProblem,
+    shift_cells,
+    step_cells,
+    variable_columns,
+)
+from superadmm_mpc.problem.nonlinear.terminal_weight import TerminalWeight
+from superadmm_mpc.problem.nonlinear.workspace import Workspace
+from superadmm_mpc.problem.transcription import Transcription, transcribe
+from superadmm_mpc.reference.moving_bounds import MovedBounds
+from superadmm_mpc.reference.nonlinear_preview import NonlinearPreview
+from superadmm_mpc.reference.preview import Target
+from superadmm_mpc.reference.stage_references import Edges, ReferenceSource
+from superadmm_mpc.solvers.protocol import HEADER, Outcome
+from superadmm_mpc.specification import Reference, Spec
+
+
+class NonlinearPlanner:
+    """A `Planner`. After `use_source` the source writes the references, until the next `follow`.
+
+    `transcription` is of the model at its operating point, and only gives the plan's layout, the
+    input limits and the constraint table.
+    """
+
+    varies = True
+
+    def __init__(self, spec: Spec, equations: Equations, edges: Edges | None = None) -> None:
+        self._spec, self._model = spec, spec.model
+        self.transcription = transcription = _nominal(spec)
+        layout, table = transcription.layout, transcription.structure.constraints
+        self._channels = stage_channels(spec, equations, table, layout, edges or Edges())
+        self._workspace = workspace = Workspace(spec, equations, layout, self._channels)
+        self._plan, self.parameters = workspace.arrays["plan"], workspace.arrays["parameters"]
+        self._terminal = None
+        if isinstance(spec.cost.terminal, str) and spec.cost.terminal == "dare":
+            workspace.linearize()
+            arrays = workspace.arrays
+            self._terminal = TerminalWeight(spec, arrays["at_reference"], arrays["P"])
+        workspace.linearize()
+        self._nominal_stages = workspace.arrays["stages"].copy()
+        self._build(np.isfinite(self._channels.bounds).sum(axis=0) > 0)
+        self._preview = NonlinearPreview(spec, equations, table, workspace.arrays)
+        self.source: ReferenceSource | None = None
+
+        nx, m = spec.model.B.shape
+        self._shift = shift_cells(layout)
+        self._angles = _angle_centres(spec, self._channels.guarded.tolist())
+        self._limits = transcription.problem.limits
+        self._moved_inputs: MovedInputs | None = None
+        self._time_limit = spec.config.solver.time_limit or math.inf
+        self._accepted: Array | None = None  # the last good plan, as `Sqp.accepted`
+        self._periods = 0  # since then
+        self._target: Target | None = None
+        self._estimate: Array | None = None
+        self.context: Context = (transcription, transcription.problem.vectors, None, None)
+
+        # A record holds u, then the plan in the stage problem's variables, less their origin.
+        starts = self._plan.shape[1] * np.arange(len(self._plan))[:, None]
+        cells = np.append(nx + m + np.arange(m), variable_columns(layout).clip(0) + starts)
+        origin = np.tile(np.concatenate([spec.model.x_op, *[spec.model.u_op] * 2]), len(starts))
+        self._record_cells, self._record_origin = cells, origin[cells]
+        self._record_origin[:m] = 0.0
+        self.record_size = HEADER + len(cells)
+
+    @property
+    def wrap_angles(self) -> Callable[[Array], Array] | None:
+        return self._in_plans_turn if self._angles else None
+
+    @property
+    def target(self) -> Target:
+        if self._target is None:
+            self._target = self._preview.target(complete=self.source is None)
+        return self._target
+
+    def preview_rows(self) -> int:
+        return self._spec.horizon + 1
+
+    def prepare(self, observed: Observed | None, estimate: Array | None) -> None:
+        self._periods += 1
+        self._estimate = estimate
+        if observed is None:
+            transcription, vectors, _, report = self.context
+            report = report and report._replace(linearization=None)
+            self.context = (transcription, vectors, estimate, report)
+        elif observed[1].size:
+            self._preview.disturb(observed[1], observed[2])
+
+    def solve(self, x: Array, u_prev: Array, record: Array) -> int:
+        deadline, sqp, u_prev = perf_counter() + self._time_limit, self._sqp, np.ravel(u_prev)
+        path, self._target = None, None
+        if self.source is not None:
+            path = self.source.fill(x, u_prev, self._workspace.references)
+        else:
+            if self._accepted is None:
+                self._preview.start_at(x)
+            self._preview.complete()
+        previous = self._reachable(u_prev)
+
+        outcome, linearization = Outcome.FAILED.value, None
+        if self._accepted is not None:
+            self._start_from_last_plan(self._accepted, x, previous)
+            outcome, linearization = sqp.improve(deadline)
+        if outcome == Outcome.FAILED and (self._accepted is None or perf_counter() < deadline):
+            self._start_at_rest(x, previous)
+            outcome, linearization = sqp.improve(deadline)
+
+        record[:HEADER] = sqp.record[:HEADER]
+        if linearization is not None:
+            self._accepted, self._periods = sqp.accepted, 0
+            self._write(record[HEADER:], sqp.accepted, previous)
+        report = PlanReport(linearization, path, sqp.accepted, self._violations)
+        self.context = (self.transcription, self.context[1], self._estimate, report)
+        return outcome
+
+    def follow(self, reference: Reference) -> None:
+        if self.source is not None:
+            self._workspace.references.clear()
+        self._preview.follow(reference)
+        self.source = self._target = None
+
+    def use_source(self, source: ReferenceSource) -> None:
+        self._preview.release()
+        self.source = source
+
+    def set_bounds(self, bounds: MovedBounds | None) -> None:
+        table = self.transcription.structure.constraints.bounds if bounds is None else bounds.table
+        bounded = self._sqp.step_problem.bounded.copy()
+        bounded[: table.shape[2]] |= np.isfinite(table).any(axis=(0, 1))
+        if (bounded != self._sqp.step_problem.bounded).any():
+            self._build(bounded)
+        self._workspace.set_bounds(table)
+        self._preview.set_bounds(table)
+        moves_inputs = bounds is not None and bounds.moves_inputs
+        self._moved_inputs = MovedInputs(self.transcription, table) if moves_inputs else None
+        self._target = None
+
+    def set_parameters(self, values: Array) -> None:
+        self.parameters[:], self._target = values, None
+        self._preview.expire()
+
+    def set_dynamics(self, schedule: Schedule) -> None:
+        raise ValueError(
+            "A, B and c cannot be set: with model.linearize: plan they come from the equations in "
+            "each period. Change `parameters` or `model` instead"
+        )
+
+    def forget(self) -> None:
+        self._accepted = None
+        self.solver.start_from(None)
+
+    def carry_over(self, old: Planner) -> None:
+        if isinstance(old, NonlinearPlanner) and old._accepted is not None:
+            plan = old._accepted[: old._plan.size].reshape(old._plan.shape)
+            plan = plan.take(np.arange(len(self._plan) + 1), axis=0, mode="clip")
+            after = plan[-1, : self._model.nx]
+            self._accepted, self._periods = np.append(plan[:-1], after), old._periods
+            self._preview.start_at(after)
+            start = old.solver.warm_start()
+            if start is not None and self._row_names() == old._row_names():
+                self.solver.start_from(start)
+
+    def _row_names(self) -> tuple[object, ...]:
+        step_problem = self._sqp.step_problem
+        names = [self._channels.names[channel] for channel in step_problem.channels]
+        return *names, step_problem.problem.vectors.gradient.shape
+
+    def _build(self, bounded: Mask) -> None:
+        """A solver with rows for these channels, in the natural units of the operating point."""
+        workspace, layout = self._workspace, self.transcription.layout
+        workspace.arrays["stages"][:] = self._nominal_stages
+        step_problem = StepProblem(workspace, layout, self._channels, bounded)
+        self.formulation, self.solver = build_solver(self._spec, step_problem.problem)
+        scaling = natural_scaling(step_problem.problem)
+        self._violations = workspace.price_violations(step_problem.channels, scaling)
+        cells = step_cells(layout)
+        self._sqp = Sqp(workspace, step_problem, self.solver, self._terminal, cells, scaling.cost)
+
+    def _in_plans_turn(self, x: Array) -> Array:
+        """Each angle within π of the middle of its bounds or, without such, of the last plan."""
+        for index, centre in self._angles:
+            if centre is None:
+                centre = x[index] if self._accepted is None else self._accepted[index]
+            if abs(x[index] - centre) > math.pi:
+                x = x.copy()
+                x[index] = centre + math.remainder(x[index] - centre, TURN)
+        return x
+
+    def _reachable(self, u_prev: Array) -> Array:
+        """The nearest previous input from which the rate bounds can reach the input bounds."""
+        if self._moved_inputs is None:
+            return self._limits.reachable(u_prev)
+        previous, moves = self._moved_inputs.reachable(u_prev)
+        if moves is not None:
+            arrays, stages = self._workspace.arrays, np.flatnonzero(self.transcription.layout.moves)
+            arrays["lower"][stages, : len(u_prev)], arrays["upper"][stages, : len(u_prev)] = moves
+        return previous
+
+    def _start_from_last_plan(self, accepted: Array, x: Array, previous: Array) -> None:
+        plan, nx = self._plan, len(x)
+        accepted.take(self._shift, out=plan, mode="clip")
+        for _ in range(min(self._periods, len(plan)) - 1):  # those without a plan of their own
+            plan[:] = np.append(plan, plan[-1, :nx]).take(self._shift)
+        plan[0, :nx], plan[0, nx : nx + len(previous)] = x, previous
+
+    def _start_at_rest(self, x: Array, previous: Array) -> None:
+        """Every state is the present one, and every input its first reference."""
+        nx, m, plan = len(x), len(previous), self._plan
+        u = np.clip(self._workspace.references.u[0], self._limits.lower, self._limits.upper)
+        plan[:] = np.concatenate([x, u, u])
+        plan[0, nx : nx + m] = previous
+        self.solver.start_from(None)
+
+    def _write(self, out: Array, accepted: Array, previous: Array) -> None:
+        np.subtract(accepted.take(self._record_cells), self._record_origin, out=out)
+        u = out[: len(previous)]
+        u[:] = self._limits.clip(u, previous)
+        if self._moved_inputs is not None:
+            self._moved_inputs.clip(u)
+
+
+def _nominal(spec: Spec) -> Transcription:
+    if isinstance(spec.constraints.terminal, str):
+        raise spec.source.error(
+            "constraints.terminal",
+            "constraints.terminal is invariant, but that set needs one linear model: write "
+            "model.linearize: operating_point, or give the terminal state a min and a max",
+        )
+    plain = replace(spec, cost=replace(spec.cost, terminal="stage"), reference=Reference())
+    return transcribe(plain)
+
+
+def _angle_centres(spec: Spec, guarded: list[int]) -> list[tuple[int, float | None]]:
+    """Each angle among the states, with the middle of its bounds if they are within one turn."""
+    bounds, centres = spec.constraints.x, list[tuple[int, float | None]]()
+    for index in np.flatnonzero(angle_channels(spec.model)[0]).tolist():
+        lower, upper = float(bounds.lower[index]), float(bounds.upper[index])
+        if upper - lower <= TURN * (1 + 1e-9):
+            centres.append((index, (lower + upper) / 2))
+        else:
+            centres.append((index, 0.0 if index in guarded else None))
+    return centres

@@ -1,0 +1,114 @@
+"""The stage problem for the step from a plan, gathered from the plan's linearisation.
+
+Its variables are changes, so it starts from zero, and large coordinates cost it no digits.
+"""
+
+import numpy as np
+
+from superadmm_mpc.arrays import Indices, Mask
+from superadmm_mpc.problem.layout import Layout
+from superadmm_mpc.problem.nonlinear.stage_channels import Channels
+from superadmm_mpc.problem.nonlinear.workspace import Workspace
+from superadmm_mpc.problem.stages import InputLimits, StageProblem, StageVectors
+
+
+class StepProblem:
+    """`problem` has a row for each channel that is `bounded`, and `gather` refills its arrays."""
+
+    def __init__(
+        self, workspace: Workspace, layout: Layout, channels: Channels, bounded: Mask
+    ) -> None:
+        self.bounded, self._stages = bounded, workspace.arrays["stages"].reshape(-1)
+        rows = np.flatnonzero(bounded & ~channels.terminal)
+        terminal = np.flatnonzero(bounded & channels.terminal)
+        self.channels = np.concatenate([rows, terminal])  # of the problem's r + t rows
+        count, length = workspace.arrays["stages"].shape
+        stages, n, (m, _) = np.arange(count), layout.states, layout.previous.shape
+        # Each multiplier's place among those of all stages and channels.
+        places = stages[:, None] * len(bounded) + np.arange(len(bounded))
+        self.multiplier_cells = np.append(places[:, rows], places[-1, terminal])
+
+        # A column of −1 picks the zero that is appended to each matrix of cells.
+        cells = {name: np.pad(part, (0, 1)) for name, part in workspace.cells.items()}
+        columns = variable_columns(layout)
+        across, down = columns[:, None, :], columns[:, :, None]
+        dynamics = cells["dynamics"][np.arange(n)[:, None], across]
+        dynamics[-1] = 0
+        offset = np.tile(np.pad(workspace.cells["defect"][:, 0], (0, m))[:n], (count - 1, 1))
+
+        def by_stage(part: Indices) -> Indices:
+            starts = length * stages[: len(part)]
+            return part + starts.reshape(-1, *[1] * (part.ndim - 1))
+
+        def side(name: str) -> Indices:
+            everywhere = by_stage(np.tile(cells[name][:, 0], (count, 1)))
+            return np.append(everywhere[:, rows], everywhere[-1, terminal])
+
+        parts = [
+            by_stage(dynamics),
+            by_stage(cells["hessian"][down, across]),
+            by_stage(cells["rows"][rows[:, None], across]),
+            cells["rows"][terminal, :n] + length * stages[-1],
+            by_stage(cells["gradient"][columns, 0]),
+            by_stage(offset),
+            side("lower"),
+            side("upper"),
+        ]
+        self._cells = np.concatenate([part.ravel() for part in parts])
+        self._values = np.empty(len(self._cells))
+        pieces = np.split(self._values, np.cumsum([part.size for part in parts[:-1]]))
+        F, H, G, T, g, c, lower, upper = (
+            piece.reshape(part.shape) for piece, part in zip(pieces, parts, strict=True)
+        )
+        free = np.full(m, np.inf)
+        self.problem = StageProblem(
+            kind=stages,
+            moves=layout.moves,
+            dynamics=F,
+            hessian=H,
+            rows=G,
+            terminal_rows=T,
+            linear=channels.linear[self.channels],
+            quadratic=channels.quadratic[self.channels],
+            relaxable=channels.relaxable[self.channels],
+            vectors=StageVectors(g, c, lower, upper, 0.0),
+            state_origin=np.zeros(len(layout.state)),
+            input_origin=np.zeros(m),
+            limits=InputLimits(-free, free, -free, free),
+        )
+        self.gather()
+
+    def gather(self) -> None:
+        self._stages.take(self._cells, out=self._values, mode="clip")  # `raise` would copy twice
+
+
+def variable_columns(layout: Layout) -> Indices:
+    """(N+1, n+m): where each of a stage's variables is in q = [x; u_prev; u]; −1 if nowhere."""
+    nx, n, m = len(layout.state), layout.states, len(layout.previous)
+    inputs = nx + m + np.arange(m)
+    columns = np.tile(np.append(np.arange(n), inputs), (len(layout.kind), 1))
+    held = np.flatnonzero(~layout.moves)
+    if len(held):
+        columns[held, nx:n] = inputs
+    columns[[*held, -1], n:] = -1
+    return columns
+
+
+def step_cells(layout: Layout) -> Indices:
+    """(N+1, nx+2m): where each entry of q is in the stage problem's plan, as a flat index."""
+    width, count = layout.previous.shape[1], len(layout.kind)
+    states, inputs = layout.split(np.arange(count * width).reshape(count, width))
+    # The first u_prev is given, so it changes as little as the first state does.
+    previous = np.vstack([np.zeros_like(inputs[0]), inputs])
+    cells = np.hstack([states, previous, np.vstack([inputs, inputs[-1]])])
+    return cells.astype(np.intp)
+
+
+def shift_cells(layout: Layout) -> Indices:
+    """The plan a period later, as flat indices into [the plan; the state after it]."""
+    nx, m, count = len(layout.state), len(layout.previous), len(layout.kind)
+    plan = np.arange(count * (nx + 2 * m)).reshape(count, -1)
+    states = np.vstack([plan[1:, :nx], plan.size + np.arange(nx)])
+    block_starts = np.maximum.accumulate(np.arange(count) * np.append(layout.moves, False))
+    inputs = plan[block_starts + 1, nx + m :]
+    return np.hstack([states, np.vstack([plan[0, nx + m :], inputs[:-1]]), inputs])

@@ -1,0 +1,107 @@
+"""The default terminal cost: the LQR cost of the model, linearised at the last reference.
+
+That linearisation moves with the reference, as when a quadrotor yaws. So the weight follows it by
+a few steps of the Riccati recursion in each period, and rests once it has converged.
+"""
+
+from functools import cache
+
+import casadi as ca
+import numpy as np
+
+from superadmm_mpc.arrays import Array
+from superadmm_mpc.errors import ConfigError
+from superadmm_mpc.model.compiled import Compiled
+from superadmm_mpc.problem.terminal import lqr
+from superadmm_mpc.specification import Spec
+
+_STEPS = 4  # of the recursion, in one call
+_MOST_CALLS = 32  # in a period
+_MOST_CALLS_AT_START = 2000
+# The weight's relative change in one call, beyond which it has jumped, and below which it rests.
+_JUMP, _AT_REST = 0.3, 1e-9
+_CAUGHT_UP = 0.01
+_LEAST_MEMORY = 30  # periods
+_RUNAWAY = 1e4  # times its first size
+
+
+class TerminalWeight:
+    """Keeps `weight`, on [x; u_prev], up to date with `at_reference`, the stage [F; H] there.
+
+    Where the inputs cannot steer every weighted state, as with a unicycle at rest, the LQR cost is
+    infinite. Later stages are then discounted, so that about one more horizon counts.
+    """
+
+    def __init__(self, spec: Spec, at_reference: Array, weight: Array) -> None:
+        self._at_reference, self._weight = at_reference, weight
+        function = _recursion(len(weight), spec.model.nu)
+        self._compiled = Compiled(function, inputs=[at_reference, weight])
+        self._discount = self._compiled.inputs[2]
+        self._finite_discount = 1 - 1 / max(spec.horizon, _LEAST_MEMORY)
+        self._rested_at = b""
+        exact = _exact_weight(spec)
+        self._discount[:] = self._finite_discount if exact is None else 1.0
+        if exact is not None:
+            weight[:] = exact
+        else:
+            self._catch_up(_MOST_CALLS_AT_START, 1e-6)
+        self._largest = _RUNAWAY * weight.trace()
+
+    def follow(self) -> bool:
+        """Move the weight on. True if it jumped, so that what was built on it is out of date."""
+        stage = self._at_reference.tobytes()
+        if stage == self._rested_at:
+            return False
+        change = self._advance()
+        self._rested_at = stage if change < _AT_REST else b""
+        if change > _JUMP:
+            self._catch_up(_MOST_CALLS, _CAUGHT_UP)
+        if self._size > self._largest:
+            self._discount[:] = self._finite_discount
+            self._weight *= self._largest / self._size
+        return change > _JUMP
+
+    def _catch_up(self, calls: int, tolerance: float) -> None:
+        for _ in range(calls):
+            if self._advance() < tolerance:
+                break
+
+    def _advance(self) -> float:
+        self._compiled.run()
+        weight, figures = self._compiled.outputs
+        change, size = figures.tolist()
+        if not change + size < np.inf:  # the reference is outside the equations' domain
+            self._size = 0.0
+            return 0.0
+        self._weight[:], self._size = weight, size
+        return float(change)
+
+
+def _exact_weight(spec: Spec) -> Array | None:
+    if spec.exosystem.size:
+        return None
+    try:
+        return lqr(spec).weight
+    except ConfigError:
+        return None
+
+
+@cache
+def _recursion(n: int, m: int) -> ca.Function:
+    """From [F; H], P and the discount to P some steps on, and [its relative change; its trace]."""
+    M = matrix = ca.SX.sym("M", n + m, n + m)
+    for last in reversed(range(n, n + m)):  # minimise over each input in turn
+        column, pivot = matrix[:last, last], matrix[last, last]
+        gain = column * ca.if_else(pivot > 0, 1 / pivot, 0)
+        matrix = ca.triu2symm(ca.triu(matrix[:last, :last] - column @ gain.T))
+    minimise = ca.Function("minimise", [M], [matrix])
+
+    stage = ca.MX.sym("stage", (2 * n + m) * (n + m))
+    before, discount = ca.MX.sym("P", n, n), ca.MX.sym("discount")
+    F_transposed, H = ca.horzsplit(ca.reshape(stage, n + m, 2 * n + m), [0, n, 2 * n + m])
+    P = before
+    for _ in range(_STEPS):
+        P = minimise(H / 2 + discount * (F_transposed @ (P @ F_transposed.T)))
+    units = ca.sqrt(ca.fabs(ca.diag(P)) + 1e-12 * ca.trace(P) + 1e-300)
+    change = ca.mmax(ca.fabs(P - before) / (units @ units.T))
+    return ca.Function("riccati", [stage, before, discount], [P, ca.vertcat(change, ca.trace(P))])
