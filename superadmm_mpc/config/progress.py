@@ -10,6 +10,7 @@ from contextvars import ContextVar
 from superadmm_mpc.errors import ConfigError
 
 PATIENCE = 3.0  # seconds for which a load is silent
+_MANY_STATES = 250  # with which one Riccati equation takes seconds
 
 # Without any logging set-up, Python prints a warning to standard error.
 _LOG = logging.getLogger("superadmm_mpc")
@@ -69,7 +70,7 @@ def doing(activity: str) -> None:
         load.begin(activity)
 
 
-def expect_slow() -> None:
-    """Speak from the next activity on. A long LAPACK call would keep the timer from running."""
-    if load := _LOAD.get():
+def note_size(states: int) -> None:
+    """With many, speak from the next activity on: a long LAPACK call holds up the timer."""
+    if states > _MANY_STATES and (load := _LOAD.get()):
         load.is_slow = True

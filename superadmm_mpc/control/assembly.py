@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from superadmm_mpc.arrays import Array
-from superadmm_mpc.config.progress import doing
+from superadmm_mpc.config.progress import doing, note_size
 from superadmm_mpc.control.linear_planner import LinearPlanner
 from superadmm_mpc.control.planner import Planner
 from superadmm_mpc.estimation.motion import Motion, Schedule
@@ -74,6 +74,7 @@ class Parts:
 def assemble(spec: Spec, like: Parts | None = None) -> Parts:
     """Reuses what still holds of `like`, which it leaves as it is. Raises ConfigError."""
     earlier = like.planner if like and isinstance(like.planner, LinearPlanner) else None
+    note_size(spec.model.nx)
     doing("setting up the terminal cost, the constraints and the solver")
     planner = _nonlinear_planner(spec) if spec.relinearizes else LinearPlanner(spec, earlier)
     if spec.estimator is not None:

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from superadmm_mpc.config import limits
-from superadmm_mpc.config.progress import expect_slow
+from superadmm_mpc.config.progress import note_size
 from superadmm_mpc.config.schema.controller_file import Config
 from superadmm_mpc.config.source import Report
 from superadmm_mpc.model.discrete import DiscreteModel
@@ -19,7 +19,6 @@ from superadmm_mpc.specification import Constraints
 
 _CONDENSED_ENTRIES = 2_000_000  # of the rows that `condensed` works out at set-up
 _SURELY_FITS = 20e6  # bytes, for which it is not worth asking the system
-_SLOW_WIDTH = 400  # states and inputs, with which one Riccati equation takes seconds
 
 
 def check_size(
@@ -43,8 +42,7 @@ def check_size(
     if causes:
         cause = f"with {width:,} states and inputs {'; '.join(causes)}"
         report.add("horizon", f"is {horizon:,}, which makes the problem too large: {cause}")
-    elif width > _SLOW_WIDTH:
-        expect_slow()
+    note_size(width)
     return not causes
 
 
