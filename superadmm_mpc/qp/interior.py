@@ -8,7 +8,8 @@ pairs with the multiplier z. A soft row's violation s pairs with ν = linear + 2
 All four stay positive while the products t z and s ν are led to zero.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -16,13 +17,19 @@ import numpy as np
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.qp.kkt import DenseSystem, SparseSystem
 from superadmm_mpc.qp.program import Answer, Judge, Penalties, Program, QPStatus, better, largest
-from superadmm_mpc.qp.settings import Budget, Settings
+from superadmm_mpc.qp.settings import Budget, Method, Settings
 
 _STEPS = 150
 _PATIENCE = 15  # steps with no better answer, once only rounding error is left to remove
 _SIGMA = 1e-13  # the proximal weight on x
 # Soft rows leave a strict interior, and their large multipliers must be free to move.
 _DAMPING, _SOFT_DAMPING = 10.0, 0.01
+# Steps stay short while the multipliers must grow, so they start this many times too large.
+_OVERSHOOT = 1e3
+# The same two for a feasible program whose multipliers may be far larger than its data.
+_FAR_DAMPING, _FAR_OVERSHOOT = 1e-6, 1e12
+_FAR_STEPS = 100
+_NEARLY_OPTIMAL = (1e-4, 1e-9, 1e-14)  # the largest product, at each point that is offered
 
 
 def interior_point(
@@ -31,11 +38,12 @@ def interior_point(
     """A solution or a certificate; otherwise the better of `best` and what the steps reached."""
     record, waited = np.inf, 0
     try:
-        path = _Path(program)
+        path = _Path(program, _DAMPING, _OVERSHOOT)
         for _ in range(_STEPS):
             if budget.spent or waited > _PATIENCE:
                 break
             budget.iterations += 1
+            budget.method = Method.INTERIOR_POINT
             dx, dy = path.step()
             x, y = path.point.x, path.multipliers(path.point)
             answer = judge.judge(x, y, settings)
@@ -51,6 +59,23 @@ def interior_point(
     return best
 
 
+def nearly_optimal_points(program: Program, budget: Budget) -> Iterator[tuple[Array, Array]]:
+    """A few x and y to polish, ever further along the central path of a feasible program."""
+    targets = list(_NEARLY_OPTIMAL)
+    with suppress(np.linalg.LinAlgError):
+        path = _Path(program, _FAR_DAMPING, _FAR_OVERSHOOT)
+        for _ in range(_FAR_STEPS):
+            if budget.spent or not targets or not np.isfinite(path.point.x).all():
+                return
+            budget.iterations += 1
+            budget.method = Method.INTERIOR_POINT
+            path.step()
+            point = path.point
+            if largest(point.primal * point.dual) <= targets[0]:
+                del targets[0]
+                yield point.x, path.multipliers(point)
+
+
 class _Point(NamedTuple):
     x: Array
     equalities: Array  # their multipliers
@@ -59,7 +84,7 @@ class _Point(NamedTuple):
 
 
 class _Path:
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, damping: float, overshoot: float) -> None:
         m = len(program.lower)
         linear, quadratic = program.penalties or Penalties(np.full(m, np.inf), np.zeros(m))
         equal = (program.lower == program.upper) & np.isinf(linear)
@@ -76,7 +101,8 @@ class _Path:
         self._transposed = program.A.T
         dense = isinstance(program.P, np.ndarray)
         self._system = (DenseSystem if dense else SparseSystem)(program.P, program.A)
-        self.point = self._start()
+        self._damping = min(damping, _SOFT_DAMPING) if len(self._soft) else damping
+        self.point = self._start(overshoot)
         self.remaining = 1.0  # the share of the first residuals that exact steps would have left
 
     def multipliers(self, point: _Point) -> Array:
@@ -97,7 +123,7 @@ class _Path:
         self.point = _Point(*(at + length * by for at, by in zip(point, move, strict=True)))
         return move.x, self.multipliers(move)
 
-    def _start(self) -> _Point:
+    def _start(self, overshoot: float) -> _Point:
         """Near the bounds in the least-squares sense, with every product the same."""
         program, n = self._program, len(self._program.q)
         give = np.ones(len(program.lower))
@@ -107,8 +133,7 @@ class _Path:
         x, y = solution[:n], solution[n:]
         room = self._bound - self._sign * (program.A @ x)[self._row]
         distance = max(1.0, -room.min(initial=0.0))
-        # Steps stay short while the multipliers must grow, so these start far too large.
-        force = 1e3 * max(
+        force = overshoot * max(
             1.0, largest(y[self._row]), largest(self._linear + self._curvature * distance)
         )
         product = distance * force
@@ -130,7 +155,7 @@ class _Path:
 
         # Eliminating t, s and ν leaves dz = (±a dx + shift) / give for each side.
         stiffness = self._curvature + nu / s
-        delta = _proximal_give(primal, dual, _SOFT_DAMPING if len(soft) else _DAMPING)
+        delta = _proximal_give(primal, dual, self._damping)
         give = t / z + delta
         give[soft] += 1 / stiffness
         weight = self._by_row(1 / give, np.full(len(self._equal), 1 / delta)) + 1e-30

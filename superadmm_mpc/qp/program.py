@@ -12,7 +12,7 @@ from superadmm_mpc.qp.settings import Settings
 Matrix = Any  # a float64 ndarray or sparse matrix; SciPy's sparse classes have no usable types
 
 _LEAK = 1e-9  # how far a certificate of unit length may miss its equations
-_REACH = 1e7  # it must rule out every point of up to this 1-norm
+REACH = 1e7  # it must rule out every point of up to this 1-norm
 
 
 class QPStatus(str, Enum):
@@ -61,6 +61,11 @@ class Penalties(NamedTuple):
     def of_rows(self, rows: Indices) -> "Penalties":
         return Penalties(self.linear[rows], self.quadratic[rows])
 
+    def padded(self, count: int) -> "Penalties":
+        """With this many hard rows after these."""
+        linear = np.pad(self.linear, (0, count), constant_values=np.inf)
+        return Penalties(linear, np.pad(self.quadratic, (0, count)))
+
     def cost(self, violation: Array) -> float:
         soft = np.isfinite(self.linear)
         s = violation[soft]
@@ -82,6 +87,7 @@ class Program:
     lower: Array
     upper: Array
     penalties: Penalties | None = None  # None where every row is hard
+    reach: float = REACH  # for a certificate of infeasibility
 
     def judge(self, x: Array, y: Array, settings: Settings) -> Answer:
         return self.judge_products(x, y, self.P @ x, self.A @ x, self.A.T @ y, settings)
@@ -149,7 +155,7 @@ class Program:
         y = y / length
         margin = -(bound @ y) - 1e-11 * (np.abs(bound) @ np.abs(y) + 1)
         leak = largest(self.A.T @ y) if margin > 0 else np.inf
-        return y if leak <= _LEAK and leak * _REACH < margin else None
+        return y if leak <= _LEAK and leak * self.reach < margin else None
 
     def _descent_ray(self, x: Array) -> Array | None:
         """P x = 0 and qᵀ x < 0, with no row moving towards a finite bound."""
@@ -164,4 +170,4 @@ class Program:
             return None
         blocked = np.isfinite(np.where(Ax > 0, self.upper, self.lower))
         leak = max(largest(Px), largest(Ax[blocked]))
-        return x if leak <= _LEAK and leak * _REACH < margin else None
+        return x if leak <= _LEAK and leak * REACH < margin else None

@@ -11,13 +11,13 @@ from superadmm_mpc.qp.attempts import retry
 from superadmm_mpc.qp.package import Package
 from superadmm_mpc.qp.program import Answer, Penalties, Program, QPStatus
 from superadmm_mpc.qp.settings import Budget, Settings
-from superadmm_mpc.solvers.package_solver import (
+from superadmm_mpc.solvers.correction import (
     ACTIVE_MULTIPLIER,
     RUN_ITERATIONS,
     Correction,
-    PackageSolver,
     method_of,
 )
+from superadmm_mpc.solvers.package_solver import PackageSolver
 from superadmm_mpc.solvers.prestabilised import ClosedLoop
 from superadmm_mpc.solvers.protocol import USABLE_RESIDUAL, Method
 

@@ -2,58 +2,32 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import fields
-from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from superadmm_mpc.arrays import Array, Mask
 from superadmm_mpc.problem.natural_units import natural_scaling, relaxed_penalties
 from superadmm_mpc.problem.stages import StageProblem, StageVectors
-from superadmm_mpc.qp.program import Answer, Penalties, QPStatus, largest
+from superadmm_mpc.qp.program import Penalties, QPStatus
 from superadmm_mpc.qp.settings import Budget, Settings
+from superadmm_mpc.solvers.correction import ACTIVE_MULTIPLIER, Correction, Formulation
+from superadmm_mpc.solvers.outcomes import DoubtfulStep, is_plainly_solved
 from superadmm_mpc.solvers.prestabilised import ClosedLoop
 from superadmm_mpc.solvers.protocol import (
     HEADER,
-    USABLE_RESIDUAL,
     Method,
     Outcome,
     SolverOptions,
     WarmStart,
 )
-
-RUN_ITERATIONS = 50  # a run of the package that needs more is usually cycling
-ACTIVE_MULTIPLIER = 1e-7
+from superadmm_mpc.solvers.whole_plan import WholePlan
 
 # The package centres the weights' range on rho_0, and weights above 1e6 lose accuracy here.
 _DEFAULTS = Settings(eps_rel=1e-10, max_iter=4000, rho_0=0.01)
-_GRAZING = 1e-6  # a violation this small is the rounding of a plan that rides a bound
 _LARGEST_STATE = 1e30  # anything beyond is a fault, not a measurement
-
-
-class Correction(NamedTuple):
-    """The change δ to the unconstrained plan, in natural units."""
-
-    status: QPStatus
-    plan: Array
-    multipliers: Array  # of the bounded rows
-    costates: Array | None  # the multipliers of the dynamics, where a formulation has them
-    cost: float = math.nan  # ½ δᵀ H δ
-    primal: float = math.inf
-    dual: float = math.inf
-    method: Method = Method.NONE
-
-
-def method_of(answer: Answer) -> Method:
-    return Method.INTERIOR_POINT if answer.safeguarded else Method.ADMM
-
-
-class Formulation(Protocol):
-    def solve(
-        self, lower: Array, upper: Array, last: Correction | None, budget: Budget
-    ) -> Correction:
-        """The cheapest δ with lower ≤ G δ ≤ upper, starting from the last one shifted."""
 
 
 class PackageSolver(ABC):
@@ -100,14 +74,21 @@ class PackageSolver(ABC):
         lower, upper = self._lower - values, self._upper - values
 
         last = self._last if self._options.warm_start else None
-        outcome, step = self._correct(lower, upper, last, budget)
+        outcome, step = Outcome.SOLVED, self._as_posed.solve(lower, upper, last, budget)
+        if not is_plainly_solved(step, self._settings):
+            outcome, step = self._settle(
+                step, free, lambda: self._relaxed().solve(lower, upper, last, budget), budget
+            )
         self.safeguarded_steps += budget.safeguarded
         cost, active = math.nan, 0
         if outcome <= Outcome.INACCURATE:
             m = len(u_prev)
             plan = record[HEADER + m :]
-            np.multiply(step.plan, loop.unit, out=plan)
-            plan += free
+            if step.whole is None:
+                np.multiply(step.plan, loop.unit, out=plan)
+                plan += free
+            else:
+                np.multiply(step.whole, loop.unit, out=plan)
             u = plan[n : n + m] + problem.input_origin
             record[HEADER : HEADER + m] = problem.limits.clip(u, u_prev)
             cost = step.cost
@@ -215,6 +196,7 @@ class PackageSolver(ABC):
         self._loop, self._response = loop, response
         self._load_vectors(vectors)
         self._penalties = self._scaled(problem.linear, problem.quadratic)
+        self._relaxed_penalties = self._scaled(*relaxed_penalties(problem, self._scaling))
         self._has_soft_rows = bool(np.isfinite(self._penalties.linear).any())
         self._relaxable = problem.spread(problem.relaxable.astype(float))[loop.bounded] > 0
         self._as_posed = self.formulate(
@@ -231,41 +213,26 @@ class PackageSolver(ABC):
 
     def _relaxed(self) -> Formulation:
         if self._softened is None:
-            penalties = self._scaled(*relaxed_penalties(self._problem, self._scaling))
-            self._softened = self.formulate(self._loop, penalties, self._settings)
+            self._softened = self.formulate(self._loop, self._relaxed_penalties, self._settings)
         return self._softened
 
-    def _correct(
-        self, lower: Array, upper: Array, last: Correction | None, budget: Budget
+    def _settle(
+        self, step: Correction, free: Array, solve_relaxed: Callable[[], Correction], budget: Budget
     ) -> tuple[Outcome, Correction]:
-        step = self._as_posed.solve(lower, upper, last, budget)
-        if step.status is QPStatus.SOLVED:
-            return Outcome.SOLVED, step
-        if self._needs_least_violation(step, lower, upper, budget):
-            step = self._relaxed().solve(lower, upper, last, budget)
-            worst = largest(self._violation(step, lower, upper)[self._relaxable])
-            if worst > _GRAZING and not self._options.relax:
-                return Outcome.INFEASIBLE, step
-            if step.status is QPStatus.SOLVED and worst > _GRAZING:
-                return Outcome.RELAXED, step
-            if step.status is QPStatus.SOLVED:
-                return Outcome.SOLVED, step._replace(primal=max(step.primal, worst))
-        if step.status is QPStatus.INFEASIBLE:
-            return Outcome.INFEASIBLE, step
-        usable = max(step.primal, step.dual) < USABLE_RESIDUAL
-        return Outcome.INACCURATE if usable else Outcome.FAILED, step
-
-    def _needs_least_violation(
-        self, step: Correction, lower: Array, upper: Array, budget: Budget
-    ) -> bool:
-        """To relax the problem, or to tell an infeasible one from one that only grazes a bound."""
-        if budget.spent or not self._relaxable.any():
-            return False
-        if self._options.relax or step.status is not QPStatus.INFEASIBLE:
-            return True
-        y = step.multipliers  # the certificate, which bounds the violation from below
-        support = np.where(y > 0, upper, np.where(y < 0, lower, 0.0)) @ y
-        return bool(-support <= _GRAZING * np.abs(y[self._relaxable]).sum())
+        loop, vectors = self._loop, self._vectors
+        gradient = vectors.gradient.ravel() * loop.unit / loop.cost_unit
+        offset = ((vectors.offset + self._offset) / self._scaling.state).ravel()
+        bounds = self._lower, self._upper
+        doubtful = DoubtfulStep(
+            WholePlan(loop, free / loop.unit, gradient, offset, *bounds, self._settings, budget),
+            posed=self._penalties if self._has_soft_rows else None,
+            relaxed=self._relaxed_penalties,
+            relaxable=self._relaxable,
+            may_relax=self._options.relax,
+            solve_relaxed=solve_relaxed,
+        )
+        with np.errstate(all="ignore"):  # an iterate that overflows simply fails the check
+            return doubtful.settle(step)
 
     def _violation(self, step: Correction, lower: Array, upper: Array) -> Array:
         values = self._loop.rows @ step.plan

@@ -6,6 +6,8 @@ Under the Riccati feedback, v_k = K_k s_k + U_k e_k, that cost is ½ |e|²: so �
 conditioned over any horizon, however unstable the plant.
 """
 
+from functools import cached_property
+
 import numpy as np
 import scipy.sparse as sparse
 from scipy.sparse.linalg import splu
@@ -19,6 +21,7 @@ from superadmm_mpc.qp.program import Matrix
 # Where a held input lets the state grow by λᴸ, one Newton step to w° errs by λ²ᴸ roundings. Each
 # further one divides that error by 10¹⁶ / λᴸ.
 _HARMLESS_GROWTH, _REFINEMENTS = 100.0, 3
+_MILESTONE_GROWTH = 1e3
 
 
 class ClosedLoop:
@@ -38,6 +41,10 @@ class ClosedLoop:
         unit = np.concatenate([scaling.state, scaling.input])
         self.unit: Array = np.tile(unit, horizon + 1)
         size = len(self.unit)
+        varies = np.ones((horizon + 1, n + m), bool)
+        varies[0, :n] = False
+        varies[:, n:] = np.append(problem.moves, False)[:, None]
+        self.variables: Indices = np.flatnonzero(varies)  # all but s_0 and the held inputs
 
         F = dynamics * unit / scaling.state[:, None]
         H = problem.hessian * np.outer(unit, unit) / scaling.cost
@@ -55,6 +62,7 @@ class ClosedLoop:
         stage_rows = _blocks(G[problem.kind], n + m, 0, size)
         terminal_rows = _blocks(T[None], 0, horizon * (n + m), size)
         self.rows = sparse.vstack([stage_rows, terminal_rows], format="csr")[self.bounded]
+        self.row_stage: Indices = np.minimum(self.bounded // max(count, 1), horizon)
         self.successor = _successors(self.bounded, count, horizon, sides.shape[1])
 
         recursion = riccati_recursion(F, H, problem.kind, problem.moves)
@@ -62,7 +70,9 @@ class ClosedLoop:
             np.pad(each, ((0, 1), (0, 0), (0, 0))) for each in (recursion.gains, recursion.roots)
         )
         self._refinements = _REFINEMENTS if held_growth(F, problem.moves) > _HARMLESS_GROWTH else 0
-        self._factor = _factor(F, gains)
+        self.dynamics, self.gains = F, gains
+        self._departures = _departures(F, gains)
+        self._factor = splu(self._departures.tocsc(), permc_spec="NATURAL", diag_pivot_thresh=0.0)
         pushes = np.concatenate([np.zeros((horizon + 1, n, m)), roots], axis=1)
         self._pushes = _blocks(pushes, m, 0, (horizon + 1) * m)[:, : horizon * m]
         self._pushes = self._pushes[:, np.repeat(problem.moves, m)].tocsr()
@@ -74,6 +84,41 @@ class ClosedLoop:
     def freedoms(self) -> int:
         """The length of e: m for each stage that moves."""
         return int(self._pushes.shape[1])
+
+    @property
+    def growth(self) -> float:
+        """How much larger a state can get with no input, or inf if by over _MILESTONE_GROWTH."""
+        return self._open_loop[0]
+
+    @property
+    def milestones(self) -> list[int]:
+        """Numbers of stages, up to all N + 1, between which a state grows by _MILESTONE_GROWTH."""
+        return self._open_loop[1]
+
+    @cached_property
+    def _open_loop(self) -> tuple[float, list[int]]:
+        identity = transition = np.eye(self.states)
+        growth, milestones = 1.0, []
+        for k, F in enumerate(self.dynamics[:-1]):
+            transition = F[:, : self.states] @ transition
+            growth = max(growth, size := float(np.abs(transition).max()))
+            if size > _MILESTONE_GROWTH:
+                transition, growth = identity, np.inf
+                milestones.append(k + 2)
+        return growth, [*milestones, self.horizon + 1]
+
+    def without_defects(self, plan: Array) -> Array:
+        """The correction that obeys the dynamics, and departs from the feedback as this does."""
+        departures = (self._departures @ plan).reshape(-1, self.width)
+        departures[:, : self.states] = 0.0
+        rollout: Array = self._factor.solve(departures.ravel())
+        return rollout
+
+    def costates(self, gradient: Array) -> Array:
+        """The dynamics' multipliers that cancel a gradient, if it is that of an optimum."""
+        adjoint = self._factor.solve(-gradient, "T").reshape(-1, self.width)
+        costates: Array = adjoint[1:, : self.states].ravel()
+        return costates
 
     def condensed_rows(self, rows: list[int]) -> list[Array]:
         """These rows of G Z, each computed once. The zeros for later inputs are cut off."""
@@ -120,12 +165,11 @@ def _successors(bounded: Indices, count: int, horizon: int, total: int) -> Indic
     return np.where(later < 0, own, later)
 
 
-def _factor(F: Array, gains: Array) -> Matrix:
+def _departures(F: Array, gains: Array) -> Matrix:
     """The map w ↦ (s_k − F_k−1 w_k−1, v_k − K_k s_k): triangular, so solving it is a rollout."""
     horizon, n, width = F.shape
     blocks = np.zeros((horizon + 1, width, 2 * width))  # the columns of w_k−1, then of w_k
     blocks[1:, :n, :width] = -F
     blocks[:, :, width:] = np.eye(width)
     blocks[:, n:, width : width + n] = -gains
-    matrix = _blocks(blocks, width, -width, (horizon + 1) * width)
-    return splu(matrix.tocsc(), permc_spec="NATURAL", diag_pivot_thresh=0.0)
+    return _blocks(blocks, width, -width, (horizon + 1) * width)

@@ -8,12 +8,8 @@ from superadmm_mpc.qp.attempts import retry
 from superadmm_mpc.qp.package import Package
 from superadmm_mpc.qp.program import Penalties, Program, QPStatus
 from superadmm_mpc.qp.settings import Budget, Settings
-from superadmm_mpc.solvers.package_solver import (
-    RUN_ITERATIONS,
-    Correction,
-    PackageSolver,
-    method_of,
-)
+from superadmm_mpc.solvers.correction import RUN_ITERATIONS, Correction, method_of
+from superadmm_mpc.solvers.package_solver import PackageSolver
 from superadmm_mpc.solvers.prestabilised import ClosedLoop
 
 _DYNAMICS_SCALE = 3.0  # rows that are always active start from a heavier weight
@@ -24,19 +20,14 @@ class SparseFormulation:
 
     def __init__(self, loop: ClosedLoop, penalties: Penalties | None, settings: Settings) -> None:
         n, width, horizon = loop.states, loop.width, loop.horizon
-        varies = np.ones((horizon + 1, width), bool)
-        varies[0, :n] = False
-        varies[:, n:] = np.append(loop.moves, False)[:, None]
-        self._places = places = np.flatnonzero(varies)
+        self._places = places = loop.variables
         self._loop, self._settings = loop, settings
 
         A = sparse.vstack([loop.rows, _DYNAMICS_SCALE * loop.defects], format="csc")[:, places]
         P = loop.hessian[places][:, places].tocsc()
         padding = (0, horizon * n)
         lower, upper = (np.pad(side, padding) for side in loop.sides)
-        if penalties is not None:
-            linear = np.pad(penalties.linear, padding, constant_values=np.inf)
-            penalties = Penalties(linear, np.pad(penalties.quadratic, padding))
+        penalties = penalties and penalties.padded(horizon * n)
         self._program = program = Program(P, np.zeros(len(places)), A, lower, upper, penalties)
         self._package = Package(program)
         # One product with [x; y] gives [P x; A x; Aᵀ y].
@@ -44,7 +35,7 @@ class SparseFormulation:
             [sparse.vstack([program.P, program.A]), program.A.T], format="csr"
         )
 
-        self._later = np.where(places + width < varies.size, places + width, places)
+        self._later = np.where(places + width < len(loop.unit), places + width, places)
         self._from_state = loop.from_state[places]
         costates = np.arange(horizon * n)
         self._later_costates = np.where(costates + n < horizon * n, costates + n, costates)
