@@ -46,22 +46,24 @@ def command_takers(spec: Spec, use: Callable[[Array], None]) -> list[tuple[Comma
     ros, names = spec.config.ros, spec.model.inputs
     parts: dict[int, float] = {}
 
-    def taker(topic: CommandTopic) -> Take:
+    def taker(topic: CommandTopic, is_first: bool) -> Take:
         reader, size = make_reader(topic, names), len(topic.fields or names)
 
         def take(message: Any) -> None:
             part = dict(zip(*reader.read(message), strict=True))
             if len(part) != size:
                 raise length_error(len(part), size)
+            if is_first:  # what is here belongs to a command whose first part was lost
+                parts.clear()
             parts.update(part)
             if len(parts) == len(names):
                 use(np.array([parts.pop(channel) for channel in range(len(names))]))
 
         return take
 
-    takers = []
+    takers: list[tuple[CommandTopic, Take]] = []
     for key, topic in ros.commands().items():
         if ros.carries_inputs(topic):
             with located(spec, key):
-                takers.append((topic, taker(topic)))
+                takers.append((topic, taker(topic, is_first=not takers)))
     return takers

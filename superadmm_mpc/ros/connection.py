@@ -42,7 +42,8 @@ from superadmm_mpc.ros.wiring import (
     located,
     screened,
 )
-from superadmm_mpc.runtime.control_loop import ControlLoop, Cycle
+from superadmm_mpc.runtime.control_loop import ControlLoop
+from superadmm_mpc.runtime.cycles import Cycle
 from superadmm_mpc.runtime.health import Health, Sources
 from superadmm_mpc.runtime.lockstep import Lockstep, Turn
 from superadmm_mpc.runtime.rivalry import Rivalry

@@ -18,6 +18,7 @@ from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
 from superadmm_mpc.config.wording import suggestion
+from superadmm_mpc.control.controller import Controller
 from superadmm_mpc.errors import ConfigError
 from superadmm_mpc.loading import revise
 from superadmm_mpc.ros import process
@@ -151,8 +152,8 @@ class MpcNode(OverridableNode, LifecycleNode):
         self._show_parameters(spec)
         return f"reloaded {spec.source.path}"
 
-    def _replace(self, spec: Spec) -> None:
-        loop, controller = self._connected().loop, prepare(spec)
+    def _replace(self, spec: Spec, like: Controller | None = None) -> None:
+        loop, controller = self._connected().loop, prepare(spec, like)
         self.wait_loop.call(lambda: loop.replace(controller))
 
     def _show_parameters(self, spec: Spec, just_set: Sequence[str] = ()) -> None:
@@ -175,7 +176,8 @@ class MpcNode(OverridableNode, LifecycleNode):
         try:
             changes = {} if self._showing else self._changes(parameters)
             if changes:
-                self._replace(revise(self._connected().loop.controller.spec, changes))
+                running = self._connected().loop.controller
+                self._replace(revise(running.spec, changes), like=running)
         except Exception as error:
             reason = self._explain(error)
             self.get_logger().warning(f"refused a parameter: {reason}")

@@ -71,7 +71,8 @@ class PlantTopics:
         same = parts.keys() == sent.keys() and all(np.array_equal(parts[k], sent[k]) for k in parts)
         self._changes += not same
         # What has been sent several times looks like a stream, and a stream must not fall silent.
-        if parts and (repeated or not same or self._changes > 2):
+        streams = self._changes > 2 or self._spec.config.ros.reference.timeout is not None
+        if parts and (repeated or not same or streams):
             values = np.concatenate(list(parts.values()), axis=-1)
             self._reference.publish(array_message(values, " ".join(parts)))
 

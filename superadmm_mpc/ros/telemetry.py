@@ -14,7 +14,8 @@ from superadmm_mpc.ros.messages import rotations
 from superadmm_mpc.ros.messages.stamps import write_stamp
 from superadmm_mpc.ros.messages.writers import doubles
 from superadmm_mpc.runtime.clock import nanoseconds
-from superadmm_mpc.runtime.control_loop import ControlLoop, Cycle
+from superadmm_mpc.runtime.control_loop import ControlLoop
+from superadmm_mpc.runtime.cycles import Cycle
 from superadmm_mpc.runtime.health import Diagnosis
 from superadmm_mpc.specification import Spec
 

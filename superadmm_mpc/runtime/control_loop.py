@@ -2,10 +2,7 @@
 
 import math
 import time
-from collections import Counter, deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Protocol
 
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.control.controller import Controller
@@ -13,6 +10,7 @@ from superadmm_mpc.control.result import StepResult
 from superadmm_mpc.runtime.applied_input import AppliedInput
 from superadmm_mpc.runtime.bounds_feed import BoundsFeed
 from superadmm_mpc.runtime.clock import SECOND, Clock, nanoseconds
+from superadmm_mpc.runtime.cycles import Counts, Cycle, Outlet
 from superadmm_mpc.runtime.disturbance_feed import Disturbances
 from superadmm_mpc.runtime.measurement import NEVER, Measurement
 from superadmm_mpc.runtime.pacing import counts_periods
@@ -21,48 +19,8 @@ from superadmm_mpc.runtime.screening import BadMessage, Fault
 from superadmm_mpc.runtime.streams import Pace, Stream
 from superadmm_mpc.runtime.triggers import LockstepTrigger, StateTrigger, TimerTrigger
 
-_KEPT_TIMES = 1000
 _SHORTEST_STALL = SECOND // 10  # an idle node looks at its clock more often than this
 _OLDEST_STATE = 100  # periods; bounds the work after a gap where the timeout is very long
-
-
-@dataclass(slots=True)
-class Cycle:
-    stamp: int
-    result: StepResult | None  # None where the safe input was sent without solving
-    state_age: float
-    cycle_time: float
-    overrun: bool
-
-
-@dataclass
-class Counts:
-    states: int = 0
-    cycles: int = 0
-    overruns: int = 0
-    missed_periods: int = 0
-    timeouts: int = 0
-    failures: int = 0  # cycles that had a state and still ended in the safe input
-    clock_jumps: int = 0
-    statuses: Counter[str] = field(default_factory=Counter)
-    methods: Counter[str] = field(default_factory=Counter)
-    solve_times: deque[float] = field(default_factory=lambda: deque(maxlen=_KEPT_TIMES))
-
-
-class Outlet(Protocol):
-    def send(self, u: Array) -> None:
-        """Publish a command."""
-
-    def report(self, cycle: Cycle) -> None:
-        """Publish what lay behind it."""
-
-    def announce(self, stale: bool) -> None:
-        """The state has timed out, or is fresh again."""
-
-    def warn(self, text: str) -> None: ...
-
-    def transit_time(self) -> int:
-        """Nanoseconds since the message in hand was sent, if its sender's clock agrees."""
 
 
 class ControlLoop:

@@ -8,11 +8,12 @@ from superadmm_mpc.specification import Spec
 SOLVER_SHARE = 0.7
 
 
-def prepare(spec: Spec) -> Controller:
+def prepare(spec: Spec, like: Controller | None = None) -> Controller:
+    """`like` saves time: it is a controller of the file from which `spec` was revised."""
     # In lockstep the plant waits, and a limit would only make runs differ.
     if spec.config.solver.time_limit is None and not spec.config.ros.lockstep:
         spec = revise(spec, {"solver.time_limit": SOLVER_SHARE * spec.model.dt})
-    controller = Controller(spec)
+    controller = Controller(spec, like)
     # The first step pays for page faults and first calls, so it must not be a real one.
     model, estimator = spec.model, spec.estimator
     controller.step(model.x_op if estimator is None else model.y_op[estimator.measured])

@@ -85,6 +85,13 @@ def test_equations_are_held_at_their_own_equilibrium(file, x, place):
     assert found.x[0] == pytest.approx(place, abs=2e-3)
 
 
+def test_a_swinging_pendulum_is_caught_where_it_was_first_measured(monkeypatch):
+    monkeypatch.setenv("CC", "/nonexistent")  # interpreted, which is quicker for one short run
+    simulation = {"x0": [2, 1], "duration": 3}
+    file = merged(PENDULUM, model={"linearize": "plan"}, reference="hold", simulation=simulation)
+    assert simulate(file).worst.x[-1] == pytest.approx([2, 0], abs=1e-3)
+
+
 def test_holding_does_not_change_the_linear_law():
     held, plain = (Controller.from_dict(file).linear_law() for file in (HOLD, cart()))
     for mine, theirs in zip(held, plain, strict=True):
