@@ -22,8 +22,9 @@ from superadmm_mpc.model.discrete import DiscreteModel, plant_states
 from superadmm_mpc.model.plant_section import plant_section, with_full_start
 from superadmm_mpc.model.state_space import Axes
 from superadmm_mpc.problem.constraints import build_constraints, build_safety
-from superadmm_mpc.problem.cost import build_cost, check_stabilisable
+from superadmm_mpc.problem.cost import build_cost, check_stabilisable, endless_trouble
 from superadmm_mpc.problem.memory import check_size
+from superadmm_mpc.problem.retuning import retuned
 from superadmm_mpc.problem.uniqueness import check_unique_optimum
 from superadmm_mpc.specification import Reference, Spec
 
@@ -43,7 +44,8 @@ def spec_from_dict(mapping: Mapping[str, object], overrides: Changes | None = No
 
 def revise(spec: Spec, changes: Changes) -> Spec:
     """A new spec. Mappings are merged, None removes a key, and no file is read again."""
-    return _build(Report(spec.source), changes)
+    source = apply_changes(spec.source, changes)
+    return retuned(spec, source) or _build(Report(source), None)
 
 
 @np.errstate(all="ignore")  # what overflows is refused by its key
@@ -77,7 +79,8 @@ def _build(report: Report, changes: Changes | None) -> Spec:
         check_unique_optimum(model, cost, blocks, report)
     if not config.model.relinearizes:  # a unicycle is not stabilisable at rest, but is in motion
         actuators = f"model.{config.model.dynamics_key('B')}"
-        check_stabilisable(model, cost, _endless(config) if has_cost else None, actuators, report)
+        endless = endless_trouble(config) if has_cost else None
+        check_stabilisable(model, cost, endless, actuators, report)
     true_model = _true_model(config, model, report)
     measured = measured_axis(config.estimator, axes, report)
     simulation = with_lists(config.simulation, model, true_model, measured, report)
@@ -128,15 +131,6 @@ def _reference(
             origin = 0.0 if model is None else getattr(model, f"{kind}_op")
             given[kind] = fit_rows(report, f"reference.{kind}", value, axis, origin)
     return Reference(**given)
-
-
-def _endless(config: Config) -> str | None:
-    """What goes wrong in a controller that looks beyond its horizon, if a cost never ends."""
-    if not isinstance(config.cost.terminal, np.ndarray) and config.cost.terminal == "dare":
-        return "the terminal cost dare is infinite. Set cost.terminal to stage, none or a weight"
-    if config.constraints.terminal == "invariant":
-        return "there is no feedback for constraints.terminal: invariant"
-    return None
 
 
 def _check_wiring(

@@ -72,6 +72,8 @@ def flat_channels(weight: Array) -> list[int]:
     diagonal = np.diag(weight)
     if (diagonal <= 0).any():
         return np.flatnonzero(diagonal <= 0).tolist()
+    if np.count_nonzero(weight) == len(diagonal):
+        return []
     values, vectors = np.linalg.eigh(weight / np.outer(np.sqrt(diagonal), np.sqrt(diagonal)))
     share = np.abs(vectors[:, values < 1e-14]).max(axis=1, initial=0.0)
     return np.flatnonzero(share > 1e-3).tolist()

@@ -1,26 +1,23 @@
 """The planner of a linear model: one stage problem, whose vectors follow what it is told."""
 
 from collections.abc import Callable
-from dataclasses import fields
 
 import numpy as np
 
 from superadmm_mpc.arrays import Array, Indices, Mask
-from superadmm_mpc.config.weights import flat_channels
 from superadmm_mpc.control.moved_inputs import MovedInputs
 from superadmm_mpc.control.planner import Observed, Planner
 from superadmm_mpc.control.result import Context
+from superadmm_mpc.control.solver_setup import Units, build_solver, units_for
 from superadmm_mpc.control.updates import translate
 from superadmm_mpc.estimation.motion import Schedule
 from superadmm_mpc.model.signals import as_state, as_vector
-from superadmm_mpc.problem.riccati_recursion import FlatCostError
-from superadmm_mpc.problem.stages import StageProblem, StageVectors
+from superadmm_mpc.problem.stages import StageVectors
 from superadmm_mpc.problem.transcription import Transcription, transcribe
-from superadmm_mpc.reference.constraint_table import bounded_entries, constraint_table
+from superadmm_mpc.reference.constraint_table import bounded_entries
 from superadmm_mpc.reference.moving_bounds import MovedBounds
 from superadmm_mpc.reference.preview import ReferencePreview, Target
-from superadmm_mpc.solvers import make_solver
-from superadmm_mpc.solvers.protocol import HEADER, Outcome, SolverOptions, StageSolver
+from superadmm_mpc.solvers.protocol import HEADER, Outcome, StageSolver
 from superadmm_mpc.specification import Reference, Spec
 
 
@@ -29,15 +26,15 @@ class LinearPlanner:
 
     solve: Callable[[Array, Array, Array], int]
     context: Context
+    solver: StageSolver
+    _units: Units
     _free: Indices  # the entries of the constraint table that `set_bounds` would need a row for
 
     def __init__(self, spec: Spec, like: "LinearPlanner | None" = None) -> None:
         self._spec = spec
         self._opened: list[str] = like._opened if like else []  # rows that the file leaves free
-        opened = None
-        if self._opened:
-            opened = np.isin(constraint_table(spec, spec.plant).names, self._opened)
-        self._use(transcribe(spec, like.transcription if like else None, opened))
+        transcription = transcribe(spec, like.transcription if like else None, self._opened)
+        self._use(transcription, like._units if like else None)
         structure, problem = self.transcription.structure, self.transcription.problem
         self.record_size = HEADER + problem.inputs + problem.vectors.gradient.size
         self._schedule: Schedule | None = None
@@ -101,10 +98,15 @@ class LinearPlanner:
 
     def carry_over(self, old: Planner) -> None:
         if isinstance(old, LinearPlanner) and (start := old.solver.warm_start()) is not None:
-            self.solver.start_from(translate(start, old.transcription, self.transcription))
+            start = translate(start, old.transcription, self.transcription, self.context[1])
+            self.solver.start_from(start)
 
-    def _use(self, transcription: Transcription) -> None:
-        self.formulation, self.solver = build_solver(self._spec, transcription.problem)
+    def _use(self, transcription: Transcription, units: Units | None = None) -> None:
+        units = units_for(transcription, units)
+        self.formulation, self.solver = build_solver(
+            self._spec, transcription.problem, units.scaling
+        )
+        self._units = units
         self.transcription, structure = transcription, transcription.structure
         self.solve = self.solver.solve
         self.context = (transcription, transcription.problem.vectors, None, None)
@@ -117,7 +119,7 @@ class LinearPlanner:
         old, start = self.transcription, self.solver.warm_start()
         names = old.structure.constraints.names
         opened = [*self._opened, *(names[entry] for entry in self._free if bounded[entry])]
-        self._use(old.with_rows(np.isin(names, opened)))
+        self._use(old.with_rows(opened))
         self._opened = opened
         if self._schedule:
             self.solver.set_dynamics(*self._schedule)
@@ -152,29 +154,3 @@ class LinearPlanner:
         if outcome <= Outcome.INACCURATE:
             inputs.clip(record[HEADER : HEADER + model.nu])
         return outcome
-
-
-def build_solver(spec: Spec, problem: StageProblem) -> tuple[str, StageSolver]:
-    """The formulation's name and its solver. Raises ConfigError where there can be none."""
-    section = spec.config.solver
-    names = (field.name for field in fields(SolverOptions) if field.name != "relax")
-    options = SolverOptions(
-        relax=spec.safety.on_infeasible == "relax",
-        **{name: getattr(section, name) for name in names},
-    )
-    try:
-        return make_solver(section.formulation, problem, options)
-    except FlatCostError as error:
-        if error.is_growth:
-            key = "control_horizon" if spec.config.control_horizon is not None else "move_blocks"
-            raise spec.source.error(key, f"{key} cannot be used: {error}") from None
-        advice = "Raise cost.R, or lower the other weights"
-        if flat_channels(spec.cost.R + spec.cost.Rdu):
-            advice = "Give every input a weight in cost.R or cost.Rdu"
-        raise spec.source.error("cost", f"{error}. {advice}") from None
-    except ImportError as error:
-        raise spec.source.error(
-            "solver.formulation",
-            f"solver.formulation is {section.formulation}, which cannot be loaded: {error}. "
-            "`riccati` needs a C compiler at installation, and the others the superadmm package",
-        ) from None

@@ -8,10 +8,10 @@ from time import perf_counter
 import numpy as np
 
 from superadmm_mpc.arrays import Array, Mask
-from superadmm_mpc.control.linear_planner import build_solver
 from superadmm_mpc.control.moved_inputs import MovedInputs
 from superadmm_mpc.control.planner import Observed, Planner
 from superadmm_mpc.control.result import Context, PlanReport
+from superadmm_mpc.control.solver_setup import build_solver
 from superadmm_mpc.control.sqp import Sqp
 from superadmm_mpc.estimation.motion import Schedule
 from superadmm_mpc.model.equations import Equations

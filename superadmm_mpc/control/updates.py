@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.estimation.motion import Schedule
 from superadmm_mpc.model.signals import as_floats, as_sane
+from superadmm_mpc.problem.stages import StageVectors
 from superadmm_mpc.problem.transcription import Transcription
 from superadmm_mpc.solvers.protocol import WarmStart
 from superadmm_mpc.specification import Spec
@@ -46,9 +47,18 @@ def _per_stage(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Array:
     )
 
 
-def translate(start: WarmStart, old: Transcription, new: Transcription) -> WarmStart:
-    """The same plan and multipliers in a problem with the same states and inputs."""
+def translate(
+    start: WarmStart, old: Transcription, new: Transcription, vectors: StageVectors | None = None
+) -> WarmStart:
+    """The same plan and multipliers in a problem with the same states and inputs.
+
+    `vectors` are those that the new solver has, if not the file's.
+    """
     before, after = old.problem, new.problem
+    vectors = vectors or after.vectors
+    same_rows = old.row_names.tolist() == new.row_names.tolist() and not len(after.terminal_rows)
+    if old.layout is new.layout and same_rows:
+        return _on_finite_sides(start.plan, start.multipliers, vectors)
     stages = np.minimum(np.arange(after.horizon + 1), before.horizon)
     states, inputs = old.layout.split(start.plan)
     plan = new.layout.join(
@@ -64,6 +74,9 @@ def translate(start: WarmStart, old: Transcription, new: Transcription) -> WarmS
     terminal = np.zeros(len(after.terminal_rows))
     if np.array_equal(before.terminal_rows, after.terminal_rows):
         terminal = start.multipliers[split:]
-    multipliers = np.concatenate([carried.ravel(), terminal])
-    bounds = np.where(multipliers > 0, after.vectors.upper, after.vectors.lower)
+    return _on_finite_sides(plan, np.concatenate([carried.ravel(), terminal]), vectors)
+
+
+def _on_finite_sides(plan: Array, multipliers: Array, vectors: StageVectors) -> WarmStart:
+    bounds = np.where(multipliers > 0, vectors.upper, vectors.lower)
     return WarmStart(plan, np.where(np.isfinite(bounds), multipliers, 0.0))

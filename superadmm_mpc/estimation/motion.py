@@ -40,8 +40,10 @@ class Motion:
         # An estimated disturbance is split into a part that acts as an input does, and the rest.
         (nx, m), nd = model.B.shape, model.E.shape[1]
         estimated, per_unit = plant.E[:, nd:], 1 / plant.state_unit[:, None]
-        as_input = np.linalg.pinv(model.B * plant.input_unit * per_unit) @ (estimated * per_unit)
-        as_input *= plant.input_unit[:, None]
+        as_input = np.zeros((m, 0))
+        if estimated.size:
+            inverse = np.linalg.pinv(model.B * plant.input_unit * per_unit)
+            as_input = plant.input_unit[:, None] * inverse @ (estimated * per_unit)
         # A span is [A B E] times the first of these, plus its length times the second, plus x_op.
         self._widen = np.eye(nx + m + nd, nx + m + plant.E.shape[1] + 1)
         self._widen[nx : nx + m, nx + m + nd : -1] = as_input

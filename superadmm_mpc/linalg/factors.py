@@ -11,7 +11,10 @@ def is_diagonal(matrix: Array) -> bool:
 
 def square_root(weight: Array) -> Array:
     """L with Lᵀ L = weight and a row for each direction that costs something."""
-    root = np.sqrt(np.abs(weight)) if is_diagonal(weight) else square_roots(weight[None])[0]
+    if is_diagonal(weight):
+        rows: Array = np.sqrt(weight.compress(weight.diagonal() > 0, axis=0))
+        return rows
+    (root,) = square_roots(weight[None])
     kept: Array = root[root.any(axis=1)]
     return kept
 

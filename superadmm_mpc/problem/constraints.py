@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Mapping
 from typing import Literal
 
 import numpy as np
@@ -24,9 +25,21 @@ from superadmm_mpc.model.state_space import Axes
 from superadmm_mpc.specification import Bounds, Constraints, Polytope, Safety
 
 
-def build_constraints(section: ConstraintsSection, axes: Axes, report: Report) -> Constraints:
-    du = _bounds(report, "constraints.du", section.du, axes.inputs)
-    if report.trusts("constraints.du"):
+def build_constraints(
+    section: ConstraintsSection,
+    axes: Axes,
+    report: Report,
+    kept: Mapping[str, Bounds] | None = None,
+) -> Constraints:
+    """`kept` has the bounds that need not be built again."""
+    known = kept or {}
+
+    def bounds(name: str, axis: Axis) -> Bounds:
+        key = f"constraints.{name}"
+        return known.get(name) or _bounds(report, key, getattr(section, name), axis)
+
+    du = bounds("du", axes.inputs)
+    if "du" not in known and report.trusts("constraints.du"):
         for side, bound, sign in (("min", du.lower, 1), ("max", du.upper, -1)):
             for i in np.flatnonzero(sign * bound > 0):
                 found = f"is {bound[i]:g} for {axes.inputs.name(i)}"
@@ -45,10 +58,10 @@ def build_constraints(section: ConstraintsSection, axes: Axes, report: Report) -
     else:
         terminal = section.terminal
     return Constraints(
-        u=_bounds(report, "constraints.u", section.u, axes.inputs),
+        u=bounds("u", axes.inputs),
         du=du,
-        x=_bounds(report, "constraints.x", section.x, axes.states),
-        y=_bounds(report, "constraints.y", section.y, axes.outputs),
+        x=bounds("x", axes.states),
+        y=bounds("y", axes.outputs),
         polytopes=polytopes,
         terminal=terminal,
     )

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from superadmm_mpc.arrays import Array
-from superadmm_mpc.config.schema.controller_file import CostSection
+from superadmm_mpc.config.schema.controller_file import Config, CostSection
 from superadmm_mpc.config.source import Report
 from superadmm_mpc.config.weights import fit_weight
 from superadmm_mpc.model.analysis import Mode, unobservable_modes
@@ -15,7 +15,10 @@ from superadmm_mpc.model.state_space import Axes
 from superadmm_mpc.specification import Cost
 
 
-def build_cost(section: CostSection, axes: Axes, report: Report) -> Cost:
+def build_cost(
+    section: CostSection, axes: Axes, report: Report, kept: Mapping[str, Array] | None = None
+) -> Cost:
+    """`kept` has the weights that need not be built again."""
     terminal, written = section.terminal, report.source.data.get("cost")
     if isinstance(written, Mapping) and written.get("terminal", "") is None:
         report.add(
@@ -23,13 +26,21 @@ def build_cost(section: CostSection, axes: Axes, report: Report) -> Cost:
         )
     if not isinstance(terminal, str):
         terminal = fit_weight(report, "cost.terminal", terminal, axes.states)
-    return Cost(
-        Q=fit_weight(report, "cost.Q", section.Q, axes.states),
-        Qy=fit_weight(report, "cost.Qy", section.Qy, axes.outputs),
-        R=fit_weight(report, "cost.R", section.R, axes.inputs),
-        Rdu=fit_weight(report, "cost.Rdu", section.Rdu, axes.inputs),
-        terminal=terminal,
-    )
+    weights = dict(kept or {})
+    weighed = {"Q": axes.states, "Qy": axes.outputs, "R": axes.inputs, "Rdu": axes.inputs}
+    for name, axis in weighed.items():
+        if name not in weights:
+            weights[name] = fit_weight(report, f"cost.{name}", getattr(section, name), axis)
+    return Cost(**weights, terminal=terminal)
+
+
+def endless_trouble(config: Config) -> str | None:
+    """What goes wrong in a controller that looks beyond its horizon, if a cost never ends."""
+    if isinstance(config.cost.terminal, str) and config.cost.terminal == "dare":
+        return "the terminal cost dare is infinite. Set cost.terminal to stage, none or a weight"
+    if config.constraints.terminal == "invariant":
+        return "there is no feedback for constraints.terminal: invariant"
+    return None
 
 
 def check_stabilisable(

@@ -36,12 +36,13 @@ def stage_costs(spec: Spec, plant: DisturbedPlant, layout: Layout) -> list[Stage
     (nx, m), ny = plant.B.shape, len(plant.C)
     references = np.eye(nx + ny + m)
     x_ref, y_ref, u_ref = references[:nx], references[nx:-m], references[-m:]
+    y = plant.C.dot(x)
     stages = [
         [
             _Term(cost.Q, x, x_ref),
-            _Term(cost.Qy, plant.C @ x + plant.D @ u, y_ref),
+            _Term(cost.Qy, y + plant.D.dot(u), y_ref),
             _Term(cost.R, u, u_ref),
-            _Term(cost.Rdu, u - layout.previous, 0 * u_ref),
+            _Term(cost.Rdu, u - layout.previous, np.zeros(u_ref.shape)),
         ]
         for u in layout.inputs[:-1]
     ]
@@ -51,7 +52,7 @@ def stage_costs(spec: Spec, plant: DisturbedPlant, layout: Layout) -> list[Stage
         last = [_Term(lqr(spec).weight, np.vstack([x, layout.previous]), np.vstack([x_ref, u_ref]))]
     elif cost.terminal == "stage":
         # There is no input at step N, so the feedthrough takes the input reference.
-        last = [_Term(cost.Q, x, x_ref), _Term(cost.Qy, plant.C @ x, y_ref - plant.D @ u_ref)]
+        last = [_Term(cost.Q, x, x_ref), _Term(cost.Qy, y, y_ref - plant.D.dot(u_ref))]
     else:
         last = []
     return [_squares(terms, x.shape[1], len(references)) for terms in (*stages, last)]
@@ -64,7 +65,7 @@ def _squares(terms: list[_Term], variables: int, references: int) -> StageCost:
         if np.count_nonzero(weight):
             weighted = actual.T.dot(weight)
             half += weighted.dot(actual)
-            gradient -= 2 * weighted.dot(wanted)
+            gradient += weighted.dot(wanted)
             if np.count_nonzero(wanted):
                 residuals.append(square_root(weight).dot(wanted))
-    return StageCost(half + half.T, gradient, np.concatenate(residuals))
+    return StageCost(half + half.T, -2 * gradient, np.concatenate(residuals))

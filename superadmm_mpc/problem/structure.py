@@ -1,9 +1,7 @@
 """Everything about a transcribed controller that no reference, disturbance or bound changes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-
-import numpy as np
 
 from superadmm_mpc.arrays import Array, Mask
 from superadmm_mpc.model.disturbed import DisturbedPlant
@@ -25,19 +23,13 @@ class Structure:
     constraints: ConstraintTable
     rows: Rows
     terminal: TerminalRows
+    dynamics: Array  # F for each kind of stage
+    row_matrices: Array  # G, likewise
+    applies: Mask  # (N+1, r)
 
-    @cached_property
-    def dynamics(self) -> Array:
-        """F for each kind of stage."""
-        plant, layout = self.plant, self.layout
-        following = plant.A @ layout.state + plant.B @ layout.inputs
-        dynamics = np.concatenate([following, layout.inputs], axis=1)[:, : layout.states]
-        dynamics[-1] = 0.0
-        return np.ascontiguousarray(dynamics)
-
-    @cached_property
-    def applies(self) -> Mask:
-        return self.rows.applies(self.layout)
+    def with_rows(self, rows: Rows) -> "Structure":
+        matrices, applies = rows.matrices(self.layout), rows.applies(self.layout)
+        return replace(self, rows=rows, row_matrices=matrices, applies=applies)
 
     @cached_property
     def tail(self) -> PreviewTail:

@@ -85,27 +85,30 @@ class VectorMap:
             self._fixed[side.stop - len(bounds) : side.stop] = bounds
         if terminal.slacks is not None:
             self._fixed[cells.slacks] = terminal.slacks.at_origin
-        self._bounds: Array | None = None  # those that `_base` holds
-        self._base = self._fixed
+        # The last bounds, and `_fixed` with them. One pair, as a controller that is being built in
+        # another thread may share this map.
+        self._last = np.empty(0), self._fixed
 
     def __call__(self, parameters: Array, bounds: Array) -> StageVectors:
         gradient, offset, lower, upper, residual, terminal_residual, room, slacks = self._cells
-        if bounds is not self._bounds:
-            self._bounds, self._base = bounds, self._with_bounds(bounds)
+        made_for, base = self._last
+        if bounds is not made_for:
+            base = self._with_bounds(bounds)
+            self._last = bounds, base
         index, beyond = self._columns, None
         if parameters.ndim == 2:
             index = self._by_stage
             if len(parameters) > self._horizon + 1:
                 parameters, beyond = parameters[: self._horizon + 1], parameters[self._horizon :]
         values = parameters.dot(self._linear).take(index)
-        values += self._base
+        values += base
         rooms = values[room]
         if rooms[rooms.argmin()] < 0:
             if parameters.ndim < 2 <= bounds.shape[1]:
                 parameters, index = parameters[None].repeat(bounds.shape[1], axis=0), self._by_stage
             completed = self._targets.with_steady_states(parameters, bounds)
             values = completed.dot(self._general).take(index)
-            values += self._base
+            values += base
         if slacks.stop > slacks.start:
             self._fit_invariant_set(parameters, bounds, values)
 

@@ -4,14 +4,14 @@ Bounds on it are an array (2, stages, entries): the lower sides, then the upper 
 stage where they are the same at all, and otherwise N + 1.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 
 import numpy as np
 
 from superadmm_mpc.arrays import Array, Mask
 from superadmm_mpc.model.disturbed import DisturbedPlant
-from superadmm_mpc.specification import Bounds, Spec
+from superadmm_mpc.specification import Bounds, Constraints, Spec
 
 
 @dataclass(frozen=True)
@@ -35,14 +35,20 @@ class ConstraintTable:
         others = self.state.any(axis=1) | self.disturbance.any(axis=1)
         return np.asarray(self.input.any(axis=1) & ~others)
 
-    def is_like(self, other: "ConstraintTable") -> bool:
-        """Whether the two have the same entries, hard or soft alike, whatever their bounds."""
-        return (
-            self.sections == other.sections
-            and np.array_equal(self.state, other.state)
-            and np.array_equal(self.input, other.input)
-            and np.array_equal(np.isinf(self.linear), np.isinf(other.linear))
-        )
+    def rebound(self, old: Constraints, new: Constraints) -> "ConstraintTable | None":
+        """This table of `old` with the bounds of `new`; None unless nothing else differs.
+
+        A bound that turns finite or infinite counts as a difference, and so does a penalty.
+        """
+        if old.polytopes is not new.polytopes or old.terminal is not new.terminal:
+            return None
+        values = _side_by_side(new)
+        bounds, penalties = values[:2, None], values[2:]
+        if np.count_nonzero(np.isinf(bounds) != np.isinf(self.bounds)):
+            return None
+        if np.count_nonzero(penalties != (self.linear, self.quadratic)):
+            return None
+        return replace(self, bounds=bounds)
 
     def within(self, *sections: str) -> Mask:
         mask = np.zeros(len(self.names), dtype=bool)
@@ -58,7 +64,7 @@ def bounded_entries(bounds: Array) -> Mask:
 def constraint_table(spec: Spec, plant: DisturbedPlant) -> ConstraintTable:
     model, constraints, (nx, m) = spec.model, spec.constraints, plant.B.shape
     polytopes = constraints.polytopes
-    boxes = [constraints.terminal] if isinstance(constraints.terminal, Bounds) else []
+    has_box = isinstance(constraints.terminal, Bounds)
     names = {
         "u": [f"u.{name}" for name in model.inputs],
         "du": [f"du.{name}" for name in model.inputs],
@@ -69,7 +75,7 @@ def constraint_table(spec: Spec, plant: DisturbedPlant) -> ConstraintTable:
             for polytope in polytopes
             for row in range(len(polytope.x))
         ],
-        "terminal": [f"terminal.{name}" for _ in boxes for name in model.states],
+        "terminal": [f"terminal.{name}" for name in model.states if has_box],
     }
     edges = [0, *accumulate(map(len, names.values()))]
     u, du, x, y, mixed, terminal = places = [slice(*pair) for pair in pairwise(edges)]
@@ -84,14 +90,12 @@ def constraint_table(spec: Spec, plant: DisturbedPlant) -> ConstraintTable:
     if polytopes:
         state[mixed] = np.vstack([polytope.x for polytope in polytopes])
         on_input[mixed] = np.vstack([polytope.u for polytope in polytopes])
-    if boxes:
+    if has_box:
         state[terminal] = state[x]
     origin = state @ model.x_op + on_input @ model.u_op
     origin[du], origin[y] = 0.0, model.y_op
 
-    limits = [constraints.u, constraints.du, constraints.x, constraints.y]
-    limits += [*(polytope.bounds for polytope in polytopes), *boxes]
-    values = np.concatenate([(b.lower, b.upper, b.linear, b.quadratic) for b in limits], axis=1)
+    values = _side_by_side(constraints)
     return ConstraintTable(
         sections=dict(zip(names, places, strict=True)),
         names=[name for section in names.values() for name in section],
@@ -104,3 +108,12 @@ def constraint_table(spec: Spec, plant: DisturbedPlant) -> ConstraintTable:
         linear=values[2],
         quadratic=values[3],
     )
+
+
+def _side_by_side(constraints: Constraints) -> Array:
+    """(4, entries): the lower and upper bounds, and the linear and quadratic penalties."""
+    limits = [constraints.u, constraints.du, constraints.x, constraints.y]
+    limits += [polytope.bounds for polytope in constraints.polytopes]
+    if isinstance(constraints.terminal, Bounds):
+        limits.append(constraints.terminal)
+    return np.concatenate([(b.lower, b.upper, b.linear, b.quadratic) for b in limits], axis=1)

@@ -66,7 +66,7 @@ class BoundReader:
 
     def _rows(self, value: Any, name: str, channels: tuple[str, ...]) -> Array:
         size, count = len(channels), len(self._stages)
-        if isinstance(value, Mapping):
+        if isinstance(value, dict):
             value = {key: v[:count] if is_longer(v, (), count) else v for key, v in value.items()}
             rows = rows_in_order(value, name, channels, np.nan)
             has_nan = any(np.isnan(column).any() for column in value.values())
@@ -78,7 +78,7 @@ class BoundReader:
             rows = as_rows(rows, name, channels) if rows.ndim else np.full((1, size), rows)
         if has_nan:
             raise ValueError(f"{name} has a value that is not a number: write ±inf for no bound")
-        rows[np.abs(rows) >= FREE_BOUND] *= np.inf
+        np.multiply(rows, np.inf, out=rows, where=np.abs(rows) >= FREE_BOUND)
         return rows if len(rows) in (1, count) else rows.take(self._stages, axis=0, mode="clip")
 
     def _laid_over_file(self, given: Mapping[str, Array]) -> Array:

@@ -2,6 +2,7 @@
 
 from importlib.util import find_spec
 
+from superadmm_mpc.problem.natural_units import Scaling
 from superadmm_mpc.problem.stages import StageProblem
 from superadmm_mpc.solvers.protocol import SolverOptions, StageSolver
 
@@ -11,11 +12,12 @@ def kernel_is_built() -> bool:
 
 
 def make_solver(
-    formulation: str, problem: StageProblem, options: SolverOptions
+    formulation: str, problem: StageProblem, options: SolverOptions, scaling: Scaling | None = None
 ) -> tuple[str, StageSolver]:
     """The formulation that `auto` or the given name selects, and its solver.
 
-    Raises ImportError for `riccati` where the kernel was not compiled.
+    `scaling` stands in for the problem's natural units. Raises ImportError for `riccati` where the
+    kernel was not compiled.
     """
     if formulation == "auto":
         formulation = "riccati" if kernel_is_built() else "sparse"
@@ -23,11 +25,11 @@ def make_solver(
     if formulation == "riccati":
         from superadmm_mpc.solvers.riccati import RiccatiSolver
 
-        return formulation, RiccatiSolver(problem, options)
+        return formulation, RiccatiSolver(problem, options, scaling)
     if formulation == "sparse":
         from superadmm_mpc.solvers.sparse import SparseSolver
 
-        return formulation, SparseSolver(problem, options)
+        return formulation, SparseSolver(problem, options, scaling)
     from superadmm_mpc.solvers.condensed import CondensedSolver
 
-    return formulation, CondensedSolver(problem, options)
+    return formulation, CondensedSolver(problem, options, scaling)

@@ -9,7 +9,7 @@ from dataclasses import fields
 import numpy as np
 
 from superadmm_mpc.arrays import Array, Mask
-from superadmm_mpc.problem.natural_units import natural_scaling, relaxed_penalties
+from superadmm_mpc.problem.natural_units import Scaling, natural_scaling, relaxed_penalties
 from superadmm_mpc.problem.stages import StageProblem, StageVectors
 from superadmm_mpc.qp.program import Penalties, QPStatus
 from superadmm_mpc.qp.settings import Budget, Settings
@@ -39,11 +39,13 @@ class PackageSolver(ABC):
     ) -> Formulation:
         """Do the set-up work for these matrices."""
 
-    def __init__(self, problem: StageProblem, options: SolverOptions) -> None:
+    def __init__(
+        self, problem: StageProblem, options: SolverOptions, scaling: Scaling | None = None
+    ) -> None:
         self._options = options
         given = {field.name: getattr(options, field.name) for field in fields(Settings)}
         self._settings = _DEFAULTS.but(**given)
-        self._scaling = natural_scaling(problem)
+        self._scaling = scaling or natural_scaling(problem)
         self._sides = _finite_sides(problem.vectors)  # those that the formulations have room for
         self.safeguarded_steps = 0  # those that needed our interior-point method
         self._last: Correction | None = None

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from superadmm_mpc._kernel import Kernel, instruction_sets
-from superadmm_mpc.problem.natural_units import natural_scaling, relaxed_penalties
+from superadmm_mpc.problem.natural_units import Scaling, natural_scaling, relaxed_penalties
 from superadmm_mpc.problem.stages import StageProblem, StageVectors
 from superadmm_mpc.solvers.protocol import USABLE_RESIDUAL, SolverOptions, WarmStart
 
@@ -28,10 +28,12 @@ DEFAULTS = {
 class RiccatiSolver:
     """The environment variable SUPERADMM_MPC_ISA selects a slower instruction set than the best."""
 
-    def __init__(self, problem: StageProblem, options: SolverOptions) -> None:
+    def __init__(
+        self, problem: StageProblem, options: SolverOptions, scaling: Scaling | None = None
+    ) -> None:
         self.instruction_set = os.environ.get("SUPERADMM_MPC_ISA") or instruction_sets()[0]
         self._options = options
-        self._scaling = natural_scaling(problem)
+        self._scaling = scaling or natural_scaling(problem)
         self._plan_shape = problem.vectors.gradient.shape
         self._bound_count = len(problem.vectors.lower)
         self._build(problem, _bounded_variables(problem))
@@ -127,16 +129,18 @@ def _bounded_variables(problem: StageProblem) -> NDArray[np.intc]:
     """For each row, the variable that it is and no earlier row is; -1 for a general row."""
     n, m = problem.states, problem.inputs
     # forms[kind, i] is variable i as a row. A held input is in the state, and stage N has none.
-    forms = np.tile(np.eye(n + m), (len(problem.rows), 1, 1))
+    forms = np.eye(n + m)[None].repeat(len(problem.rows), axis=0)
     held = problem.kind[:-1][~problem.moves]
-    forms[held, n:] = np.eye(m, n + m, n - m)
     forms[problem.kind[-1], n:] = 0
     free = np.ones(n + m, dtype=bool)
     if len(held):
+        forms[held, n:] = np.eye(m, n + m, n - m)
         free[n - m : n] = False
 
     variables = np.full(len(problem.linear), -1, dtype=np.intc)
-    for row, variable in enumerate(problem.rows[problem.kind[0]].argmax(axis=1)):
-        if free[variable] and (problem.rows[:, row] == forms[:, variable]).all():
+    largest = problem.rows[problem.kind[0]].argmax(axis=1)
+    matches = (problem.rows == forms[:, largest]).all(axis=(0, 2))
+    for row, variable in enumerate(largest.tolist()):
+        if free[variable] and matches[row]:
             variables[row], free[variable] = variable, False
     return variables

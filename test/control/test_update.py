@@ -227,3 +227,29 @@ def test_a_reloaded_file_brings_its_own_reference_unless_one_was_set(formulation
     new = build(cart(reference={"y": [-9]}), formulation)
     new.carry_over(build(cart(reference={"y": [9]}), formulation))
     assert new.step([0, 0]).u == pytest.approx([-1], abs=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_run_of_updates_leaves_the_controller_of_the_last_file(formulation, seed):
+    rng = np.random.default_rng(seed)
+    mapping = cart(model={"B": [[0.005, 0], [0.1, 0.05]]}, reference={"y": [1]})
+    mpc = build(mapping, formulation)
+    for _ in range(10):
+        size = rng.uniform(0.2, 1)
+        changes = [
+            {"cost": {"R": size * 10.0 ** rng.integers(-2, 2)}},
+            {"cost": {"Q": [rng.choice([0, 10]), size]}},
+            {"cost": {"Rdu": rng.choice([0, size])}},
+            {"cost": {"terminal": ["dare", "stage", size][rng.integers(3)]}},
+            {"constraints": {"u": {"min": -size, "max": [size, 1]}}},
+            {"constraints": {"x": {"max": [size, rng.choice([0.1, np.inf])]}}},
+            {"constraints": {"y": {"max": 0.2, "soft": {"quadratic": 100 * size}}}},
+            {"constraints": {"du": {"max": rng.choice([size, np.inf])}}},
+            {"constraints": {"polytopes": [{"u": [[1, size]], "max": [0.3]}]}},
+            {"constraints": {"terminal": {"max": [None, size / 10]}}},
+        ][rng.integers(10)]
+        mpc.update(**changes)
+        mapping = merged(mapping, changes)
+        found, expected = (each.step([0, 0.05], [0, 0]) for each in (mpc, build(mapping)))
+        assert_allclose(found.u_plan, expected.u_plan, atol=1e-4)
+        assert found.cost == pytest.approx(expected.cost, rel=1e-5)
