@@ -27,7 +27,7 @@ def _time_domain(model: DiscreteModel, section: ModelSection) -> Iterator[str]:
     if section.time == "discrete":
         trace, poles = np.trace(model.A), np.linalg.eigvals(model.A)
         # Transfer functions in z often have all their poles at 0.
-        physical = trace < 0 or (trace == 0 and section.A is not None)
+        physical = trace < 0 or (trace == 0 and section.transfer_function is None)
         # Poles on both sides, near or in the unit circle, also come from sampling coarsely. Unless
         # a state has no term of its own, as a position has none in continuous time.
         coarse = poles.real.max() > 1e-6 and np.abs(poles).max() < 1.2 and np.diag(model.A).all()
@@ -85,8 +85,14 @@ def _degrees(spec: Spec) -> Iterator[str]:
 
 def _inputs(spec: Spec) -> Iterator[str]:
     model, u, du = spec.model, spec.constraints.u, spec.constraints.du
-    if idle := [model.inputs[i] for i in np.flatnonzero(~(model.B.any(0) | model.D.any(0)))]:
-        yield f"The input {listed(idle, 'and')} has no effect: its column of model.B is zero."
+    acts, cause = model.B.any(0) | model.D.any(0), "its column of model.B is zero"
+    if spec.equations is not None and spec.relinearizes:
+        acts = spec.equations.dependence()[:, model.nx : model.nx + model.nu].any(axis=0)
+        cause = "no equation uses it"
+    elif spec.equations is not None:
+        cause = "at the operating point, no equation has a slope in it"
+    if idle := [model.inputs[i] for i in np.flatnonzero(~acts)]:
+        yield f"The input {listed(idle, 'and')} has no effect: {cause}."
     tightest = np.minimum(-du.lower, du.upper)
     loose = np.isfinite(tightest) & (tightest >= u.upper - u.lower) & (u.upper > u.lower)
     if loose.any():
@@ -103,7 +109,10 @@ def _weights(spec: Spec) -> Iterator[str]:
     if not on_states.any() and not cost.Qy.any():
         yield "Neither cost.Q nor cost.Qy weights anything, so nothing is tracked."
     elif spec.reference.y is not None:
-        counts = weighted_channels(spec)["y"] | model.C[:, on_states].any(axis=1)
+        reads = model.C != 0
+        if spec.equations is not None and spec.relinearizes:
+            reads = spec.equations.dependence()[model.nx :, : model.nx]
+        counts = weighted_channels(spec)["y"] | reads[:, on_states].any(axis=1)
         ignored = ~counts & (spec.reference.y != model.y_op).any(axis=0)
         if ignored.any():
             names = listed(np.compress(ignored, model.outputs), "and")

@@ -34,13 +34,15 @@ def open_loop(spec: Spec) -> Findings:
     found.facts["Observability"] = _verdict(hidden, "observable", "detectable", model)
     if hidden and spec.estimator is None and spec.config.model.transfer_function is None:
         found.facts["Observability"] += "; harmless, since the whole state is measured"
-    if lasting := [mode.describe(model) for mode in stuck if not mode.stable]:
+    lasting = [mode.describe(model) for mode in stuck if not mode.stable]
+    if lasting and not spec.relinearizes:  # a wheeled robot cannot move sideways, and yet parks
         found.warnings.append(f"No input can move {listed(dict.fromkeys(lasting), 'or', 3)}.")
     return found
 
 
-def closed_loop(mpc: Controller) -> Findings:
-    spec, problem = mpc.spec, mpc.problem
+def closed_loop(mpc: Controller, stands_for: Spec | None = None) -> Findings:
+    """A linear controller may stand for one that relinearises, whose horizon is then tried."""
+    spec, problem = stands_for or mpc.spec, mpc.problem
     gain = natural_scaling(problem).feedback[0]
     to_stage = np.vstack([np.eye(problem.states), gain])
     loop = problem.dynamics[problem.kind[0]] @ to_stage

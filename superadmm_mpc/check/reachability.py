@@ -26,14 +26,14 @@ MOST_REFERENCES = 20
 def references(spec: Spec) -> Findings:
     found, plant = Findings(), spec.plant
     schedule = Schedule(spec)
-    for key, time, given in list(_set_points(spec))[:MOST_REFERENCES]:
+    for key, time, given in list(set_points(spec))[:MOST_REFERENCES]:
         d = schedule.disturbances(np.array([time]))[0] - spec.model.d_op
         # An input reference beside a set point is a preference, so it is judged apart.
         set_point = {kind: values for kind, values in given.items() if kind != "u"} or given
         faults, x, u = _faults(spec, plant, set_point, d)
         if faults:  # without the other constraints, the target shows which of them is in the way
             faults = _faults(spec, plant, set_point, d, inputs_only=True)[0] or faults
-        steady = _values(spec.model.inputs, u) if u.any() else "an input of zero"
+        steady = spelled(spec.model.inputs, u) if u.any() else "an input of zero"
         if faults:
             found.warnings.append(f"{key} is not reachable: {'; '.join(faults)}.")
         elif offsets := _offsets(spec, given, x, u, d):
@@ -59,7 +59,7 @@ def start(spec: Spec) -> Findings:
     violated = listed(amounts, "and", 4)
     if result.status == "solved":
         soft = f", but violates the soft {violated}" if violated else ""
-        first = _values(spec.model.inputs, result.u)
+        first = spelled(spec.model.inputs, result.u)
         return Findings({"Start": f"feasible{soft}; the first input is {first}"})
     if result.status == "relaxed":
         warning = (
@@ -71,7 +71,7 @@ def start(spec: Spec) -> Findings:
     return Findings({"Start": "not solved"}, warnings=[warning])
 
 
-def _set_points(spec: Spec) -> Iterator[tuple[str, float, dict[str, Array]]]:
+def set_points(spec: Spec) -> Iterator[tuple[str, float, dict[str, Array]]]:
     """The key, the time it is due, and absolute x, y and u. A preview ends at its last row."""
     model = spec.model
     given = {kind: rows[-1] for kind, rows in vars(spec.reference).items() if rows is not None}
@@ -111,7 +111,7 @@ def _faults(
     sizes["y"] = np.abs(model.C) @ sizes["x"] + np.abs(model.D) @ sizes["u"] + np.abs(model.F @ d)
     faults = []
     unbounded = (targets.linear @ parameters)[model.nx :] + model.u_op
-    if beyond := _outside(model.inputs, unbounded, constraints.u, sizes["u"]):
+    if beyond := outside(model.inputs, unbounded, constraints.u, sizes["u"]):
         needed = f"holding it takes {beyond}, outside constraints.u"
     else:
         needed = "it is not a steady state of the model"
@@ -128,11 +128,11 @@ def _faults(
     if misses:
         faults.append(f"{needed}. The nearest has {listed(misses, 'and', 4)}")
     for kind, bounds in (("x", constraints.x), ("y", constraints.y)):
-        if beyond := _outside(names[kind], steady[kind], bounds, sizes[kind]):
+        if beyond := outside(names[kind], steady[kind], bounds, sizes[kind]):
             faults.append(f"its steady state has {beyond}, outside constraints.{kind}")
     for polytope in constraints.polytopes:
         values = polytope.x @ steady["x"] + polytope.u @ steady["u"]
-        if _outside([""] * len(values), values, polytope.bounds, np.abs(values)):
+        if outside([""] * len(values), values, polytope.bounds, np.abs(values)):
             faults.append(f"its steady state is outside {polytope.name}")
     return faults, steady["x"], np.where(np.abs(steady["u"]) > 1e-9 * sizes["u"], steady["u"], 0.0)
 
@@ -156,12 +156,12 @@ def _offsets(spec: Spec, given: dict[str, Array], x: Array, u: Array, d: Array) 
     return listed(amounts, "and", 4)
 
 
-def _outside(names: Sequence[str], values: Array, bounds: Bounds, sizes: Array) -> str:
+def outside(names: Sequence[str], values: Array, bounds: Bounds, sizes: Array) -> str:
     slack = TOLERANCE * np.abs(values) + 1e-9 * sizes
-    outside = np.flatnonzero((values < bounds.lower - slack) | (values > bounds.upper + slack))
-    return _values([names[index] for index in outside.tolist()], values[outside])
+    beyond = np.flatnonzero((values < bounds.lower - slack) | (values > bounds.upper + slack))
+    return spelled([names[index] for index in beyond.tolist()], values[beyond])
 
 
-def _values(names: Sequence[str], values: Array) -> str:
+def spelled(names: Sequence[str], values: Array) -> str:
     pairs = zip(names, values, strict=True)
     return listed((f"{name} = {text.number(value)}" for name, value in pairs), "and", 4)

@@ -18,7 +18,7 @@ from superadmm_mpc.config.schema.validation import validate
 from superadmm_mpc.config.wording import counted, listed
 from superadmm_mpc.control.controller import Controller
 from superadmm_mpc.errors import ConfigError
-from superadmm_mpc.loading import load_spec
+from superadmm_mpc.loading import load_spec, revise
 from superadmm_mpc.model.build import build_model
 from superadmm_mpc.simulation.reports import text
 from superadmm_mpc.specification import Spec
@@ -48,19 +48,34 @@ def _lints_in_model(file: str | os.PathLike[str], overrides: Mapping[str, object
 
 
 def check(mpc: Controller) -> Findings:
+    return merged([analyse(mpc), step_times(mpc)])
+
+
+def analyse(mpc: Controller) -> Findings:
+    """All that does not depend on the machine."""
     spec = mpc.spec
-    return merged(
-        [
-            _sizes(mpc),
-            lints(spec),
-            poles.open_loop(spec),
-            poles.closed_loop(mpc),
-            robustness(mpc),
-            reachability.references(spec),
-            reachability.start(spec),
-            step_times(mpc),
-        ]
-    )
+    parts = [_sizes(mpc), lints(spec)]
+    if spec.equations is not None:  # these import CasADi
+        from superadmm_mpc.check import equations, equilibria
+
+        parts.append(equations.equation_findings(spec, spec.equations))
+    parts += [poles.open_loop(spec), _linear_loop(mpc)]
+    if spec.equations is not None and spec.relinearizes:
+        parts.append(equilibria.references(spec, spec.equations))
+    else:
+        parts.append(reachability.references(spec))
+    return merged([*parts, reachability.start(spec)])
+
+
+def _linear_loop(mpc: Controller) -> Findings:
+    """Near its operating point, a controller that relinearises acts as one that does not."""
+    spec = mpc.spec
+    if spec.relinearizes:
+        try:
+            mpc = Controller(revise(spec, {"model.linearize": "operating_point"}))
+        except ConfigError:
+            return Findings({"Closed loop": "has no linear form at the operating point"})
+    return merged([poles.closed_loop(mpc, spec), robustness(mpc)])
 
 
 def report(spec: Spec, found: Findings) -> str:

@@ -32,6 +32,10 @@ class Periods:
     d: Array
     after: Array
 
+    @classmethod
+    def of(cls, rows: list[tuple[Array, Array, Array, Array]]) -> "Periods | None":
+        return cls(*map(np.array, zip(*rows, strict=True))) if rows else None
+
     @np.errstate(all="ignore")
     def errors(self, equations: Equations) -> Array:
         """(periods, nx). Infinite where the integrator gives no number."""
@@ -71,7 +75,7 @@ def trial_periods(equations: Equations, point: Point, region: Region) -> Periods
                 if inside or tuple(x) == start:
                     rows.append((x, u, point.d, after))
                 x = after if inside else np.array(start)
-    return Periods(*map(np.array, zip(*rows, strict=True))) if rows else None
+    return Periods.of(rows)
 
 
 def with_integrator(equations: Equations, integrator: Integrator) -> Equations:

@@ -22,6 +22,8 @@ from superadmm_mpc.arrays import Array
 _NAME = "generated"
 # No -ffast-math, which would lose the NaNs that lead to a fallback.
 _FLAGS = ("-shared", "-fPIC", "-fno-math-errno", "-ffp-contract=off", "-w")
+# Without these, each square is a call through the library's table of symbols.
+_INLINING = ("-fno-semantic-interposition", "-finline-small-functions")
 # The optimiser's time grows faster than the source. Beyond the last size, nothing is compiled.
 _OPTIMISATION = ((600_000, "-O1"), (6_000_000, "-O0"))  # up to so many characters
 _COMPILER_SECONDS = 120
@@ -107,7 +109,7 @@ def _machine_code(function: ca.Function, compiler: str) -> ca.Function | None:
     level = next((flag for size, flag in _OPTIMISATION if len(source) <= size), None)
     if level is None:
         return None
-    command = [compiler, level, *_FLAGS]
+    command = [compiler, level, *_FLAGS, *_INLINING]
     try:
         if cache := _cache_folder():
             return _load(source, command, cache)

@@ -9,7 +9,7 @@ from numbers import Real
 import casadi as ca
 import numpy as np
 
-from superadmm_mpc.arrays import Array
+from superadmm_mpc.arrays import Array, Mask
 from superadmm_mpc.config.wording import listed, shown, suggestion
 from superadmm_mpc.model.integrators import Integrator
 
@@ -50,7 +50,8 @@ class Functions:
             return self.dynamics
         arguments = self.dynamics.sx_in()
         after = self.integrator.advance(self.dynamics, arguments, self.dt)
-        return ca.Function("step", arguments, [ca.densify(after)], {"cse": True})
+        small = ca.n_nodes(after) < 3_000  # the search for repeated terms takes long on many
+        return ca.Function("step", arguments, [ca.densify(after)], {"cse": small})
 
     @cached_property
     def drift(self) -> ca.Function:
@@ -118,6 +119,11 @@ class Equations:
         """[drift; output] at a point, and its Jacobian by [x; u; d]."""
         values, jacobian = self.functions.linearisation(x, u, d, self.parameters)
         return values.full().ravel(), jacobian.full()
+
+    def dependence(self) -> Mask:
+        """Which of [drift; output] can depend on which of [x; u; d], anywhere."""
+        pattern = self.functions.linearisation.sparsity_out(1)
+        return np.array(ca.DM.ones(pattern).full() != 0)
 
     def outputs_at(self, x: Array, u: Array, d: Array) -> Array:
         """One row for each row of the arguments."""

@@ -7,6 +7,8 @@ import numpy as np
 from superadmm_mpc.arrays import Array, Mask
 from superadmm_mpc.model.equations import Equations
 
+ROUNDED = 1e-4  # the imbalance of an equilibrium that is written to four or five digits
+
 _ITERATIONS = 100
 _HALVINGS = 30
 _TOLERANCE = 1e-9

@@ -1,6 +1,7 @@
 """The point that a model's equations are linearised at when the file is loaded."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,11 +11,9 @@ from superadmm_mpc.config.sizes import fit_vector
 from superadmm_mpc.config.source import Report, split_key
 from superadmm_mpc.model.discrete import DiscreteModel, shared_states
 from superadmm_mpc.model.equations import Equations
-from superadmm_mpc.model.equilibrium import Point, find_equilibrium, imbalance
+from superadmm_mpc.model.equilibrium import ROUNDED, Point, find_equilibrium, imbalance
 from superadmm_mpc.model.region import Region
 from superadmm_mpc.model.state_space import Axes
-
-_ROUNDED = 1e-4  # an equilibrium that is written to four or five digits is one
 
 
 def given_point(section: ModelSection, axes: Axes, report: Report, key: str) -> Point:
@@ -45,19 +44,18 @@ def operating_point(
     for bounds in ((region.lower, region.upper), *[(None, None)] * needed):
         for guess in usable:
             point, found = find_equilibrium(equations, given, guess, *bounds)
+            if _is_at_a_pole(equations, point, guess):
+                continue
             if found:
-                return point, True
+                return _plain(equations, point, given, region), True
             misses.append(point)
-    closest = min(misses, key=lambda miss: imbalance(equations, miss, given).max())
-    if imbalance(equations, closest, given).max() <= _ROUNDED:
-        return closest, True
+    closest = min(misses or usable, key=lambda miss: imbalance(equations, miss, given).max())
+    if imbalance(equations, closest, given).max() <= ROUNDED:
+        return _plain(equations, closest, given, region), True
     if needed:
         _report_drift(equations, closest, given, report, key)
         return None
-    first = usable[0]
-    return Point(
-        first.x, first.u, equations.outputs_at(first.x, first.u, first.d)[0], first.d
-    ), False
+    return _plain(equations, usable[0], given, region), False
 
 
 def plant_point(equations: Equations, given: Point, model: DiscreteModel) -> Point:
@@ -86,11 +84,33 @@ def _guesses(given: Point, region: Region) -> Iterator[Point]:
     named = [np.concatenate([_or(state, 0.0), middle[nx:]]) for state in region.states]
     odd = np.where(bounded, middle, 0.0) + np.linspace(0.9, 0.6, size)
     starts = [np.zeros(size), *named, middle, odd]
+    if not np.isnan(given.u).any():  # then it is only a choice among a few equilibria
+        starts = [*named, *starts]
     fixed = np.concatenate([given.x, given.u])
     for start in dict.fromkeys(
         tuple(_or(fixed, np.clip(start, region.lower, region.upper))) for start in starts
     ):
         yield Point(np.array(start[:nx]), np.array(start[nx:]), given.y, given.d)
+
+
+def _is_at_a_pole(equations: Equations, point: Point, guess: Point) -> bool:
+    """A tyre's force grows without bound as the speed falls, so a search for rest ends there."""
+    near = (point.x + 1e-4 * (guess.x - point.x), point.u + 1e-4 * (guess.u - point.u))
+    here, there = (
+        np.abs(equations.linearised(*at, point.d)[1]).max() for at in ((point.x, point.u), near)
+    )
+    return not here <= 2 * there
+
+
+def _plain(equations: Equations, point: Point, given: Point, region: Region) -> Point:
+    """The point with zero for each free state that makes no difference, such as a position."""
+    x, nx = point.x, len(point.x)
+    rows = np.concatenate([np.ones(nx, dtype=bool), ~np.isnan(given.y)])
+    idle = ~equations.dependence()[rows, :nx].any(axis=0) & np.isnan(given.x)
+    x = np.where(idle, np.clip(0.0, region.lower[:nx], region.upper[:nx]), x)
+    if not _is_regular(equations, replace(point, x=x)):
+        x = point.x
+    return replace(point, x=x, y=equations.outputs_at(x, point.u, point.d)[0])
 
 
 def _finite_rows(equations: Equations, point: Point) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.config import limits
+from superadmm_mpc.config.schema.channels import Channels
 from superadmm_mpc.config.schema.model_section import ModelSection
 from superadmm_mpc.config.sizes import Axis, as_matrix, fit_matrix
 from superadmm_mpc.config.source import Report
@@ -23,6 +24,10 @@ class Axes:
     @classmethod
     def unknown(cls, key: str) -> "Axes":
         return cls(*(Axis(None, noun, key) for noun in cls.__dataclass_fields__))
+
+    @classmethod
+    def of(cls, model: Channels) -> "Axes":
+        return cls(*(Axis.of(getattr(model, noun), noun) for noun in cls.__dataclass_fields__))
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import superadmm_mpc
 from superadmm_mpc import Controller
 from superadmm_mpc.check import poles, reachability
 from superadmm_mpc.check.lints import lints
+from superadmm_mpc.check.report import analyse
 from superadmm_mpc.config.examples import example_names
 from superadmm_mpc.loading import load_spec, revise, spec_from_dict
 from support.controller_files import with_model
@@ -26,6 +27,9 @@ def name_of(file):
 @pytest.mark.parametrize("file", SOUND, ids=name_of)
 def test_a_sound_file_earns_no_warning(file):
     mpc = Controller.from_yaml(file)
+    if mpc.spec.relinearizes:
+        assert analyse(mpc).warnings == []
+        return
     parts = [
         part(mpc.spec)
         for part in (lints, poles.open_loop, reachability.references, reachability.start)
