@@ -59,6 +59,40 @@ def test_mujocos_cartpole_balances_and_moves_a_metre_within_its_limits(wire):
     assert robot.popen.wait(60) == 0, robot.output
 
 
+def test_mujocos_arm_swings_up_and_holds_two_poses_with_no_offset(wire):
+    pytest.importorskip("mujoco")
+    joints = wire.listen("joint_states", JointState)
+    start(wire, "mujoco_arm", joints)
+
+    def pose():
+        return [joint(joints[-1], name, "position") for name in ("shoulder", "elbow")]
+
+    assert list(joints[0].position) == [-math.pi / 2, 0]
+    wire.until(lambda: seconds(joints[-1]) >= 2)
+    assert pose() == pytest.approx([math.pi / 4, -math.pi / 3], abs=1e-4)
+    wire.stream("reference", array(2, 1, 0, 0))
+    moved = wire.next(joints, lambda message: joint(message, "elbow", "position") > 0)
+    wire.until(lambda: seconds(joints[-1]) >= seconds(moved) + 2)
+    assert pose() == pytest.approx([2, 1], abs=1e-4)
+
+
+def test_mujocos_quadrotor_flies_an_eight_while_it_turns_round(wire):
+    pytest.importorskip("mujoco")
+    odometry = wire.listen("odom", Odometry)
+    start(wire, "mujoco_quadrotor", odometry)
+    wire.until(lambda: seconds(odometry[-1]) >= 10)
+
+    flight = {seconds(each): each.pose.pose.position for each in odometry}
+    phase = 2 * np.pi * np.clip((np.array(list(flight)) - 1) / 6, 0, 1)
+    x, y, z = np.array([(at.x, at.y, at.z) for at in flight.values()]).T
+    distance = np.linalg.norm(
+        [x - 1.5 * np.sin(phase), y - 0.75 * np.sin(2 * phase), z - 1], axis=0
+    )
+    assert np.sqrt(np.mean(distance**2)) < 0.08
+    assert distance[-1] < 1e-3
+    assert math.remainder(yaw(odometry[-1]) - math.pi, 2 * math.pi) == pytest.approx(0, abs=5e-3)
+
+
 def test_the_differential_drive_joins_its_line_changes_lane_and_is_stopped(wire):
     odometry, commands = wire.listen("odom", Odometry), wire.listen("cmd_vel", TwistStamped)
     _, node = start(wire, "diff_drive", odometry)
