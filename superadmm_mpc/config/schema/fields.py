@@ -190,7 +190,9 @@ class OrByName:
     several_rows: bool = False
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> CoreSchema:
-        return core_schema.with_info_plain_validator_function(self._validate)
+        # Through PlainValidator, which passes on the key's name on pydantic before 2.12 too.
+        schema: CoreSchema = handler.generate_schema(Annotated[Any, PlainValidator(self._validate)])
+        return schema
 
     def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:
         listed = _array_schema(self.title, *self.words, nulls=self.free is not None)
