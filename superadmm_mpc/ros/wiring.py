@@ -43,10 +43,15 @@ class ControllerFile:
         for name in given.keys() - {*self.overrides, *own, "config", "use_sim_time"}:
             if not name.startswith(("qos_overrides.", "start_type_description_service")):
                 node.get_logger().warning(f"the parameter {name} is unknown, and has no effect")
+        self._named = "config" in given and bool(given["config"].value)
         declare(node, "config", DEFAULT_EXAMPLE, "The controller file, or the name of an example")
 
     def load(self) -> Spec:
         name = str(self._node.get_parameter("config").value or DEFAULT_EXAMPLE)
+        if name == DEFAULT_EXAMPLE and not self._named:
+            self._node.get_logger().warning(
+                f"no config parameter was given, so the example {DEFAULT_EXAMPLE} runs"
+            )
         return load_spec(name, file_changes(self.overrides))
 
 

@@ -171,7 +171,7 @@ def test_qos_overrides_are_applied_or_refused(wire):
         f"{prefix}/state.subscription.reliability": "reliable",
         "qos_overrides./scan.subscription.depth": 3,
     }
-    mpc = wire.start("node", cart(), given)
+    mpc = wire.start("node", "", given)
     bad = wire.start("node", cart(), {f"{prefix}/b/state.subscription.depth": "deep"}, below="/b")
     (command,) = wire.until(lambda: wire.node.get_publishers_info_by_topic("command"))
     (state,) = wire.until(lambda: wire.node.get_subscriptions_info_by_topic("state"))
@@ -181,4 +181,5 @@ def test_qos_overrides_are_applied_or_refused(wire):
     live = wire.set_parameters({f"{prefix}/state.subscription.reliability": "best_effort"})
     assert not live.successful and "start-up" in live.reason
     wire.until(lambda: not bad.running)
+    assert "no config parameter" in mpc.output and "no config parameter" not in bad.output
     assert bad.popen.returncode == 1 and "depth must be a whole number" in bad.output
