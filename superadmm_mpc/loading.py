@@ -77,7 +77,9 @@ def _build(report: Report, changes: Changes | None) -> Spec:
     has_cost = report.trusts("cost")
     if has_cost and report.trusts("horizon", "control_horizon", "move_blocks"):
         check_unique_optimum(model, cost, blocks, report)
-    if not config.model.relinearizes:  # a unicycle is not stabilisable at rest, but is in motion
+    _check_path(config, model, report)
+    # A unicycle is not stabilisable at rest, but is in motion.
+    if config.path is None and not config.model.relinearizes:
         actuators = f"model.{config.model.dynamics_key('B')}"
         endless = endless_trouble(config) if has_cost else None
         check_stabilisable(model, cost, endless, actuators, report)
@@ -149,6 +151,18 @@ def _check_wiring(
         problems += config.simulation.problems(model, true, measured)
     for key, message in [problem for problem in problems if report.trusts(problem[0])]:
         report.add(key, message)
+
+
+def _check_path(config: Config, model: DiscreteModel, report: Report) -> None:
+    if config.path is None or not report.trusts("path", "model"):
+        return
+    if not config.model.relinearizes:
+        report.add("path", "needs model.equations, with model.linearize: plan")
+        return
+    for key, message in config.path.problems(model):
+        report.add(key, message)
+    if any(getattr(config.reference, kind) is not None for kind in "xyu"):
+        report.add("reference", "is given beside path, which makes the references: remove one")
 
 
 def _true_model(config: Config, model: DiscreteModel, report: Report) -> DiscreteModel:

@@ -14,5 +14,7 @@ EXPRESSION_LENGTH = 20_000  # characters
 EXPRESSION_NESTING = 50  # brackets, calls, signs and powers within one another
 EQUATIONS_LENGTH = 200_000  # characters in all the equations, and in all the definitions
 SUBSTEPS = 100
+PATH_POINTS = 1_000_000
+PATH_SAMPLES = 2_000_000  # of the smoothed path
 MAGNITUDE = 1e100  # keeps products of three numbers finite
 FREE_BOUND = 1e20  # how QP solvers' users write infinity

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING, cast
 
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.config.progress import doing, note_size
@@ -13,6 +14,11 @@ from superadmm_mpc.reference.moving_bounds import BoundReader, MovedBounds
 from superadmm_mpc.reference.resting import RestingPlace
 from superadmm_mpc.specification import Reference, Spec
 
+if TYPE_CHECKING:  # these import CasADi
+    from superadmm_mpc.control.nonlinear_planner import NonlinearPlanner
+    from superadmm_mpc.reference.paths.follower import PathFollower
+    from superadmm_mpc.reference.paths.route import Route
+
 
 @dataclass
 class Parts:
@@ -21,6 +27,7 @@ class Parts:
     planner: Planner
     place: RestingPlace
     observes: bool  # whether every step must go through the predictor
+    follower: "PathFollower | None" = None  # with a `path` section
     reference: Reference | None = None  # None while it is the file's
     bounds: MovedBounds | None = None  # likewise
 
@@ -37,7 +44,19 @@ class Parts:
         self.follow(self.place.find(x, e))
         self.place.held = True
 
+    def follow_route(self, route: "Route | None") -> None:
+        assert self.follower is not None
+        if self.reference is not None:
+            self.follower.restart()
+        self.follower.follow(route)
+        cast("NonlinearPlanner", self.planner).use_source(self.follower)
+        self.reference = None
+        self.place.held = self.place.wanted = False
+
     def restore_reference(self) -> None:
+        if self.follower is not None:
+            self.follow_route(self.follower.file_route)
+            return
         self.planner.follow(self.spec.reference)
         self.reference = None
         self.place.held = self.place.wanted = self.spec.holds
@@ -63,6 +82,8 @@ class Parts:
             if all(rows is None or rows.shape[1] == size for rows, size in pairs):
                 self.follow(reference)
                 self.place.held, self.place.wanted = old.place.held, old.place.wanted
+        if self.follower and old.follower:
+            self.follower.carry_over(old.follower)
         if old.bounds is not None:
             self.set_bounds(self.bound_reader.carry_over(old.bounds))
         plan_fits = before.B.shape == after.B.shape and before.dt == after.dt
@@ -76,17 +97,25 @@ def assemble(spec: Spec, like: Parts | None = None) -> Parts:
     earlier = like.planner if like and isinstance(like.planner, LinearPlanner) else None
     note_size(spec.model.nx)
     doing("setting up the terminal cost, the constraints and the solver")
-    planner = _nonlinear_planner(spec) if spec.relinearizes else LinearPlanner(spec, earlier)
+    planner, follower = (
+        _nonlinear(spec) if spec.relinearizes else (LinearPlanner(spec, earlier), None)
+    )
     if spec.estimator is not None:
         doing("working out the Kalman gain")
     predictor = StatePredictor(spec, planner.transcription.structure.plant)
     observes = bool(planner.varies or spec.estimator or spec.model.delay)
-    return Parts(spec, predictor, planner, RestingPlace(spec), observes)
+    return Parts(spec, predictor, planner, RestingPlace(spec), observes, follower)
 
 
-def _nonlinear_planner(spec: Spec) -> Planner:
+def _nonlinear(spec: Spec) -> tuple[Planner, "PathFollower | None"]:
     # Imported on use: only files that have equations load CasADi.
     from superadmm_mpc.control.nonlinear_planner import NonlinearPlanner
+    from superadmm_mpc.control.path_following import build_follower, track_edges
 
     assert spec.equations is not None
-    return NonlinearPlanner(spec, spec.equations)
+    if spec.config.path is None:
+        return NonlinearPlanner(spec, spec.equations), None
+    planner = NonlinearPlanner(spec, spec.equations, track_edges(spec))
+    follower = build_follower(spec, planner.parameters)
+    planner.use_source(follower)
+    return planner, follower

@@ -103,6 +103,24 @@ class Controller:
             )
         )
 
+    def set_path(
+        self,
+        points: ArrayLike | None,
+        closed: bool = False,
+        final_yaw: float | None = None,
+        widths: ArrayLike | None = None,
+    ) -> None:
+        """Follow these (n, 2) points, in the frame of the state. With None, brake and stand.
+
+        `widths` are the track's to the right and to the left: two values, or (n, 2). What is no
+        path raises ValueError, and the old one stays. The file needs a `path` section.
+        """
+        follower = self._parts.follower
+        if follower is None:
+            raise ValueError("set_path needs a `path` section in the controller file")
+        route = None if points is None else follower.plan(points, closed, final_yaw, widths)
+        self._parts.follow_route(route)
+
     def set_bounds(
         self,
         *,
@@ -162,6 +180,8 @@ class Controller:
         """Forget every past step, and the place of `hold`. References, bounds and updates stay."""
         self.resume()
         self._parts.predictor.reset()
+        if self._parts.follower:
+            self._parts.follower.restart()
         self._place.wanted = self._place.held
 
     @property

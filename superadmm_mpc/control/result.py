@@ -10,6 +10,7 @@ import numpy as np
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.problem.stages import StageVectors
 from superadmm_mpc.problem.transcription import Transcription
+from superadmm_mpc.reference.paths.status import PathStatus
 from superadmm_mpc.solvers import protocol
 
 
@@ -140,8 +141,8 @@ class StepResult:
         return None if report is None else report.linearization
 
     @property
-    def path(self) -> Any:
-        """The progress along the path that is being followed; None without one."""
+    def path(self) -> PathStatus | None:
+        """The progress along the path; None where the references do not come from a `path`."""
         report = self._context[3]
         return None if report is None else report.path
 

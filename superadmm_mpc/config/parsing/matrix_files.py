@@ -57,8 +57,12 @@ class MatrixFiles:
 
     def labels(self, reference: str) -> dict[str, list[str]]:
         """Those of the table that was read by this name; none for any other file."""
+        table = self.table(reference)
+        return {} if table is None else table.labels
+
+    def table(self, reference: str) -> Table | None:
         read = (content for (name, _), content in self.contents.items() if name == reference)
-        return next((table.labels for table in read if isinstance(table, Table)), {})
+        return next((content for content in read if isinstance(content, Table)), None)
 
 
 class _RefusedError(ValueError):

@@ -20,6 +20,7 @@ _PLACEHOLDER = re.compile(r"[^\w\ufffd]*|n/?a|null|none|#.*", re.IGNORECASE)
 class Table:
     rows: list[list[float]]  # of equal length
     labels: dict[str, list[str]]  # of the "rows" and the "columns"; empty where there are none
+    comment: list[str]  # the cells of the last comment above the rows, where NumPy puts a header
 
 
 def parse_table(text: str, often_a_column: bool = False) -> Table:
@@ -44,7 +45,11 @@ def parse_table(text: str, often_a_column: bool = False) -> Table:
             found = counted(len(cells), "entries")
             raise ValueError(f"has {found} on line {number}, but {width} on line {first}")
     numbers = [[_number(cell, number) for cell in cells] for number, cells in rows]
-    return Table(numbers, {"rows": labels, "columns": header})
+    comments = [line for line in text.split("\n", first - 1)[:-1] if line.startswith(("#", "%"))]
+    comment = re.split(
+        r"[,;\t]" if delimiter != " " else r"\s+", "".join(comments[-1:])[1:].strip()
+    )
+    return Table(numbers, {"rows": labels, "columns": header}, comment)
 
 
 def _has_data(line: str) -> bool:

@@ -42,6 +42,7 @@ from superadmm_mpc.config.schema.fields import (
     read_array,
 )
 from superadmm_mpc.config.schema.model_section import ModelSection
+from superadmm_mpc.config.schema.path_section import PathSection
 from superadmm_mpc.config.schema.ros_section import RosSection
 from superadmm_mpc.config.schema.simulation_section import SimulationSection
 from superadmm_mpc.config.wording import shown
@@ -306,6 +307,7 @@ class Config(Section):
             "arrives. Default: the operating point.",
         )
     )
+    path: PathSection | None = Field(None, description="A ground vehicle that follows a path.")
     estimator: EstimatorSection | None = Field(None, description="Output feedback.")
     solver: SolverSection = Field(SolverSection(), description="The formulation and its settings.")
     safety: SafetySection = Field(SafetySection(), description="What happens on failure.")
