@@ -52,6 +52,11 @@ def with_lists(
         "events.input_disturbance": (inputs, 0.0),
         "events.output_disturbance": (outputs, 0.0),
         "events.push": (true_states, 0.0),
+        **{
+            f"events.bounds.{kind}_{end}": (axis, math.nan)  # which stands for the file's bound
+            for kind, axis in (("x", states), ("y", outputs), ("u", inputs))
+            for end in ("min", "max")
+        },
     }
     listed: SimulationSection = _listed(section, (), lists, report)
     return listed

@@ -16,9 +16,12 @@ def closed_loop(mpc: Controller, plant: Plant) -> Iterator[tuple[StepResult, flo
     Between two items, the plant has just received the command.
     """
     reports_input = mpc.spec.config.ros.applied_input is not None  # as the plant node does
+    rows = mpc.preview_rows if mpc.spec.config.simulation.preview else None
     for period in range(steps(mpc.spec)):
-        if reference := plant.schedule.reference(plant.time):
+        if reference := plant.schedule.reference(plant.time, rows):
             mpc.set_reference(**reference)
+        if bounds := plant.schedule.bounds(plant.time):
+            mpc.set_bounds(**bounds)
         measured, d = plant.measure(), plant.schedule.disturbance(plant.time)
         u_prev = plant.accepted if reports_input and period else None
         started = perf_counter()

@@ -1,6 +1,6 @@
 """The signals of one closed-loop run."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,6 +30,7 @@ class History:
     x_ref: Array
     y_ref: Array
     u_ref: Array
+    moved_bounds: dict[str, Array]  # those that events give, by the keywords of `set_bounds`
     status: tuple[str, ...]
     method: tuple[str, ...]  # empty strings in a run that was heard on the wire
     iterations: Array
@@ -44,6 +45,16 @@ class History:
     @property
     def has_model_states(self) -> bool:
         return self.model_states is not None
+
+    def bounds(self, kind: str) -> Bounds:
+        """Of x, y or u in the controller's model. A side that events move has a row a period."""
+        own: Bounds = getattr(self.spec.constraints, kind)
+        lower, upper = (self.moved_bounds.get(f"{kind}_{end}") for end in ("min", "max"))
+        return replace(
+            own,
+            lower=own.lower if lower is None else lower,
+            upper=own.upper if upper is None else upper,
+        )
 
     @property
     def du(self) -> Array:

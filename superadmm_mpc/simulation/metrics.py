@@ -29,6 +29,8 @@ class Tracking:
 
 @dataclass(frozen=True)
 class Limit:
+    """Where the bounds move, `lower` and `upper` are the tightest that they got."""
+
     lower: float
     upper: float
     soft: bool
@@ -37,6 +39,7 @@ class Limit:
     steps_at_limit: int
     steps_outside: int
     violation: float
+    moves: bool = False
 
 
 @dataclass(frozen=True)
@@ -122,7 +125,11 @@ def _last_step(run: History, time: Array, error: Array, reference: Array) -> tup
     later = [e.time for e in events if e.time > max(time[start], ramp_end) and e.dropout is None]
     until = min(later, default=np.inf)
     if section.preview:
-        until = max(until - run.spec.horizon * model.dt - model.delay, (ramp_end + until) / 2)
+        # With `dare` the controller sees a coming reference from beyond its horizon too.
+        endless = isinstance(run.spec.cost.terminal, str) and run.spec.cost.terminal == "dare"
+        far = endless and any(e.time == until and e.reference is not None for e in events)
+        seen = -np.inf if far else until - run.spec.horizon * model.dt - model.delay
+        until = max(seen, (ramp_end + until) / 2)
     return slice(start, max(start + 1, int(np.searchsorted(time, until - slack)))), float(step)
 
 
@@ -148,24 +155,28 @@ def _step_response(
 def _limits(run: History) -> Iterator[tuple[str, Limit]]:
     model, constraints = run.spec.model, run.spec.constraints
     groups = [
-        ([f"u.{name}" for name in model.inputs], run.u, constraints.u),
+        ([f"u.{name}" for name in model.inputs], run.u, run.bounds("u")),
         ([f"du.{name}" for name in model.inputs], run.du, constraints.du),
-        ([f"y.{name}" for name in model.outputs], run.y, constraints.y),
+        ([f"y.{name}" for name in model.outputs], run.y, run.bounds("y")),
     ]
     if run.has_model_states:
         x = run.x[:, run.model_states]
-        groups.append(([f"x.{name}" for name in model.states], x, constraints.x))
+        groups.append(([f"x.{name}" for name in model.states], x, run.bounds("x")))
     for names, values, bounds in [*groups, *run.polytopes]:
         bounded = np.isfinite(bounds.lower) | np.isfinite(bounds.upper)
-        for index in np.flatnonzero(bounded & np.isfinite(values).any(axis=0)):
+        for index in np.flatnonzero((bounded & np.isfinite(values)).any(axis=0)):
             yield names[index], _limit(values[:, index], bounds, int(index))
 
 
 def _limit(values: Array, bounds: Bounds, index: int) -> Limit:
-    values = values[np.isfinite(values)]
-    lower, upper = float(bounds.lower[index]), float(bounds.upper[index])
-    excess = np.maximum(lower - values, values - upper)
-    width = upper - lower if 0 < upper - lower < np.inf else np.inf
+    known = np.isfinite(values)
+    lowers, uppers = (
+        np.broadcast_to(side[..., index], values.shape)[known]
+        for side in (bounds.lower, bounds.upper)
+    )
+    values, lower, upper = values[known], float(lowers.max()), float(uppers.min())
+    excess = np.maximum(lowers - values, values - uppers)
+    width = float((uppers - lowers).min()) or np.inf
     tolerance = AT_LIMIT * min(width, np.abs(values).max())
     outside = excess > tolerance
     return Limit(
@@ -177,4 +188,5 @@ def _limit(values: Array, bounds: Bounds, index: int) -> Limit:
         steps_at_limit=int(np.sum(np.abs(excess) <= tolerance)),
         steps_outside=int(outside.sum()),
         violation=float(excess.max()) if outside.any() else 0.0,
+        moves=bool((lowers != lower).any() or (uppers != upper).any()),
     )

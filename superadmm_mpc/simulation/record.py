@@ -95,6 +95,7 @@ class Recorder:
             x_ref=x_ref,
             y_ref=y_ref,
             u_ref=u_ref,
+            moved_bounds=schedule.moved_bounds(time),
             status=tuple(self._statuses),
             method=tuple(self._methods),
             iterations=iterations,

@@ -1,47 +1,20 @@
 """The simulation's timed events, as signals that can be read at any period."""
 
+import math
 from bisect import bisect_right
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from superadmm_mpc.arrays import Array, Mask
 from superadmm_mpc.config.schema.simulation_section import Event
 from superadmm_mpc.model import sampling
 from superadmm_mpc.model.discrete import plant_states
+from superadmm_mpc.problem.preview_tail import MOST_ROWS
+from superadmm_mpc.simulation.bound_events import BoundEvents
+from superadmm_mpc.simulation.timed_signal import Signal
 from superadmm_mpc.simulation.timing import first_period_from
 from superadmm_mpc.specification import Spec
-
-
-class Signal:
-    """A vector that steps or ramps to new values. Time is counted in periods."""
-
-    def __init__(self, initial: Array) -> None:
-        self._starts = np.array([-1.0])
-        self._lengths = np.array([0.0])
-        self._origins = self._goals = np.array([initial], dtype=np.float64)
-
-    def change(self, start: int, length: float, goal: ArrayLike) -> None:
-        """Add a change that starts no earlier than the last, and cuts short a ramp under way."""
-        goal = np.broadcast_to(np.array(goal, dtype=np.float64), self._goals.shape[1:])
-        origin = self.at(start)
-        self._origins = np.vstack([self._origins, np.where(np.isnan(origin), goal, origin)])
-        self._goals = np.vstack([self._goals, goal])
-        self._starts = np.append(self._starts, start)
-        self._lengths = np.append(self._lengths, length)
-
-    def at(self, period: float) -> Array:
-        if len(self._starts) == 1:
-            return np.array(self._goals[0])
-        return np.array(self.over(np.array([period]))[0])
-
-    def over(self, periods: Array) -> Array:
-        """One row for each of the periods."""
-        index = np.searchsorted(self._starts, periods, side="right") - 1
-        lengths, goals = self._lengths[index], self._goals[index]
-        left = np.maximum(self._starts[index] + lengths - periods, 0) / np.maximum(lengths, 1e-300)
-        return np.array(goals + left[:, None] * (self._origins[index] - goals))
 
 
 @dataclass(frozen=True)
@@ -74,6 +47,8 @@ class Schedule:
         self._references = {kind: Signal(row) for kind, row in _first_references(spec).items()}
         self._reference_starts: list[int] = []
         self._reference_kinds: list[tuple[str, ...]] = []
+        moves_bounds = any(event.bounds is not None for event in section.events)
+        self._bounds = BoundEvents(spec) if moves_bounds else None
         self._pushes: dict[int, Array] = {}
         self._dropouts: list[tuple[int, int, Mask]] = []
         for event in sorted(section.events, key=lambda event: event.time):
@@ -97,15 +72,40 @@ class Schedule:
         d = signal.over(period + self._ahead) if self._preview else signal.at(period)
         return d if d.size else None
 
-    def reference(self, time: float) -> dict[str, Array]:
-        """The keywords of `Controller.set_reference`: empty while the file's reference stands."""
+    def reference(self, time: float, most_rows: int | None = None) -> dict[str, Array]:
+        """The keywords of `Controller.set_reference`: empty while the file's reference stands.
+
+        A preview covers the horizon, and goes on to the last change if `most_rows` allows.
+        """
         period = self._period(time)
         if self._preview and self._reference_starts:
-            stages = period + self._stages
-            return {kind: self._references[kind].over(stages) for kind in self._kinds(period)}
+            signals = {kind: self._references[kind] for kind in self._kinds(period)}
+            first, horizon = period + self._stages[0], len(self._stages)
+            changing = math.ceil(max((each.end for each in signals.values()), default=0) - first)
+            rows = max(horizon, min(changing + 1, most_rows or horizon + MOST_ROWS))
+            return {kind: each.over(first + np.arange(rows)) for kind, each in signals.items()}
         if bisect_right(self._reference_starts, period):
             return {kind: self._references[kind].at(period) for kind in self._kinds(period)}
         return {}
+
+    def bounds(self, time: float) -> dict[str, Array] | None:
+        """The keywords of `Controller.set_bounds`, as rows; None if no event has bounds."""
+        if self._bounds is None:
+            return None
+        return self._bounds.over(
+            self._period(time) + (self._stages if self._preview else np.zeros(1))
+        )
+
+    def moved_bounds(self, times: Array) -> dict[str, Array]:
+        """By the same keywords, the bounds on the plant and on the command at each time."""
+        if self._bounds is None:
+            return {}
+        periods = self._periods(times)
+        # With a preview, a command keeps the bounds of the moment at which it takes effect.
+        now, acting = (
+            self._bounds.over(periods + late) for late in (0, self._stages[0] * self._preview)
+        )
+        return {name: (acting if name[0] == "u" else now)[name] for name in now}
 
     def disturbances(self, times: Array) -> Array:
         """The measured disturbance, one row for each time."""

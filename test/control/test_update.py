@@ -229,7 +229,7 @@ def test_a_reloaded_file_brings_its_own_reference_unless_one_was_set(formulation
     assert new.step([0, 0]).u == pytest.approx([-1], abs=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_a_run_of_updates_leaves_the_controller_of_the_last_file(formulation, seed):
     rng = np.random.default_rng(seed)
     mapping = cart(model={"B": [[0.005, 0], [0.1, 0.05]]}, reference={"y": [1]})

@@ -1,10 +1,12 @@
 """Steady-state targets against answers worked out by hand, and against SciPy."""
 
+import daqp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import lsq_linear
 
+from superadmm_mpc import simulate
 from superadmm_mpc.loading import spec_from_dict
 from superadmm_mpc.reference.targets import Targets
 from support.loops import cart, merged
@@ -79,3 +81,47 @@ def test_the_target_does_not_depend_on_units_or_the_period(dt, seed):
     }
     found = targets(mapping, "y").steady_states(np.array([[3 * x[0], d]]))[0]
     assert_allclose(found / [*x, u], [3, 0, 0.5, 1], atol=1e-6)
+
+
+SUPPLY = {"u": [[1, 1, 0]], "max": [0.3]}
+
+
+@pytest.mark.parametrize(
+    ("constraints", "expected"),
+    [
+        ({"polytopes": [SUPPLY]}, [0, 0.3, 0.8]),
+        ({"polytopes": [SUPPLY | {"soft": {"linear": 10}}]}, [0, 0.3, 0.8]),
+        ({"x": {"max": [None, 0.1, None]}}, [0.64, 0.1, 0.32]),
+        ({"x": {"max": [None, 0.1, None], "soft": {"quadratic": 10}}}, [0.64, 0.1, 0.32]),
+        ({"y": {"max": [None, 0.1]}}, [0.64, 0.1, 0.32]),
+        ({"terminal": {"max": [None, 0.1, None]}}, [0.64, 0.1, 0.32]),
+    ],
+)
+def test_a_set_point_is_reached_by_the_inputs_that_the_constraints_leave(constraints, expected):
+    mapping = lags(
+        np.eye(3),
+        model={"C": [[1, 2, 0.5], [0, 1, 0]]},
+        cost={"Qy": [1, 0]},
+        constraints={"u": {"min": 0, "max": 2}} | constraints,
+        reference={"y": [1, 0.4]},
+    )
+    (run,) = simulate(mapping).runs
+    assert [run.y[-1, 0], *run.u[-1]] == pytest.approx([1, *expected], abs=1e-6)
+
+
+@pytest.mark.parametrize(("soft", "expected"), [(None, [0.5, 2]), ({"linear": 1}, [1, 2])])
+def test_a_hard_bound_goes_before_the_set_point_and_a_soft_one_after_it(soft, expected):
+    constraints = {"y": {"max": [0.5, None], "soft": soft}}
+    found = targets(lags([[1, 1], [0, 1]], constraints=constraints), "y")
+    assert_allclose(found.steady_states(np.array([[1.0, 2.0]]))[0, :2], expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_target_in_a_polytope_of_many_faces_is_daqps(seed):
+    rng = np.random.default_rng(seed)
+    gain, faces = rng.normal(size=(4, 4)), rng.normal(size=(60, 4))
+    polytope = {"u": faces, "max": np.linalg.norm(faces, axis=1)}
+    found = targets(lags(gain, constraints={"polytopes": [polytope]}), "y")
+    for y in rng.normal(0, 3, (5, 4)):
+        u = daqp.solve(gain.T @ gain, -gain.T @ y, faces, polytope["max"], primal_tol=1e-12)[0]
+        assert_allclose(found.steady_states(y[None])[0, 4:], u, atol=1e-7)

@@ -38,7 +38,7 @@ Problems = Iterator[tuple[str, str]]
 
 MOST_EVENTS = 10_000
 MOST_PERIODS = 10**12  # up to here, a float counts periods exactly with room to spare
-_RAMPED = ("reference", "disturbance", "input_disturbance", "output_disturbance")
+_RAMPED = ("reference", "bounds", "disturbance", "input_disturbance", "output_disturbance")
 
 
 def _not_negative(values: Array | ByName) -> Array | ByName:
@@ -187,11 +187,25 @@ class SetPoint(Section):
     u: Values | None = Field(default=None, description="The input that R pulls towards.")
 
 
+class NewBounds(Section):
+    """Bounds in place of those of the last event. What is left out is the file's."""
+
+    x_min: LowerValues | None = Field(default=None, description="On the predicted states.")
+    x_max: UpperValues | None = Field(default=None, description="On the predicted states.")
+    y_min: LowerValues | None = Field(default=None, description="On the predicted outputs.")
+    y_max: UpperValues | None = Field(default=None, description="On the predicted outputs.")
+    u_min: LowerValues | None = Field(default=None, description="The file's also holds.")
+    u_max: UpperValues | None = Field(default=None, description="The file's also holds.")
+
+
 class Event(Section):
     """Something that happens in the first period that starts at or after `time`."""
 
     time: NonNegative = Field(description="Seconds from the start.")
     reference: SetPoint | None = Field(default=None, description="The reference from now on.")
+    bounds: NewBounds | None = Field(
+        default=None, description="The bounds from now on. `{}` restores the file's."
+    )
     disturbance: Values | None = Field(
         default=None, description="The measured disturbances d from now on. The controller is told."
     )
@@ -202,7 +216,8 @@ class Event(Section):
         default=None, description="Added to the outputs from now on. The controller is not told."
     )
     ramp: NonNegative = Field(
-        0.0, description="Seconds over which the reference and disturbances reach their new values."
+        0.0,
+        description="Seconds over which references, bounds and disturbances reach their values.",
     )
     push: Values | None = Field(default=None, description="Added to the state, once.")
     dropout: Positive | None = Field(
@@ -255,7 +270,7 @@ class SimulationSection(Section):
     ] = Field((), description="Changes of reference, disturbances and sensor dropouts.")
     preview: Flag = Field(
         False,
-        description="Shows the controller the coming references and measured disturbances.",
+        description="Shows the controller the coming references, bounds and measured disturbances.",
     )
 
     def problems(self, model: Channels, true_model: Channels, sensors: Axis) -> Problems:
@@ -328,6 +343,10 @@ def _event_problems(
         yield from _sized("reference.x", event.reference.x, "states", model.states)
         yield from _sized("reference.y", event.reference.y, "outputs", model.outputs)
         yield from _sized("reference.u", event.reference.u, "inputs", model.inputs)
+    channels = {"x": "states", "y": "outputs", "u": "inputs"}
+    for name, values in event.bounds or ():
+        noun = channels[name[0]]
+        yield from _sized(f"bounds.{name}", values, noun, getattr(model, noun))
     for key in ("time", "ramp", "dropout"):
         yield from _too_late(key, getattr(event, key), model.dt)
     plural, names = measured

@@ -48,6 +48,9 @@ def _signals(run: Run) -> dict[str, Array]:
         ("u", model.inputs, run.u),
         ("d", model.disturbances, run.d),
     ]
+    channels = {"x": model.states, "y": model.outputs, "u": model.inputs}
+    for name, rows in run.moved_bounds.items():
+        groups.append((name, channels[name[0]], np.where(np.isfinite(rows), rows, np.nan)))
     if not np.array_equal(run.applied, run.u):
         groups.append(("applied", model.inputs, run.applied))
     return {

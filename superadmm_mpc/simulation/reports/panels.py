@@ -21,25 +21,41 @@ Key = tuple[str, str]  # the kind and the name
 class Trace:
     values: Array
     reference: Array | None = None
-    bounds: tuple[float, float] = FREE
+    bounds: tuple[float, float] = FREE  # those that hold throughout
+    moving: Array | None = None  # (2, periods): the lower and upper bound, if either moves
+
+    @property
+    def limits(self) -> Array:
+        """(2, periods), whether they move or not."""
+        fixed = np.array(self.bounds)[:, None].repeat(len(self.values), axis=1)
+        return fixed if self.moving is None else self.moving
+
+
+def _bounded(values: Array, reference: Array | None, lower: Array, upper: Array) -> Trace:
+    """Each side is one number, or one for each period."""
+    limits = np.array(np.broadcast_arrays(lower, upper, values)[:2])
+    if (limits == limits[:, :1]).all():
+        return Trace(values, reference, (float(limits[0, 0]), float(limits[1, 0])))
+    return Trace(values, reference, FREE, limits)
 
 
 def traces(run: Run) -> dict[Key, Trace]:
     model, constraints = run.spec.model, run.spec.constraints
-    found = dict(_group("output", model.outputs, run.y, constraints.y, run.y_ref))
+    found = dict(_group("output", model.outputs, run.y, run.bounds("y"), run.y_ref))
     # The states that realise a transfer function mean nothing to its author.
     realised = run.has_model_states and run.spec.config.model.transfer_function is not None
     for key, trace in _group("state", run.states, run.x, _state_bounds(run), run.x_ref):
-        if realised and trace.bounds == FREE:
+        if realised and np.isinf(trace.limits).all():
             continue
         # A state that is also an output shares its panel, which shows the tighter bounds.
         twin = found.get(("output", key[1]))
         if twin is None or not np.allclose(twin.values, trace.values, equal_nan=True):
             found[key] = trace
         else:
-            bounds = max(twin.bounds[0], trace.bounds[0]), min(twin.bounds[1], trace.bounds[1])
-            found["output", key[1]] = Trace(twin.values, twin.reference, bounds)
-    found.update(_group("input", model.inputs, run.u, constraints.u))
+            lowers, uppers = zip(twin.limits, trace.limits, strict=True)
+            tighter = np.maximum(*lowers), np.minimum(*uppers)
+            found["output", key[1]] = _bounded(twin.values, twin.reference, *tighter)
+    found.update(_group("input", model.inputs, run.u, run.bounds("u")))
     changes = _group("input change", model.inputs, run.du, constraints.du)
     found.update((key, trace) for key, trace in changes if trace.bounds != FREE)
     for rows, values, limits in run.polytopes:
@@ -63,9 +79,9 @@ def _state_bounds(run: Run) -> Bounds | None:
     """The controller's bounds, in the order of the plant's states."""
     if run.model_states is None:
         return None
-    bounds = run.spec.constraints.x
-    lower, upper = np.array([FREE] * len(run.states)).T
-    lower[run.model_states], upper[run.model_states] = bounds.lower, bounds.upper
+    bounds = run.bounds("x")
+    lower, upper = (np.full(run.x.shape, free) for free in FREE)
+    lower[:, run.model_states], upper[:, run.model_states] = bounds.lower, bounds.upper
     return replace(bounds, lower=lower, upper=upper)
 
 
@@ -95,12 +111,15 @@ def _group(
         reference = None if references is None else references[:, index]
         if reference is not None and np.isnan(reference).all():
             reference = None
-        limits = (float(bounds.lower[index]), float(bounds.upper[index])) if bounds else FREE
-        yield (kind, name), Trace(values[:, index], reference, limits)
+        if bounds is None:
+            yield (kind, name), Trace(values[:, index], reference)
+        else:
+            sides = bounds.lower[..., index], bounds.upper[..., index]
+            yield (kind, name), _bounded(values[:, index], reference, *sides)
 
 
 def _with_nearest_turn(trace: Trace) -> Trace:
     """A heading that goes from 179° to −179° is drawn as approaching 181°."""
     if trace.reference is None:
         return trace
-    return Trace(trace.values, trace.values + wrap(trace.reference - trace.values), trace.bounds)
+    return replace(trace, reference=trace.values + wrap(trace.reference - trace.values))

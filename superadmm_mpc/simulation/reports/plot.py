@@ -22,7 +22,7 @@ from superadmm_mpc.output_files import atomic_write
 from superadmm_mpc.simulation.record import Run
 from superadmm_mpc.simulation.reports import text
 from superadmm_mpc.simulation.reports.panels import Key, Trace, choose, traces
-from superadmm_mpc.simulation.reports.scales import scale
+from superadmm_mpc.simulation.reports.scales import Scale, scale
 from superadmm_mpc.simulation.reports.summary import by_label, worst_of
 
 # Okabe and Ito's palette, which readers with any colour vision can tell apart.
@@ -191,10 +191,19 @@ def _draw_bounds(
 ) -> None:
     bounds = [variant.traces[variant.worst][key].bounds for variant in variants]
     finite = {bound for pair in bounds for bound in pair if np.isfinite(bound)}
+    moving = [
+        variant for variant in variants if variant.traces[variant.longest][key].moving is not None
+    ]
+    for variant in moving:  # the extremes of each side decide the scale
+        for side in variant.traces[variant.longest][key].limits:
+            levels = side[np.isfinite(side)]
+            finite |= {levels.min(), levels.max()} if levels.size else set()
     runs = [run for variant in variants for run in variant.traces]
     view = scale(key, runs, (axes.dataLim.ymin, axes.dataLim.ymax), finite)
     axes.set_ylim(view.low, view.high)
     shared = len(set(bounds)) == 1
+    for variant in moving:
+        _draw_moving_bounds(axes, key, variant, view, len(variants) == 1, legend)
     for variant, pair in zip(variants[: 1 if shared else None], bounds, strict=False):
         for bound, edge in zip(pair, (view.low, view.high), strict=True):
             if not view.low < bound < view.high:
@@ -207,6 +216,27 @@ def _draw_bounds(
     if view.left_out:
         note = f"off the scale: {' and '.join(view.left_out)}"
         axes.set_title(note, loc="right", size=8, color=LIMIT, pad=3)
+
+
+def _draw_moving_bounds(
+    axes: Axes, key: Key, variant: _Variant, view: Scale, alone: bool, legend: dict[str, Any]
+) -> None:
+    time, limits = variant.runs[variant.longest].time, variant.traces[variant.longest][key].limits
+    for side, edge in zip(limits, (view.low, view.high), strict=True):
+        if np.isinf(side).all():
+            continue
+        line: dict[str, Any] = {"color": LIMIT, "lw": 0.8, "zorder": 1.5}
+        if not alone:
+            line = {"color": variant.colour, "lw": 1, "ls": ":"}
+        levels = np.where(np.isfinite(side), side, np.nan)
+        (curve,) = axes.plot(time, levels, drawstyle="steps-post", **line)
+        if alone:
+            inner = np.clip(side, view.low, view.high)
+            legend["outside the bounds"] = axes.fill_between(
+                time, inner, edge, step="post", fc=LIMIT, alpha=0.12, lw=0
+            )
+        else:
+            legend["bound"] = curve
 
 
 def _finish_solver_panel(

@@ -78,7 +78,7 @@ def _limits_table(run: Run) -> str:
     rows = [
         [
             name + (" (soft)" if each.soft else ""),
-            _allowed(each),
+            _allowed(each) + (" (moves)" if each.moves else ""),
             f"{text.number(each.lowest)} to {text.number(each.highest)}",
             str(each.steps_at_limit),
             str(each.steps_outside),
