@@ -70,6 +70,14 @@ class Parts:
         assert isinstance(self.predictor.motion, Motion)  # or the planner would have refused
         self.predictor.motion.follow(schedule)
 
+    def set_parameters(self, spec: Spec) -> None:
+        """Take a spec that differs only in the values that the compiled equations read."""
+        assert spec.equations is not None
+        self.spec = self.place.spec = spec
+        cast("NonlinearPlanner", self.planner).set_parameters(spec.equations.parameters)
+        if not isinstance(self.predictor.motion, Motion):
+            self.predictor.motion.parameters[:] = spec.equations.parameters
+
     def carry_over(self, old: "Parts") -> bool:
         """Take as much of a running controller's state as fits. True if its plan does."""
         before, after = old.spec.model, self.spec.model

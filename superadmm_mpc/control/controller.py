@@ -15,6 +15,7 @@ from superadmm_mpc.config.progress import watched
 from superadmm_mpc.control.assembly import Parts, assemble
 from superadmm_mpc.control.fallback import substitute
 from superadmm_mpc.control.linear_law import System, as_python_control, linear_law, without_limits
+from superadmm_mpc.control.live_parameters import as_changes, changes_in_place, with_parameters
 from superadmm_mpc.control.result import Status, StepResult
 from superadmm_mpc.control.updates import reschedule
 from superadmm_mpc.errors import ConfigError
@@ -30,7 +31,9 @@ _STATUS = (Status.SOLVED, Status.RELAXED, Status.INACCURATE, None, None)
 
 
 class Controller:
-    """A linear model predictive controller. Use it from one thread at a time."""
+    """A model predictive controller. Use it from one thread at a time."""
+
+    spec: Spec
 
     def __init__(self, spec: Spec, like: "Controller | None" = None) -> None:
         """`like` only saves time: it is a controller of the file from which `spec` was revised."""
@@ -148,6 +151,7 @@ class Controller:
         constraints: Mapping[str, Any] | None = None,
         model: Any = None,
         solver: Mapping[str, Any] | None = None,
+        parameters: Mapping[str, float] | None = None,
         A: ArrayLike | None = None,
         B: ArrayLike | None = None,
         c: ArrayLike | None = None,
@@ -156,17 +160,23 @@ class Controller:
 
         The first four are merged into the file's sections, and rebuild the problem. A, B and c
         are quick: they replace only the discrete dynamics x⁺ = A x + B u + c, in deviations from
-        the operating point, each for all stages or with one for each stage.
+        the operating point, each for all stages or with one for each stage. `parameters` are new
+        values of the model's, and are quick too with `linearize: plan`.
         """
         parts, plan_fits = self._parts, True
-        if not (cost is None and constraints is None and model is None and solver is None):
-            sections = {"cost": cost, "constraints": constraints, "model": model, "solver": solver}
-            changes = {key: value for key, value in sections.items() if value is not None}
+        sections = {"cost": cost, "constraints": constraints, "model": model, "solver": solver}
+        changes = {key: value for key, value in sections.items() if value is not None}
+        values = {} if parameters is None else as_changes(self.spec, parameters)
+        sets_matrices = not (A is None and B is None and c is None)
+        if values and not (changes or sets_matrices) and changes_in_place(self.spec):
+            parts.set_parameters(with_parameters(self.spec, values))
+            self.spec = parts.spec
+        elif changes or values:
             # Built beside the running parts, so that a failure changes nothing.
-            parts = assemble(revise(self.spec, changes), self._parts)
+            parts = assemble(revise(self.spec, changes | values), self._parts)
             plan_fits = parts.carry_over(self._parts)
         schedule = self._parts.predictor.motion.schedule if model is None else None
-        if not (A is None and B is None and c is None and schedule is None):
+        if sets_matrices or schedule is not None:
             try:
                 parts.set_dynamics(reschedule(parts.spec, schedule, A, B, c))
             except ValueError as error:

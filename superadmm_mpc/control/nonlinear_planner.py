@@ -34,6 +34,8 @@ from superadmm_mpc.reference.stage_references import Edges, ReferenceSource
 from superadmm_mpc.solvers.protocol import HEADER, Outcome
 from superadmm_mpc.specification import Reference, Spec
 
+_FAILED = int(Outcome.FAILED)
+
 
 class NonlinearPlanner:
     """A `Planner`. After `use_source` the source writes the references, until the next `follow`.
@@ -65,7 +67,8 @@ class NonlinearPlanner:
         nx, m = spec.model.B.shape
         self._shift = shift_cells(layout)
         self._angles = _angle_centres(spec, self._channels.guarded.tolist())
-        self._limits = transcription.problem.limits
+        self._limits = limits = transcription.problem.limits
+        self._reach = limits.lower - limits.rate_upper, limits.upper - limits.rate_lower
         self._moved_inputs: MovedInputs | None = None
         self._time_limit = spec.config.solver.time_limit or math.inf
         self._accepted: Array | None = None  # the last good plan, as `Sqp.accepted`
@@ -116,15 +119,15 @@ class NonlinearPlanner:
             self._preview.complete()
         previous = self._reachable(u_prev)
 
-        outcome, linearization = Outcome.FAILED.value, None
+        outcome, linearization = _FAILED, None
         if self._accepted is not None:
             self._start_from_last_plan(self._accepted, x, previous)
             outcome, linearization = sqp.improve(deadline)
-        if outcome == Outcome.FAILED and (self._accepted is None or perf_counter() < deadline):
+        if outcome == _FAILED and (self._accepted is None or perf_counter() < deadline):
             self._start_at_rest(x, previous)
             outcome, linearization = sqp.improve(deadline)
 
-        record[:HEADER] = sqp.record[:HEADER]
+        record[:HEADER] = sqp.header
         if linearization is not None:
             self._accepted, self._periods = sqp.accepted, 0
             self._write(record[HEADER:], sqp.accepted, previous)
@@ -208,7 +211,7 @@ class NonlinearPlanner:
     def _reachable(self, u_prev: Array) -> Array:
         """The nearest previous input from which the rate bounds can reach the input bounds."""
         if self._moved_inputs is None:
-            return self._limits.reachable(u_prev)
+            return np.minimum(np.maximum(u_prev, self._reach[0]), self._reach[1])
         previous, moves = self._moved_inputs.reachable(u_prev)
         if moves is not None:
             arrays, stages = self._workspace.arrays, np.flatnonzero(self.transcription.layout.moves)

@@ -6,7 +6,7 @@ dynamics and hard rows. It is halved until the merit falls by a fair share of wh
 
 import math
 from time import perf_counter
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -16,11 +16,20 @@ from superadmm_mpc.problem.nonlinear.shooting import Verdict
 from superadmm_mpc.problem.nonlinear.step_problem import StepProblem
 from superadmm_mpc.problem.nonlinear.terminal_weight import TerminalWeight
 from superadmm_mpc.problem.nonlinear.workspace import Workspace
-from superadmm_mpc.solvers import protocol
-from superadmm_mpc.solvers.protocol import HEADER, Outcome, StageSolver
+from superadmm_mpc.solvers.protocol import (
+    ACTIVE_ROWS,
+    COST,
+    DUAL_RESIDUAL,
+    HEADER,
+    ITERATIONS,
+    PRIMAL_RESIDUAL,
+    SOLVE_TIME,
+    Outcome,
+    StageSolver,
+)
 
 MOST_SOLVES = 10
-_MOST_HALVINGS = 12
+_SHORTEST = 1e-3  # share of a step
 _FAIR_SHARE = 0.25
 _MOST_DEFECT = 0.1  # of the plan's motion from stage to stage
 # The next three are shares of the merit.
@@ -30,6 +39,16 @@ _ACCURATE = 0.02  # how far the linearisation may mispredict
 _NEGLIGIBLE_COST = 1e-12  # of the natural unit
 _EXCESS = 1e-5  # of a hard row's natural unit
 _VERDICT = len(Verdict._fields)
+# Plain numbers, since looking up a member of an enumeration is slow.
+_SOLVED, _RELAXED, _INACCURATE, _, _FAILED = map(int, Outcome)
+
+
+class _Step(NamedTuple):
+    length: float
+    verdict: Verdict
+    error: float  # the largest defect of the whole step
+    is_accurate: bool
+    is_final: bool
 
 
 class Sqp:
@@ -48,7 +67,9 @@ class Sqp:
         problem, arrays = step_problem.problem, workspace.arrays
         self._terminal = terminal
         self.accepted = arrays["trial"].copy()
-        self.record = np.zeros(HEADER + problem.inputs + problem.vectors.gradient.size)
+        self._record = np.zeros(HEADER + problem.inputs + problem.vectors.gradient.size)
+        self._header = self._record[:HEADER]
+        self.header: list[float] = []  # of the last good QP, with the work of all and the true cost
         self._step_cells = HEADER + problem.inputs + step_cells
         self._negligible = _NEGLIGIBLE_COST * cost_unit
         self._plan, self._step = arrays["plan"].reshape(-1), arrays["step"]
@@ -57,48 +78,40 @@ class Sqp:
         self._has_multipliers = True
 
     def improve(self, deadline: float) -> tuple[int, Linearization | None]:
-        """The outcome and, if there is a usable plan, how it came about. Fills in `record`.
+        """The outcome and, if there is a usable plan, how it came about. Fills in `header`.
 
         A further QP is begun only if twice the last one's time is left before the deadline.
         """
-        record, outcome, verdict = self.record, Outcome.FAILED.value, None
-        iterations = seconds = error = length = 0.0
-        solves, header = 0, None
+        outcome, step, header = _FAILED, None, None
+        solves, error, iterations, seconds = 0, 0.0, 0.0, 0.0
         while solves < MOST_SOLVES:
             started = perf_counter()
             latest = self._solve()
-            iterations += record[protocol.ITERATIONS]
-            seconds += record[protocol.SOLVE_TIME]
-            found = self._search() if latest <= Outcome.INACCURATE else None
+            figures = self._header.tolist()
+            iterations, seconds = iterations + figures[ITERATIONS], seconds + figures[SOLVE_TIME]
+            found = self._search(figures[ACTIVE_ROWS], latest) if latest <= _INACCURATE else None
             if found is None:
-                if header is None:
-                    outcome = latest if latest == Outcome.INFEASIBLE else Outcome.FAILED
-                else:
-                    record[:HEADER] = header
+                if step is None and latest == Outcome.INFEASIBLE:
+                    outcome = latest
                 break
-            outcome, solves = latest, solves + 1
-            length, verdict, mismatch = found
-            error = max(error, mismatch)
-            self.accepted = self._trial.copy()
-            if self._is_done(length, verdict):
-                break
-            now = perf_counter()
-            if now + 2 * (now - started) > deadline:
+            outcome, step, header, solves = latest, found, figures, solves + 1
+            error, self.accepted = max(error, step.error), self._trial.copy()
+            if step.is_final or (now := perf_counter()) + 2 * (now - started) > deadline:
                 break
             self._plan[:] = self.accepted[: self._plan.size]
-            header = record[:HEADER].copy()
 
-        record[protocol.ITERATIONS], record[protocol.SOLVE_TIME] = iterations, seconds
-        if verdict is None:
+        self.header = header = header or figures
+        header[ITERATIONS], header[SOLVE_TIME] = iterations, seconds
+        if step is None:
             return outcome, None
-        record[protocol.COST] = verdict.cost
-        if outcome == Outcome.SOLVED and not self._is_accurate(verdict):
-            outcome = Outcome.INACCURATE
-        return outcome, Linearization(error, verdict.largest_defect, solves, length)
+        header[COST] = step.verdict.cost
+        if outcome == _SOLVED and not step.is_accurate:
+            outcome = _INACCURATE
+        return outcome, Linearization(error, step.verdict.largest_defect, solves, step.length)
 
     def _solve(self) -> int:
         """Linearise along the plan, and solve for the step."""
-        workspace, problem, record = self._workspace, self.step_problem.problem, self.record
+        workspace, problem, record = self._workspace, self.step_problem.problem, self._record
         workspace.linearize()
         if self._terminal and self._terminal.follow():
             workspace.linearize()
@@ -107,27 +120,34 @@ class Sqp:
             cast(Any, self._solver).set_stages(problem)
         except ValueError:  # not finite, or the inputs have lost their effect on the cost
             record[:HEADER] = 0.0
-            record[[protocol.PRIMAL_RESIDUAL, protocol.DUAL_RESIDUAL]] = math.nan
-            return Outcome.FAILED
+            record[[PRIMAL_RESIDUAL, DUAL_RESIDUAL]] = math.nan
+            return _FAILED
         return self._solver.solve(problem.state_origin, problem.input_origin, record)
 
-    def _search(self) -> tuple[float, Verdict, float] | None:
-        """The step's length, its verdict, and the whole step's defect. None if all give NaN."""
-        self.record.take(self._step_cells, out=self._step, mode="clip")
-        self._read_multipliers()
-        length, mismatch = 2.0, None
-        for _ in range(_MOST_HALVINGS):
-            self._length[0] = length = length / 2
-            self._workspace.try_step()
-            verdict = Verdict._make(self._verdict.tolist())
-            if mismatch is None:
-                mismatch = verdict.largest_defect if verdict.merit < math.inf else math.inf
-            if self._is_acceptable(length, verdict):
-                break
-        return (length, verdict, mismatch or 0.0) if verdict.merit < math.inf else None
+    def _search(self, active_rows: float, outcome: int) -> _Step | None:
+        """The longest good part of the QP's step. None if even the shortest gives NaN."""
+        self._record.take(self._step_cells, out=self._step, mode="clip")
+        self._read_multipliers(active_rows)
+        length = 1.0
+        whole = verdict = self._try(length)
+        while not self._is_acceptable(length, verdict) and length > _SHORTEST:
+            length /= 2
+            verdict = self._try(length)
+        if not verdict.merit < math.inf:
+            return None
+        error = whole.largest_defect if whole.merit < math.inf else math.inf
+        accurate = verdict.misprediction <= _ACCURATE * verdict.merit + self._negligible
+        accurate = accurate and (verdict.excess <= _EXCESS or outcome == _RELAXED)
+        converged = whole.merit_before - whole.merit_expected < _CONVERGED * verdict.merit
+        return _Step(length, verdict, error, accurate, accurate and (length == 1 or converged))
 
-    def _read_multipliers(self) -> None:
-        start = self._solver.warm_start() if self.record[protocol.ACTIVE_ROWS] else None
+    def _try(self, length: float) -> Verdict:
+        self._length[0] = length
+        self._workspace.try_step()
+        return Verdict(*self._verdict.tolist())
+
+    def _read_multipliers(self, active_rows: float) -> None:
+        start = self._solver.warm_start() if active_rows else None
         if start is not None:
             self._multipliers.put(self.step_problem.multiplier_cells, start.multipliers)
         elif self._has_multipliers:
@@ -143,11 +163,3 @@ class Sqp:
             verdict.merit <= verdict.merit_expected + allowance + self._negligible
             and verdict.defects <= most + self._negligible
         )
-
-    def _is_accurate(self, verdict: Verdict) -> bool:
-        tolerance = _ACCURATE * verdict.merit + self._negligible
-        return verdict.misprediction <= tolerance and verdict.excess <= _EXCESS
-
-    def _is_done(self, length: float, verdict: Verdict) -> bool:
-        gain = verdict.merit_before - verdict.merit_of_whole_step
-        return (length == 1 or gain < _CONVERGED * verdict.merit) and self._is_accurate(verdict)

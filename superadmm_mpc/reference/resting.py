@@ -15,13 +15,13 @@ _ROUNDING = 1e-7
 
 class RestingPlace:
     def __init__(self, spec: Spec) -> None:
-        self._spec = spec
+        self.spec = spec
         self.held = spec.holds  # the reference is where the plant was found, or will be
         self.wanted = spec.holds  # the next state that is known decides the reference
 
     def find(self, x: Array, e: Array) -> Reference:
         """For the state x, under the disturbances e. A moving plant keeps its position."""
-        spec, model = self._spec, self._spec.model
+        spec, model = self.spec, self.spec.model
         if spec.relinearizes:
             x, y = _rest_of_equations(spec, x, model.d_op + e[: len(model.d_op)])
         else:
@@ -33,7 +33,7 @@ class RestingPlace:
 
     @cached_property
     def _targets(self) -> Targets:
-        return Targets(self._spec, self._spec.plant, ("x",))
+        return Targets(self.spec, self.spec.plant, ("x",))
 
 
 def _rest_of_equations(spec: Spec, x: Array, d: Array) -> tuple[Array, Array]:

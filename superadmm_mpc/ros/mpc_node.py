@@ -19,6 +19,7 @@ from std_srvs.srv import Trigger
 
 from superadmm_mpc.config.wording import suggestion
 from superadmm_mpc.control.controller import Controller
+from superadmm_mpc.control.live_parameters import as_changes, changes_in_place
 from superadmm_mpc.errors import ConfigError
 from superadmm_mpc.loading import revise
 from superadmm_mpc.ros import process
@@ -29,7 +30,13 @@ from superadmm_mpc.ros.wait_loop import Stopping, WaitLoop
 from superadmm_mpc.ros.wiring import ControllerFile, NodeClock, declare
 from superadmm_mpc.runtime.health import Diagnosis, Level
 from superadmm_mpc.runtime.preparation import check_same_wiring, prepare
-from superadmm_mpc.runtime.tuning import LIVE_KEYS, file_changes, live_key, live_values
+from superadmm_mpc.runtime.tuning import (
+    LIVE_KEYS,
+    file_changes,
+    live_key,
+    live_values,
+    model_parameters,
+)
 from superadmm_mpc.specification import Spec
 
 SUCCESS, FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE
@@ -176,13 +183,20 @@ class MpcNode(OverridableNode, LifecycleNode):
         try:
             changes = {} if self._showing else self._changes(parameters)
             if changes:
-                running = self._connected().loop.controller
-                self._replace(revise(running.spec, changes), like=running)
+                self._apply(changes)
         except Exception as error:
             reason = self._explain(error)
             self.get_logger().warning(f"refused a parameter: {reason}")
             return SetParametersResult(successful=False, reason=reason)
         return SetParametersResult(successful=True)
+
+    def _apply(self, changes: dict[str, object]) -> None:
+        running, values = self._connected().loop.controller, model_parameters(changes)
+        checked = as_changes(running.spec, values)
+        if len(checked) == len(changes) and changes_in_place(running.spec):
+            self.wait_loop.call(lambda: running.update(parameters=values))
+        else:
+            self._replace(revise(running.spec, changes), like=running)
 
     def _changes(self, parameters: Sequence[Any]) -> dict[str, object]:
         for parameter in parameters:

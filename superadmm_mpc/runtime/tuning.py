@@ -1,11 +1,13 @@
-"""Weights and bounds as flat parameters, which is all that ROS can hold."""
+"""Weights, bounds and the model's parameters as flat parameters, which is all that ROS can hold."""
 
 import json
 from collections.abc import Container, Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
 from superadmm_mpc.config.reading import parse_value
+from superadmm_mpc.control.live_parameters import PREFIX, free_parameters
 from superadmm_mpc.specification import Spec
 
 WEIGHTS = ("Q", "Qy", "R", "Rdu")
@@ -40,12 +42,17 @@ def is_file_key(name: str) -> bool:
 
 
 def live_key(name: str) -> str | None:
-    """The weight or bound that a parameter is, or is one entry of, as cost.Q.speed is."""
+    """The weight or bound that a parameter is, or is one entry of, as cost.Q.speed is.
+
+    Each of the model's parameters is a key of its own.
+    """
+    if name.startswith(PREFIX):
+        return name
     return next((key for key in LIVE_KEYS if f"{name}.".startswith(f"{key}.")), None)
 
 
 def live_values(spec: Spec, entries: Container[str] = ()) -> dict[str, list[float] | float | str]:
-    """Each weight and bound, and those of their entries that are asked for.
+    """Each weight, bound and model parameter, and those of their entries that are asked for.
 
     A weight is its diagonal or, where it has more, the text of its rows.
     """
@@ -62,7 +69,12 @@ def live_values(spec: Spec, entries: Container[str] = ()) -> dict[str, list[floa
         for channel, value in zip(getattr(spec.model, _CHANNELS[name]), flat, strict=True):
             if f"{key}.{channel}" in entries:
                 values[f"{key}.{channel}"] = value
-    return values
+    return values | {PREFIX + name: value for name, value in free_parameters(spec).items()}
+
+
+def model_parameters(changes: Mapping[str, object]) -> dict[str, Any]:
+    """Those of the changes that are the model's parameters, by their own names."""
+    return {key.removeprefix(PREFIX): changes[key] for key in changes if key.startswith(PREFIX)}
 
 
 def file_changes(parameters: Mapping[str, object]) -> dict[str, object]:

@@ -6,7 +6,7 @@ says what a part of that step really does.
 """
 
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import NamedTuple
 
 import casadi as ca
@@ -19,8 +19,7 @@ class Verdict(NamedTuple):
     """What `try_step` finds. A merit is a cost, plus prices on defects and on violations."""
 
     merit_before: float
-    merit_expected: float  # by the linearisation, as is the next
-    merit_of_whole_step: float
+    merit_expected: float  # by the linearisation
     merit: float
     cost: float  # with the penalties of soft rows
     misprediction: float  # the price of the new defects, plus the error of the expected cost
@@ -28,7 +27,7 @@ class Verdict(NamedTuple):
     defects: float
     motion: float  # from each stage to the next
     largest_defect: float  # in its state's own unit
-    excess: float  # the most that a hard row is violated beyond the QP's, in the row's unit
+    excess: float  # the most that a hard row is violated, in the row's unit
 
 
 _SUMS = Verdict._fields.index("largest_defect")
@@ -159,34 +158,30 @@ class Shooting:
             slope = ca.if_else(is_soft, model["linear"], 2 * ca.fabs(model["multipliers"]))
             return violation * (slope + model["quadratic"] * violation)
 
-        def expected_violation(share: ca.SX | float) -> ca.SX:
-            change = share * (old["rows"] @ step)
-            return ca.fmax(ca.fmax(old["lower"] - change, change - old["upper"]), 0)
-
         def expected_cost(share: ca.SX | float) -> ca.SX:
             slope, curvature = ca.dot(old["gradient"], step), ca.dot(step, old["hessian"] @ step)
             tracking = old["cost"] + share * (slope + share / 2 * curvature)
-            return tracking + ca.sum1(penalties(expected_violation(share)))
+            violation = _beyond(old["lower"], old["upper"], share * (old["rows"] @ step))
+            return tracking + ca.sum1(penalties(violation))
 
         x, _, u = model.split(trial)
         after, channels = model.next_state(x, u), model.channels(trial)
         defect = ca.if_else(last, 0, after - following)
         lower, upper = model.bounds()
-        violation = ca.fmax(ca.fmax(lower - channels, channels - upper), 0)
+        violation = _beyond(lower, upper, channels)
         tracking = model.cost(trial)
         cost = tracking + ca.sum1(penalties(violation))
         verdict = Verdict(
             merit_before=expected_cost(0) + defect_price(old["defect"]),
             merit_expected=expected_cost(length) + defect_price((1 - length) * old["defect"]),
-            merit_of_whole_step=expected_cost(1),
             merit=cost + defect_price(defect),
             cost=tracking + ca.dot(is_soft, penalties(violation)),
             misprediction=ca.fabs(cost - expected_cost(length)) + defect_price(defect),
             defects_before=squared(old["defect"]),
             defects=squared(defect),
             motion=squared(following - x),
-            largest_defect=ca.mmax(ca.fabs(defect)),
-            excess=ca.mmax((violation - expected_violation(1)) * model["per_hard_unit"]),
+            largest_defect=_largest(ca.fabs(defect)),
+            excess=_largest(violation * model["per_hard_unit"]),
         )
         after = ca.if_else(ca.sumsqr(after) < np.inf, after, x)  # it only starts the next plan
         results = [ca.vertcat(*verdict[:_SUMS]), ca.vertcat(*verdict[_SUMS:]), after, violation]
@@ -214,6 +209,18 @@ def _function(symbols: Mapping[str, ca.SX | ca.MX], results: list[ca.SX | ca.MX]
     dense = [ca.densify(result) for result in results]
     options = {"cse": isinstance(results[0], ca.SX)}
     return ca.Function("shooting", list(symbols.values()), dense, list(symbols), names, options)
+
+
+def _beyond(lower: ca.SX, upper: ca.SX, values: ca.SX) -> ca.SX:
+    """How far each value is outside its bounds."""
+    return ca.if_else(values < lower, lower - values, 0) + ca.if_else(
+        values > upper, values - upper, 0
+    )
+
+
+def _largest(values: ca.SX) -> ca.SX:
+    """By comparisons, since `fmax` compiles to a call of the C library."""
+    return reduce(lambda a, b: ca.if_else(a > b, a, b), ca.vertsplit(values))
 
 
 def _later(columns: ca.MX) -> ca.MX:
