@@ -85,6 +85,8 @@ def _arguments(spec: Spec, lockstep: bool) -> list[str]:
             arguments += ["-r", f"{topic}:={namespace}/mpc{topic[1:]}"]
     if ros.reference.fields:  # the plant sends the simulation's references as plain arrays
         arguments += text_parameter("ros.reference", ros.reference.topic)
+    if ros.bounds or any(event.bounds for event in spec.config.simulation.events):  # and its bounds
+        arguments += text_parameter("ros.bounds", "simulated_bounds")
     return arguments + (["-p", "ros.lockstep:=true"] if lockstep else [])
 
 
@@ -117,6 +119,8 @@ def _outcome(controller: Controller, columns: dict[str, np.ndarray]) -> Outcome:
     for step, moment in enumerate(columns["time"]):
         if reference := schedule.reference(moment):
             controller.set_reference(**reference)
+        if bounds := schedule.bounds(moment):
+            controller.set_bounds(**bounds)
         recorder.add_row(
             moment,
             *(columns[name][step] for name in ("x", "y", "u")),

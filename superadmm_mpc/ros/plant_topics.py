@@ -1,6 +1,6 @@
 """What the plant node publishes: the controller file's maps, in reverse."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,7 @@ from superadmm_mpc.ros.messages.writers import Writer, array_message
 from superadmm_mpc.ros.wiring import located, publishing_qos
 from superadmm_mpc.runtime.clock import Clock
 from superadmm_mpc.runtime.plant_loop import PlantLoop
+from superadmm_mpc.simulation.schedule import Schedule
 from superadmm_mpc.specification import Spec
 
 
@@ -24,14 +25,36 @@ class _Sensor:
     signals: list[int]
 
 
+class _Events:
+    """Sends what the simulation's events want, as an array with a label, whenever that changes."""
+
+    def __init__(
+        self,
+        publisher: Any,
+        due: Callable[[Schedule, float], Mapping[str, Array] | None],
+        streams: bool,
+    ) -> None:
+        self._publisher, self._due, self._streams = publisher, due, streams
+        self._sent: Mapping[str, Array] = {}
+        self._step, self._changes = -1, 0
+
+    def publish(self, loop: PlantLoop) -> None:
+        repeated, self._step = self._step == loop.steps, loop.steps
+        sent = self._sent
+        parts = self._sent = self._due(loop.plant.schedule, loop.plant.time) or {}
+        same = parts.keys() == sent.keys() and all(np.array_equal(parts[k], sent[k]) for k in parts)
+        self._changes += not same
+        # What has been sent several times looks like a stream, and a stream must not fall silent.
+        if parts and (repeated or not same or self._streams or self._changes > 2):
+            values = np.concatenate(list(parts.values()), axis=-1)
+            self._publisher.publish(array_message(values, " ".join(parts)))
+
+
 class PlantTopics:
     def __init__(self, node: Any, spec: Spec, clock: Clock) -> None:
         self._node, self._spec, self._clock = node, spec, clock
         ros = spec.config.ros
-        self._preview = self._reference = None
-        self._sent_reference: Mapping[str, Array] = {}
-        self._sent_step = -1
-        self._changes = 0  # of the reference
+        self._preview = None
 
         by_topic: dict[str, dict[str, Topic]] = {}
         for key, topic in ros.sensors(spec.model).items():
@@ -41,15 +64,23 @@ class PlantTopics:
                 by_topic.setdefault(topic.topic, {})[key] = topic
         # The first topic goes last, since it may start the controller's cycle.
         self._sensors = [self._sensor(sections) for sections in reversed(by_topic.values())]
-        if any(event.reference is not None for event in spec.config.simulation.events):
-            if ros.reference.fields:
-                node.get_logger().warning("reference events are not sent: ros.reference has a map")
+        self._events: list[_Events] = []
+        for key, goal, due in (
+            ("reference", ros.reference, Schedule.reference),
+            ("bounds", ros.bounds, Schedule.bounds),
+        ):
+            if all(getattr(event, key) is None for event in spec.config.simulation.events):
+                continue
+            if goal is None or goal.fields:
+                fault = "has a map" if goal else "is not set"
+                node.get_logger().warning(f"{key} events are not sent: ros.{key} {fault}")
             else:
-                self._reference = self._publisher(ros.reference)
+                self._events.append(_Events(self._publisher(goal), due, goal.timeout is not None))
 
     def publish(self, loop: PlantLoop) -> None:
         plant = loop.plant
-        self._publish_reference(loop)
+        for events in self._events:
+            events.publish(loop)
         parts = [plant.measure(), plant.accepted]
         if (d := plant.schedule.disturbance(plant.time)) is not None:
             parts.append(np.atleast_2d(d)[0])
@@ -61,20 +92,6 @@ class PlantTopics:
             # A sensor that has dropped out is silent, but lockstep needs a message to answer.
             if loop.lockstep or not np.isnan(values).all():
                 sensor.publisher.publish(sensor.writer.write(values))
-
-    def _publish_reference(self, loop: PlantLoop) -> None:
-        if self._reference is None:
-            return
-        repeated, self._sent_step = self._sent_step == loop.steps, loop.steps
-        sent = self._sent_reference
-        parts = self._sent_reference = loop.plant.schedule.reference(loop.plant.time)
-        same = parts.keys() == sent.keys() and all(np.array_equal(parts[k], sent[k]) for k in parts)
-        self._changes += not same
-        # What has been sent several times looks like a stream, and a stream must not fall silent.
-        streams = self._changes > 2 or self._spec.config.ros.reference.timeout is not None
-        if parts and (repeated or not same or streams):
-            values = np.concatenate(list(parts.values()), axis=-1)
-            self._reference.publish(array_message(values, " ".join(parts)))
 
     def _sensor(self, sections: Mapping[str, Topic]) -> _Sensor:
         """One message with the fields of each section that names its topic."""

@@ -76,6 +76,7 @@ def test_in_lockstep_the_demo_is_the_offline_run_whatever_the_wiring(tmp_path):
     }
     events = [
         {"time": 0, "reference": {"y": [1]}},
+        {"time": 0.2, "bounds": {"u_min": [-0.4]}, "ramp": 0.3},
         {"time": 0.5, "disturbance": [0.3]},
         {"time": 1, "dropout": 0.1},
     ]
@@ -86,6 +87,7 @@ def test_in_lockstep_the_demo_is_the_offline_run_whatever_the_wiring(tmp_path):
     offline, progress = simulate(path, progress=False).runs[0], []
     outcome = run_nodes(offline.spec, True, progress.append)
     assert (outcome.missed_periods, sum(progress)) == (0, 40)
+    assert offline.u[10:].min() == pytest.approx(-0.4)
     assert outcome.run.status == offline.status and "fallback" in offline.status
     for name in ("x", "u", "y_ref"):
         assert getattr(outcome.run, name) == pytest.approx(getattr(offline, name), abs=1e-5)
