@@ -5,6 +5,7 @@ import importlib
 
 BENCHMARKS = {
     "mpc": "time Controller.step beside other QP solvers, on recorded closed loops",
+    "live": "time set_reference, set_bounds and update on a running controller",
     "scaling": "time and memory of the kernel on long horizons and large plants",
     "convergence": "statuses and iterations at the edge of the feasible set",
     "nonlinear": "cost and step time of nonlinear models, beside IPOPT",
