@@ -26,9 +26,10 @@ _SIGMA = 1e-13  # the proximal weight on x
 _DAMPING, _SOFT_DAMPING = 10.0, 0.01
 # Steps stay short while the multipliers must grow, so they start this many times too large.
 _OVERSHOOT = 1e3
-# The same two for a feasible program whose multipliers may be far larger than its data.
+# The same two for a program whose multipliers may be far larger than its data.
 _FAR_DAMPING, _FAR_OVERSHOOT = 1e-6, 1e12
 _FAR_STEPS = 100
+_FEASIBLE = 1e-9
 _NEARLY_OPTIMAL = (1e-4, 1e-9, 1e-14)  # the largest product, at each point that is offered
 
 
@@ -39,12 +40,7 @@ def interior_point(
     record, waited = np.inf, 0
     try:
         path = _Path(program, _DAMPING, _OVERSHOOT)
-        for _ in range(_STEPS):
-            if budget.spent or waited > _PATIENCE:
-                break
-            budget.iterations += 1
-            budget.method = Method.INTERIOR_POINT
-            dx, dy = path.step()
+        for dx, dy in _steps(path, budget, _STEPS):
             x, y = path.point.x, path.multipliers(path.point)
             answer = judge.judge(x, y, settings)
             if answer.status is QPStatus.SOLVED:
@@ -54,9 +50,28 @@ def interior_point(
             best = better(best, answer)
             waited = waited + 1 if answer.excess >= record and path.remaining < 1e-12 else 0
             record = min(record, answer.excess)
+            if waited > _PATIENCE:
+                break
     except np.linalg.LinAlgError:
         pass  # the steps cannot be computed any more accurately
     return best
+
+
+def decide_feasibility(program: Program, budget: Budget) -> Answer:
+    """`solved` with a point that keeps the rows, `infeasible` with a certificate, or `failed`."""
+    x, y = np.zeros(len(program.q)), np.zeros(len(program.lower))
+    with suppress(np.linalg.LinAlgError):
+        path = _Path(program, _FAR_DAMPING, _OVERSHOOT)
+        for _, dy in _steps(path, budget, _FAR_STEPS):
+            x, y = path.point.x, path.multipliers(path.point)
+            values = program.A @ x
+            violation = values - np.clip(values, program.lower, program.upper)
+            if largest(violation) <= _FEASIBLE * max(1.0, 1e-3 * largest(x)):
+                return Answer(QPStatus.SOLVED, x, y)
+            for direction in (dy, y):
+                if (certificate := program.infeasibility(direction)) is not None:
+                    return Answer(QPStatus.INFEASIBLE, x, certificate)
+    return Answer(QPStatus.FAILED, x, y)
 
 
 def nearly_optimal_points(program: Program, budget: Budget) -> Iterator[tuple[Array, Array]]:
@@ -64,16 +79,23 @@ def nearly_optimal_points(program: Program, budget: Budget) -> Iterator[tuple[Ar
     targets = list(_NEARLY_OPTIMAL)
     with suppress(np.linalg.LinAlgError):
         path = _Path(program, _FAR_DAMPING, _FAR_OVERSHOOT)
-        for _ in range(_FAR_STEPS):
-            if budget.spent or not targets or not np.isfinite(path.point.x).all():
-                return
-            budget.iterations += 1
-            budget.method = Method.INTERIOR_POINT
-            path.step()
+        for _ in _steps(path, budget, _FAR_STEPS):
             point = path.point
             if largest(point.primal * point.dual) <= targets[0]:
                 del targets[0]
                 yield point.x, path.multipliers(point)
+            if not targets:
+                return
+
+
+def _steps(path: "_Path", budget: Budget, most: int) -> Iterator[tuple[Array, Array]]:
+    """Move along the path while the budget lasts; give the directions of x and y."""
+    for _ in range(most):
+        if budget.spent or not np.isfinite(path.point.x).all():
+            return
+        budget.iterations += 1
+        budget.method = Method.INTERIOR_POINT
+        yield path.step()
 
 
 class _Point(NamedTuple):

@@ -5,6 +5,8 @@ residual is then small beside them. A direct solve can tell: the size of its las
 error that rounding leaves in each variable.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.sparse as sparse
 from scipy.sparse.linalg import splu
@@ -36,9 +38,9 @@ def polish(
             break
         before, modes = modes, rows.modes(x, y, modes, settings.eps_abs)
         if (modes == before).all():
-            answer = program.judge(x, y, settings)
-            is_right = answer.status is QPStatus.SOLVED and largest(error[matters]) <= _SETTLED
-            return answer if is_right else None
+            answer = replace(program, entrywise=True).judge(x, y, settings)
+            if answer.status is QPStatus.SOLVED and largest(error[matters]) <= _SETTLED:
+                return answer
     return None
 
 

@@ -88,6 +88,8 @@ class Program:
     upper: Array
     penalties: Penalties | None = None  # None where every row is hard
     reach: float = REACH  # for a certificate of infeasibility
+    # Hold each residual only to the size of its own terms, however much those cancel.
+    entrywise: bool = False
 
     def judge(self, x: Array, y: Array, settings: Settings) -> Answer:
         return self.judge_products(x, y, self.P @ x, self.A @ x, self.A.T @ y, settings)
@@ -125,7 +127,8 @@ class Program:
         if self.penalties is not None:  # their slopes are terms of the gradient too
             size = max(size, 1e-5 * largest(y))
         excess = max(over(primal, largest(Ax)), over(dual, size))
-        if excess <= 1 and self.penalties is None:  # a large row must not excuse a small one
+        # A large row must not excuse a small one.
+        if self.entrywise or (excess <= 1 and self.penalties is None):
             A, size_x = abs(self.A), np.abs(x)
             terms = abs(self.P) @ size_x + np.abs(self.q) + np.abs(y) @ A
             excess = max(over(gap, A @ size_x), over(gradient, terms))
@@ -137,14 +140,14 @@ class Program:
 
         The thresholds suit rows and columns whose largest entries are near 1.
         """
-        if (certificate := self._infeasibility(y)) is not None:
+        if (certificate := self.infeasibility(y)) is not None:
             return Answer(QPStatus.INFEASIBLE, x, certificate)
         if (certificate := self._descent_ray(x)) is not None:
             return Answer(QPStatus.UNBOUNDED, certificate, y)
         return None
 
-    def _infeasibility(self, y: Array) -> Array | None:
-        """Aᵀ y = 0 and upperᵀ y₊ + lowerᵀ y₋ < 0, over the hard rows."""
+    def infeasibility(self, y: Array) -> Array | None:
+        """y as a certificate, if Aᵀ y = 0 and upperᵀ y₊ + lowerᵀ y₋ < 0 over the hard rows."""
         bound = np.where(y > 0, self.upper, self.lower)
         counts = np.isfinite(bound)
         if self.penalties is not None:

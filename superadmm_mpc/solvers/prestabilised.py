@@ -102,7 +102,8 @@ class ClosedLoop:
         for k, F in enumerate(self.dynamics[:-1]):
             transition = F[:, : self.states] @ transition
             growth = max(growth, size := float(np.abs(transition).max()))
-            if size > _MILESTONE_GROWTH:
+            # One step's matrix can be large through the states' units alone.
+            if size > _MILESTONE_GROWTH * max(1.0, np.abs(F[:, : self.states]).max()):
                 transition, growth = identity, np.inf
                 milestones.append(k + 2)
         return growth, [*milestones, self.horizon + 1]

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sparse
 
 from superadmm_mpc.arrays import Array, Indices, Mask
-from superadmm_mpc.qp.interior import interior_point, nearly_optimal_points
+from superadmm_mpc.qp.interior import decide_feasibility, nearly_optimal_points
 from superadmm_mpc.qp.polish import polish
 from superadmm_mpc.qp.program import REACH, Answer, Penalties, Program, QPStatus, largest
 from superadmm_mpc.qp.settings import Budget, Settings
@@ -20,7 +20,6 @@ from superadmm_mpc.solvers.prestabilised import ClosedLoop
 from superadmm_mpc.solvers.protocol import Method
 
 _RUN_AWAY = 1e6  # a feasible plan this much larger than its start outgrows any certificate
-_ANY_FEASIBLE = Settings(eps_abs=1e-9, eps_rel=1e-11)
 
 
 @dataclass(frozen=True)
@@ -64,8 +63,7 @@ class WholePlan:
         size = start = max(1.0, largest(self.free[: loop.states]))
         for stages in loop.milestones:
             program = replace(self._first_stages(penalties, stages), reach=REACH * size)
-            nothing = Answer(QPStatus.FAILED, program.q, np.zeros(len(program.lower)))
-            answer = interior_point(program, nothing, program, _ANY_FEASIBLE, self.budget)
+            answer = decide_feasibility(program, self.budget)
             if answer.status is QPStatus.INFEASIBLE:
                 return True
             size = max(size, largest(answer.x))
