@@ -49,6 +49,10 @@ def natural_scaling(problem: StageProblem) -> Scaling:
     weighted = recursion.curvature > np.divide(1e-12, moves, out=np.zeros(n), where=moves > 0)
     state[weighted] = recursion.curvature[weighted] ** -0.5
     inputs = np.linalg.norm(recursion.roots[0], axis=1)
+    if not problem.moves.all():
+        # A long first move can be as stiff as any, and must not shrink the units of the others.
+        inputs = np.linalg.norm(recursion.roots, axis=2).max(axis=0)
+        state = np.maximum(state, np.abs(dynamics[0, :, n:]) @ inputs)
     return Scaling(
         cost=tightest**2,
         state=tightest * state,
