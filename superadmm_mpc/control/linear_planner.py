@@ -45,8 +45,8 @@ class LinearPlanner:
             spec,
             structure.plant,
             structure.exosystem,
-            lambda given: self.transcription.targets(given),
-            self.preview_rows,
+            transcription.targets,
+            transcription.preview_rows,
         )
         self.varies = self._preview.varies
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import schur
+from scipy.linalg import pinv, schur
 
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.linalg.factors import square_root
 from superadmm_mpc.linalg.priorities import Level, fit_in_order
-from superadmm_mpc.model.analysis import Mode, split, uncontrollable_modes
+from superadmm_mpc.model.analysis import Mode, Split, split, uncontrollable_modes
 
 _SCATTER = 2e-5  # of the model's rate: how far rounding moves a repeated eigenvalue
 _ROUNDING = 1e-8
@@ -27,20 +27,23 @@ class Exosystem:
     reads: Array  # (nw, nx)
     embeds: Array  # (nx, nw), with reads embeds = I and as little weight on it as can be
     transition: Array  # (nw, nw)
+    # What remains of x without w, and without any mode that grows unmoved and unseen. The inputs
+    # can stabilise all that the cost sees of it.
+    projection: Array
     weighted: bool = False  # whether the cost falls on w itself, whatever the rest of the state is
 
     @classmethod
     def none(cls, states: int) -> "Exosystem":
-        return cls(np.zeros((0, states)), np.zeros((states, 0)), np.zeros((0, 0)))
+        return cls(np.zeros((0, states)), np.zeros((states, 0)), np.zeros((0, 0)), np.eye(states))
 
     @property
     def size(self) -> int:
         return len(self.reads)
 
     def without(self, states: int) -> Array:
-        """The projection that takes w out of a vector of this size that starts with x."""
-        projection, nx = np.eye(states), len(self.embeds)
-        projection[:nx, :nx] -= self.embeds @ self.reads
+        """The projection, for a vector of this size that starts with x."""
+        projection, nx = np.eye(states), len(self.projection)
+        projection[:nx, :nx] = self.projection
         return projection
 
 
@@ -60,27 +63,37 @@ def find_exosystem(A: Array, B: Array, weight: Array) -> Exosystem:
     if not lasting_modes(A, B):
         return Exosystem.none(len(A))
     parts = split(A, B)
-    _, vectors, count = schur(
-        (parts.rest.T @ parts.change @ parts.rest).T,
-        output="real",
-        sort=lambda re, im: abs(1 + parts.speed * complex(re, im)) > 1 - _SCATTER * parts.speed,
-    )
-    lasting = (parts.rest @ vectors[:, :count]).T  # rows on the state in parts.units
-
+    if not parts.rest.size:
+        return Exosystem.none(len(A))
+    lasting, growing = (_unmoved(parts, 1 + sign * _SCATTER * parts.speed) for sign in (-1, 1))
     root = square_root(weight)
     dual = split(A.T, root.T)
     unseen = np.linalg.qr(dual.rest / (dual.units * parts.units)[:, None])[0]
     combinations, sizes, _ = np.linalg.svd(lasting @ unseen)
     reads = combinations[:, (sizes > _ROUNDING).sum() :].T @ lasting
-    if not len(reads):
-        return Exosystem.none(len(A))
 
     root, nw = root * parts.units, len(reads)
     levels = [Level(reads, np.eye(nw)), Level(root, np.zeros((len(root), nw)))]
     embeds = fit_in_order(levels)[0]
     weighted = np.abs(root @ embeds) > _ROUNDING * np.linalg.norm(root, axis=1, keepdims=True)
-    reads, embeds = reads / parts.units, embeds * parts.units[:, None]
-    return Exosystem(reads, embeds, reads @ A @ embeds, bool(weighted.any()))
+    projection = np.eye(len(A)) - embeds @ reads
+    if len(growing) and unseen.size:
+        projection -= unseen @ pinv(growing @ unseen, atol=_ROUNDING) @ growing @ projection
+
+    units = parts.units[:, None]
+    reads, embeds, projection = reads / units.T, units * embeds, units * projection / units.T
+    return Exosystem(reads, embeds, reads @ A @ embeds, projection, bool(weighted.any()))
+
+
+def _unmoved(parts: Split, radius: float) -> Array:
+    """As rows on the state in `parts.units`: the modes that no input moves, with |z| > radius."""
+    _, vectors, count = schur(
+        (parts.rest.T @ parts.change @ parts.rest).T,
+        output="real",
+        sort=lambda re, im: abs(1 + parts.speed * complex(re, im)) > radius,
+    )
+    rows: Array = (parts.rest @ vectors[:, :count]).T
+    return rows
 
 
 def unseen_integrators(A: Array, weight: Array) -> Array:

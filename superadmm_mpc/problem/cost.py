@@ -46,25 +46,26 @@ def endless_trouble(config: Config) -> str | None:
 def check_stabilisable(
     model: DiscreteModel, cost: Cost, endless: str | None, key: str, report: Report
 ) -> None:
-    """A mode that no input moves must not grow, nor have a weight if `endless` looks that far."""
+    """Of the modes that no input moves, one that the cost sees must not grow.
+
+    Nor may one that lasts have a weight of its own, if `endless` looks that far.
+    """
     modes = lasting_modes(model.A, model.B)
-    for mode in modes:
-        if mode.unstable:
-            report.add(key, f"cannot move {mode.describe(model)}: the model is not stabilisable")
-    marginal = [mode for mode in modes if not mode.unstable and mode.value.imag >= 0]
-    if endless is None or not marginal:
+    if not modes:
         return
-    weight = cost.Q + model.C.T @ cost.Qy @ model.C
-    if not find_exosystem(model.A, model.B, weight).weighted:
-        return
+    weight = cost.on_states(model.C)
     unseen = len(unobservable_modes(model.A, weight))
-    for mode in marginal[:10]:
-        if not unseen or _adds_nothing(mode, model, weight, unseen):
-            report.add(
-                key,
-                f"cannot move {mode.describe(model)}, and the cost weighs it: the model is not "
-                f"stabilisable, so {endless}",
-            )
+    weighted = endless is not None and find_exosystem(model.A, model.B, weight).weighted
+    marginal = [mode for mode in modes if weighted and not mode.unstable and mode.value.imag >= 0]
+    for mode in [*(mode for mode in modes if mode.unstable), *marginal[:10]]:
+        if unseen and not _adds_nothing(mode, model, weight, unseen):
+            continue
+        found = f"cannot move {mode.describe(model)}"
+        if mode.unstable:
+            report.add(key, f"{found}: the model is not stabilisable")
+        else:
+            cause = f"and the cost weighs it: the model is not stabilisable, so {endless}"
+            report.add(key, f"{found}, {cause}")
 
 
 def _adds_nothing(mode: Mode, model: DiscreteModel, weight: Array, unseen: int) -> bool:

@@ -29,6 +29,10 @@ def test_an_unstable_mode_that_no_input_moves_is_named(terminal):
     )
 
 
+def test_an_unstable_mode_is_refused_if_it_reaches_a_weighted_state():
+    assert "cannot move the unstable mode" in refusal(with_idle_mode(1.2, 0.1, Q=[1, 0]))
+
+
 def test_a_continuous_mode_is_named_in_s_and_a_pair_once():
     model = {"time": "continuous", "A": [[1, 2, 0], [-2, 1, 0], [0, 0, -1]], "B": [0, 0, 1]}
     message = refusal(with_model(model))
@@ -44,7 +48,7 @@ def test_a_marginal_mode_that_costs_for_ever_is_refused_only_with_dare(weights, 
     assert first_input(with_idle_mode(1, coupling, Q=weights, terminal="stage"), [1, 0]) < 0
 
 
-@pytest.mark.parametrize("pole", [1, -1, 0.999])
+@pytest.mark.parametrize("pole", [1, -1, 0.999, 1.2])
 def test_a_mode_that_costs_nothing_leaves_the_controller_as_it_was(pole):
     alone = with_model({"time": "discrete", "A": 0.5, "B": 1})
     found = first_input(with_idle_mode(pole, Q=[1, 0]), [1, 5])

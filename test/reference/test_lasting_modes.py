@@ -120,6 +120,15 @@ def test_with_a_wave_in_the_state_one_step_is_as_good_as_a_long_horizon():
     assert_allclose(short.step(x).u, long.step(x).u, atol=1e-6)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_mode_that_grows_unmoved_and_unseen_changes_nothing(seed):
+    A, short = np.diag([0, 0, 0, 0.8]), merged(LIFT, {"simulation": {"duration": 3}})
+    A[:3, :3] = LIFT["model"]["A"]
+    model = {"A": A, "B": [[0], [0.5], [0], [0]], "C": [[1, 0, 0, 0]]}
+    mapping = merged(short, {"model": model, "simulation": {"x0": [0, 0, -9.81, 1]}})
+    assert_allclose(run_of(in_other_coordinates(mapping, seed)).u, run_of(short).u, atol=1e-5)
+
+
 def test_a_weight_on_gravity_itself_is_refused():
     with pytest.raises(ConfigError, match=r"z = 1\) in x2, and the cost weighs it"):
         Controller.from_dict(merged(LIFT, {"cost": {"Q": 1}}))
