@@ -77,32 +77,43 @@ def _integration(spec: Spec, equations: Equations) -> Findings:
     model, integrator = spec.model, equations.functions.integrator
     point = Point(model.x_op, model.u_op, model.y_op, model.d_op)
     region = region_of(spec.config, Axes.of(model), Report(spec.source))
-    samples = {
-        "the simulation": _simulated_periods(spec, equations),
-        "trial runs with random inputs": trial_periods(equations, point, region),
-    }
-    tried = [(at, each, each.errors(equations)) for at, each in samples.items() if each is not None]
+    simulated, trials = _simulated_periods(spec, equations), trial_periods(equations, point, region)
+    samples = {"the simulation": simulated, "trial runs with random inputs": trials}
+    tried = {where: periods for where, periods in samples.items() if periods is not None}
     if not tried:
         warning = (
             "The equations have no solution over one period, from the operating point or from "
             "simulation.x0. Is the period too long, or dt in another unit of time than theirs?"
         )
         return Findings({"Integration": str(integrator)}, warnings=[warning])
-    where, periods, errors = max(tried, key=lambda each: excess(each[2]))
-    state, worst = model.states[int(errors.max(axis=0).argmax())], float(errors.max())
-    size = "without bound" if worst > 1e3 else f"by up to {text.number(100 * worst)} %"
-    miss = f"in {where}, a period's change of {state} is off {size}"
-    found = Findings({"Integration": f"{integrator}; {miss}"})
-    if excess(errors) > _TOLERATED:
-        better = choose_integrator(equations, periods, None, None)
-        enough, cure = better.functions.integrator, "Shorten dt, or raise model.substeps"
-        if enough is not None and excess(periods.errors(better)) <= _TOLERATED:
-            cure = (
-                f"Shorten dt, or set model.integrator to {enough.method} and model.substeps to "
-                f"{enough.substeps}"
+
+    # The first that moves at all decides. Random inputs may lead where no controller would go.
+    found = Findings()
+    for where, periods in tried.items():
+        errors = periods.errors(equations)
+        state, worst = model.states[int(errors.max(axis=0).argmax())], float(errors.max())
+        size = "without bound" if worst > 1e3 else f"by up to {text.number(100 * worst)} %"
+        miss = f"in {where}, a period's change of {state} is off {size}"
+        if excess(errors) > _TOLERATED and not found.warnings:
+            advice = (
+                f"The period is too long for {integrator}: {miss}. {_cure(equations, periods)}."
             )
-        found.warnings.append(f"The period is too long for {integrator}: {miss}. {cure}.")
+            (found.notes if found.facts else found.warnings).append(advice)
+        if periods is trials or not np.allclose(periods.x, periods.after, rtol=1e-9, atol=1e-12):
+            found.facts.setdefault("Integration", f"{integrator}; {miss}")
+    found.facts.setdefault("Integration", str(integrator))
     return found
+
+
+def _cure(equations: Equations, periods: Periods) -> str:
+    better = choose_integrator(equations, periods, None, None)
+    enough = better.functions.integrator
+    if enough is None or excess(periods.errors(better)) > _TOLERATED:
+        return "Shorten dt, raise model.substeps, or bound the states to where they move slowly"
+    return (
+        f"Shorten dt, or set model.integrator to {enough.method} and model.substeps to "
+        f"{enough.substeps}"
+    )
 
 
 def _simulated_periods(spec: Spec, equations: Equations) -> Periods | None:

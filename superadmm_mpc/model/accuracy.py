@@ -1,9 +1,9 @@
 """How far the controller's integrator is from the equations' solution, and which one to take."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-import casadi as ca
 import numpy as np
 
 from superadmm_mpc.arrays import Array
@@ -19,6 +19,7 @@ WORST_ERROR = 5e-2
 
 _SUBSTEPS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)
 _MOST_INSTRUCTIONS = 20_000  # in a period of several substeps, to keep compiling and running quick
+_FOR_RARE_PERIODS = 8  # times the cost of what is accurate in the usual ones
 _PERIODS = 10  # of each trial run
 _RUNS = 3  # from each start
 
@@ -43,13 +44,18 @@ class Periods:
         change = np.abs(self.after - self.x).max(axis=0)
         # The floor lies above the error of `after` itself.
         scale = np.maximum(change, 1e-5 * np.abs(self.x).max(axis=0) + 1e-7)
-        return np.array(np.nan_to_num(np.abs(predicted - self.after) / scale, nan=np.inf))
+        return np.array(
+            np.nan_to_num(np.abs(predicted - self.after) / scale, nan=np.inf, posinf=np.inf)
+        )
 
 
 def excess(errors: Array) -> float:
     """Above 1 where the errors pass either limit."""
-    ranked = np.sort(errors.max(axis=1))
-    return float(max(ranked[int(0.9 * (len(ranked) - 1))] / USUAL_ERROR, ranked[-1] / WORST_ERROR))
+    return max(_usual(errors) / USUAL_ERROR, float(errors.max()) / WORST_ERROR)
+
+
+def _usual(errors: Array) -> float:
+    return float(np.quantile(errors.max(axis=1), 0.9, method="lower"))
 
 
 def trial_periods(equations: Equations, point: Point, region: Region) -> Periods | None:
@@ -88,26 +94,35 @@ def choose_integrator(
     """The cheapest that is accurate on the periods or, if none is, the one that comes closest."""
     if periods is None or (method and substeps):
         return with_integrator(equations, Integrator(method or "rk4", substeps or 1))
-    missed = []
-    for integrator in _by_cost(equations, method, substeps):
+    missed, affordable = [], math.inf
+    for cost, integrator in _by_cost(equations, method, substeps):
+        if cost > affordable:
+            break
         candidate = with_integrator(equations, integrator)
-        missed.append((excess(periods.errors(candidate)), candidate))
-        if missed[-1][0] <= 1:
+        errors = periods.errors(candidate)
+        if excess(errors) <= 1:
             return candidate
-    least = min(error for error, _ in missed)
-    return next(candidate for error, candidate in missed if error <= 2 * least)
+        if _usual(errors) <= USUAL_ERROR:
+            affordable = min(affordable, _FOR_RARE_PERIODS * cost)
+        # The mean of the digits lost: no one period, such as that of an ignition, decides it.
+        lost = np.log10(np.clip(errors.max(axis=1) / USUAL_ERROR, 1, 1e6)).mean()
+        missed.append((lost, candidate))
+    least = min(lost for lost, _ in missed)
+    return next(candidate for lost, candidate in missed if lost <= 1.2 * least)
 
 
 def _by_cost(
     equations: Equations, method: Method | None, substeps: int | None
-) -> Iterator[Integrator]:
-    if method is None and substeps is None:
-        yield Integrator()  # most models need no more, and are spared building the others
-    methods: tuple[Method, ...] = (method,) if method else ("rk4", "rosenbrock")
+) -> Iterator[tuple[int, Integrator]]:
+    """With the instructions of a period. Most models need only the first, so the rest can wait."""
     costs: dict[Integrator, int] = {}
+    methods: tuple[Method, ...] = (method,) if method else ("rk4", "rosenbrock")
     for each in methods:
-        one: ca.Function = with_integrator(equations, Integrator(each)).step
+        one: int = with_integrator(equations, Integrator(each)).step.n_instructions()
         for count in (substeps,) if substeps else _SUBSTEPS:
-            if substeps or count <= 2 or count * one.n_instructions() <= _MOST_INSTRUCTIONS:
-                costs[Integrator(each, count)] = count * one.n_instructions()
-    yield from sorted(costs, key=costs.__getitem__)
+            if each == "rk4" and count == 1:
+                yield one, Integrator()
+            elif substeps or count <= 2 or count * one <= _MOST_INSTRUCTIONS:
+                costs[Integrator(each, count)] = count * one
+    for integrator in sorted(costs, key=costs.__getitem__):
+        yield costs[integrator], integrator

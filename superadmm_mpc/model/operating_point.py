@@ -55,7 +55,9 @@ def operating_point(
     if needed:
         _report_drift(equations, closest, given, report, key)
         return None
-    return _plain(equations, usable[0], given, region), False
+    held = replace(given, x=usable[0].x)  # a quadrotor with a clock still gets its thrust
+    point, _ = find_equilibrium(equations, held, usable[0], region.lower, region.upper)
+    return _plain(equations, point, given, region), False
 
 
 def plant_point(equations: Equations, given: Point, model: DiscreteModel) -> Point:
@@ -77,15 +79,19 @@ def _or(values: Array, default: Array | float) -> Array:
 
 
 def _guesses(given: Point, region: Region) -> Iterator[Point]:
-    """Zero, then the states that the file names, then the middle of the bounds, then odd values."""
+    """Zero, the states that the file names, the middle of the bounds, and odd values.
+
+    Inputs other than zero come last, since what is left of them becomes the default safe input.
+    """
     nx, size = len(given.x), len(region.lower)
     bounded = np.isfinite(region.lower) & np.isfinite(region.upper)
     middle = np.where(bounded, region.lower, 0.0) / 2 + np.where(bounded, region.upper, 0.0) / 2
-    named = [np.concatenate([_or(state, 0.0), middle[nx:]]) for state in region.states]
-    odd = np.where(bounded, middle, 0.0) + np.linspace(0.9, 0.6, size)
-    starts = [np.zeros(size), *named, middle, odd]
+    odd = middle + np.linspace(0.9, 0.6, size)
+    named = [_or(state, 0.0) for state in region.states]
+    states = [np.zeros(nx), *named, middle[:nx], odd[:nx]]
     if not np.isnan(given.u).any():  # then it is only a choice among a few equilibria
-        starts = [*named, *starts]
+        states = [*named, *states]
+    starts = (np.concatenate([x, u]) for u in (np.zeros(size - nx), odd[nx:]) for x in states)
     fixed = np.concatenate([given.x, given.u])
     for start in dict.fromkeys(
         tuple(_or(fixed, np.clip(start, region.lower, region.upper))) for start in starts

@@ -26,9 +26,11 @@ class Region:
 def region_of(config: Config, axes: Axes, report: Report) -> Region:
     def fitted(value: Array | ByName | None, axis: Axis, default: float) -> Array:
         """A misfit is reported where the key is read for its own sake."""
-        quiet = Report(report.source)
-        rows = fit_rows(quiet, "", value, axis, default)
-        return np.full(len(axis.names), default) if quiet else np.array(rows[-1])
+        size = len(axis.names)
+        if isinstance(value, np.ndarray) and value.ndim == 1:
+            value = value[:size]  # x0 goes on with the states that only the simulated plant has
+        rows = fit_rows(Report(report.source), "", value, axis, default)
+        return np.array(rows[-1]) if rows.size and rows.shape[1] == size else np.full(size, default)
 
     x, u = config.constraints.x, config.constraints.u
     lower = np.hstack([fitted(x.min, axes.states, -np.inf), fitted(u.min, axes.inputs, -np.inf)])

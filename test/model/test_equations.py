@@ -96,6 +96,22 @@ def test_roots_and_bearings_have_a_slope_at_rest(term):
     assert model.generator[0].tolist() == [0, 0, 0, 1, 0]
 
 
+def test_a_model_that_is_singular_at_rest_is_linearised_where_the_simulation_starts():
+    tyre = {"x": "speed", "speed": "v", "yaw": "w", "slip": "-50 * atan((slip + 0.1) / speed)"}
+    file = merged(UNICYCLE, model={"equations": tyre}, cost={"Q": 1})
+    plant = {"equations": {"gear": 0}}
+    spec = spec_from_dict(merged(file, simulation={"x0": {"speed": 10, "gear": 2}, "model": plant}))
+    assert spec.model.x_op.tolist() == [0, 10, 0, 0]
+    assert spec.safety.safe_input.tolist() == [0, 0]
+    assert not spec.model.at_equilibrium
+
+
+def test_without_an_equilibrium_the_inputs_still_balance_what_they_can():
+    equations = {"height": "climb", "climb": "torque - g", "clock": 1}
+    model = {"states": None, "equations": equations, "definitions": None}
+    assert spec_from_dict(merged(PENDULUM, model=model, cost={"Q": 1})).model.u_op[0] == pytest.approx(9.81)
+
+
 def test_a_discrete_model_gives_the_next_state():
     model = {"time": "discrete", "inputs": ["u"], "equations": {"n": "3 * n * (1 - n) + u"}}
     spec = spec_from_dict(once({**PENDULUM, "model": model, "cost": {"R": 1}}, x=0.25))
