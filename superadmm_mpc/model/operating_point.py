@@ -55,8 +55,11 @@ def operating_point(
     if needed:
         _report_drift(equations, closest, given, report, key)
         return None
-    held = replace(given, x=usable[0].x)  # a quadrotor with a clock still gets its thrust
-    point, _ = find_equilibrium(equations, held, usable[0], region.lower, region.upper)
+    point = usable[0]
+    # A quadrotor with a clock still gets its thrust, but no input is fitted to a mere guess.
+    if np.array_equal(point.x, guesses[0].x):
+        held = replace(given, x=point.x)
+        point, _ = find_equilibrium(equations, held, point, region.lower, region.upper)
     return _plain(equations, point, given, region), False
 
 
