@@ -28,13 +28,16 @@ from superadmm_mpc.problem.nonlinear.terminal_weight import TerminalWeight
 from superadmm_mpc.problem.nonlinear.workspace import Workspace
 from superadmm_mpc.problem.transcription import Transcription, transcribe
 from superadmm_mpc.reference.moving_bounds import MovedBounds
-from superadmm_mpc.reference.nonlinear_preview import NonlinearPreview
+from superadmm_mpc.reference.nonlinear_preview import NonlinearPreview, Tail
 from superadmm_mpc.reference.preview import Target
 from superadmm_mpc.reference.stage_references import Edges, ReferenceSource
-from superadmm_mpc.solvers.protocol import HEADER, Outcome
+from superadmm_mpc.solvers.protocol import COST, HEADER, Outcome
 from superadmm_mpc.specification import Reference, Spec
 
 _FAILED = int(Outcome.FAILED)
+_STILL = 1e-12
+_STIR = 0.1  # of an input's range, or of its unit if that is less
+_LEAST_TAIL = 64  # rows beyond the horizon that count towards the terminal cost
 
 
 class NonlinearPlanner:
@@ -56,12 +59,14 @@ class NonlinearPlanner:
         self._terminal = None
         if isinstance(spec.cost.terminal, str) and spec.cost.terminal == "dare":
             workspace.linearize()
-            arrays = workspace.arrays
-            self._terminal = TerminalWeight(spec, arrays["at_reference"], arrays["P"])
+            self._terminal = TerminalWeight(spec, workspace.arrays)
         workspace.linearize()
         self._nominal_stages = workspace.arrays["stages"].copy()
         self._build(np.isfinite(self._channels.bounds).sum(axis=0) > 0)
-        self._preview = NonlinearPreview(spec, equations, table, workspace.arrays)
+        beyond = max(2 * spec.horizon, _LEAST_TAIL) if self._terminal else 0
+        rows = spec.horizon + 1 + beyond
+        self._preview = NonlinearPreview(spec, equations, table, workspace.arrays, rows)
+        self._anticipated: Tail | None = None
         self.source: ReferenceSource | None = None
 
         nx, m = spec.model.B.shape
@@ -73,6 +78,7 @@ class NonlinearPlanner:
         self._time_limit = spec.config.solver.time_limit or math.inf
         self._accepted: Array | None = None  # the last good plan, as `Sqp.accepted`
         self._periods = 0  # since then
+        self._may_stall, self._stirred_at = bool(spec.exosystem.size), 0.0
         self._target: Target | None = None
         self._estimate: Array | None = None
         self.context: Context = (transcription, transcription.problem.vectors, None, None)
@@ -96,7 +102,7 @@ class NonlinearPlanner:
         return self._target
 
     def preview_rows(self) -> int:
-        return self._spec.horizon + 1
+        return self._preview.useful_rows
 
     def prepare(self, observed: Observed | None, estimate: Array | None) -> None:
         self._periods += 1
@@ -117,11 +123,16 @@ class NonlinearPlanner:
             if self._accepted is None:
                 self._preview.start_at(x)
             self._preview.complete()
+        if self._terminal and self._preview.tail is not self._anticipated:
+            self._anticipated = self._preview.tail
+            self._terminal.anticipate(self._anticipated)
         previous = self._reachable(u_prev)
 
         outcome, linearization = _FAILED, None
         if self._accepted is not None:
             self._start_from_last_plan(self._accepted, x, previous)
+            if self._may_stall and self.source is None:
+                self._leave_saddle()
             outcome, linearization = sqp.improve(deadline)
         if outcome == _FAILED and (self._accepted is None or perf_counter() < deadline):
             self._start_at_rest(x, previous)
@@ -224,6 +235,22 @@ class NonlinearPlanner:
         for _ in range(min(self._periods, len(plan)) - 1):  # those without a plan of their own
             plan[:] = np.append(plan, plan[-1, :nx]).take(self._shift)
         plan[0, :nx], plan[0, nx : nx + len(previous)] = x, previous
+
+    def _leave_saddle(self) -> None:
+        """Stir a plan that stands still away from its reference, once for each such place.
+
+        A unicycle at rest sees no way to a goal straight beside it, until it is linearised moving.
+        """
+        report, cost = self.context[3], self._sqp.header[COST] if self._sqp.header else 0.0
+        stands = report and report.linearization and report.linearization.error < _STILL
+        if stands and not math.isclose(cost, self._stirred_at, rel_tol=0.01, abs_tol=_STILL):
+            self._stirred_at = cost
+            nx, m = self._model.B.shape
+            stir = _STIR * np.minimum(
+                self._limits.upper - self._limits.lower, self._spec.plant.input_unit
+            )
+            self._plan[:, nx + m :] += stir
+            self._plan[1:, nx : nx + m] += stir
 
     def _start_at_rest(self, x: Array, previous: Array) -> None:
         """Every state is the present one, and every input its first reference."""

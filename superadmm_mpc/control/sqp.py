@@ -32,11 +32,12 @@ MOST_SOLVES = 10
 _SHORTEST = 1e-3  # share of a step
 _FAIR_SHARE = 0.25
 _MOST_DEFECT = 0.1  # of the plan's motion from stage to stage
-# The next three are shares of the merit.
+# The next four are shares of the merit.
 _ROUNDING = 1e-6
 _CONVERGED = 1e-3  # what a whole step would still gain
-_ACCURATE = 0.02  # how far the linearisation may mispredict
-_NEGLIGIBLE_COST = 1e-12  # of the natural unit
+_ACCURATE, _USABLE = 0.02, 0.2  # how far the linearisation may mispredict
+# Of the natural unit of cost: what is rounding, and the least merit that those shares are taken of.
+_NEGLIGIBLE_COST, _LEAST_MERIT = 1e-12, 1e-3
 _EXCESS = 1e-5  # of a hard row's natural unit
 _VERDICT = len(Verdict._fields)
 # Plain numbers, since looking up a member of an enumeration is slow.
@@ -47,7 +48,7 @@ class _Step(NamedTuple):
     length: float
     verdict: Verdict
     error: float  # the largest defect of the whole step
-    is_accurate: bool
+    is_usable: bool
     is_final: bool
 
 
@@ -71,7 +72,7 @@ class Sqp:
         self._header = self._record[:HEADER]
         self.header: list[float] = []  # of the last good QP, with the work of all and the true cost
         self._step_cells = HEADER + problem.inputs + step_cells
-        self._negligible = _NEGLIGIBLE_COST * cost_unit
+        self._negligible, self._least_merit = _NEGLIGIBLE_COST * cost_unit, _LEAST_MERIT * cost_unit
         self._plan, self._step = arrays["plan"].reshape(-1), arrays["step"]
         self._length, self._trial = arrays["length"], arrays["trial"]
         self._multipliers, self._verdict = arrays["multipliers"], self._trial[-_VERDICT:]
@@ -96,7 +97,10 @@ class Sqp:
                 break
             outcome, step, header, solves = latest, found, figures, solves + 1
             error, self.accepted = max(error, step.error), self._trial.copy()
-            if step.is_final or (now := perf_counter()) + 2 * (now - started) > deadline:
+            if step.is_final:
+                break
+            if (now := perf_counter()) + 2 * (now - started) > deadline:
+                step = step._replace(is_usable=False)
                 break
             self._plan[:] = self.accepted[: self._plan.size]
 
@@ -105,7 +109,7 @@ class Sqp:
         if step is None:
             return outcome, None
         header[COST] = step.verdict.cost
-        if outcome == _SOLVED and not step.is_accurate:
+        if outcome == _SOLVED and not step.is_usable:
             outcome = _INACCURATE
         return outcome, Linearization(error, step.verdict.largest_defect, solves, step.length)
 
@@ -136,10 +140,11 @@ class Sqp:
         if not verdict.merit < math.inf:
             return None
         error = whole.largest_defect if whole.merit < math.inf else math.inf
-        accurate = verdict.misprediction <= _ACCURATE * verdict.merit + self._negligible
-        accurate = accurate and (verdict.excess <= _EXCESS or outcome == _RELAXED)
-        converged = whole.merit_before - whole.merit_expected < _CONVERGED * verdict.merit
-        return _Step(length, verdict, error, accurate, accurate and (length == 1 or converged))
+        merit = verdict.merit + self._least_merit
+        keeps_rows = verdict.excess <= _EXCESS or outcome == _RELAXED
+        missed = verdict.misprediction / merit if keeps_rows else math.inf
+        converged = length == 1 or whole.merit_before - whole.merit_expected < _CONVERGED * merit
+        return _Step(length, verdict, error, missed <= _USABLE, converged and missed <= _ACCURATE)
 
     def _try(self, length: float) -> Verdict:
         self._length[0] = length

@@ -186,7 +186,10 @@ class ExtendedFilter:
             good, z = z, z + np.pad(change, (0, len(z) - nx))
             if np.abs(change / self._unit).max() < 1e-9:
                 break
-        return None if good is None else _Belief(good, self._first_covariance)
+        if good is None:
+            return None
+        corrected, _ = self._correction(_Belief(good, self._first_covariance), y, u, present)
+        return _Belief(good, corrected.covariance)
 
     def _fit(self, z: Array, y: Array, u: Array, present: Mask) -> Array | None:
         nx, unit = self._model.nx, self._unit

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from superadmm_mpc.arrays import Mask
+from superadmm_mpc.arrays import Array, Mask
 from superadmm_mpc.model.discrete import DiscreteModel
 
 TURN = 2 * math.pi
@@ -21,3 +21,8 @@ def angle_channels(model: DiscreteModel) -> tuple[Mask, Mask, Mask]:
     states = model.state_angles | reads[model.output_angles].any(axis=0)
     outputs = model.output_angles | reads[:, states].any(axis=1)
     return states, outputs, reads & states
+
+
+def wrapped(differences: Array, angles: Mask) -> Array:
+    """With the columns that are angles taken to within ±π."""
+    return np.asarray(differences - TURN * np.rint(differences * (angles / TURN)))

@@ -7,15 +7,12 @@ for as long as its steps shrink quickly.
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import lru_cache
 
-import casadi as ca
 import numpy as np
 
 from superadmm_mpc.arrays import Array
-from superadmm_mpc.model.compiled import Compiled
-from superadmm_mpc.model.equations import Equations, Functions
-from superadmm_mpc.model.wrapping import TURN, angle_channels
+from superadmm_mpc.model.many_points import ManyPoints
+from superadmm_mpc.model.wrapping import angle_channels, wrapped
 from superadmm_mpc.reference.constraint_table import ConstraintTable
 from superadmm_mpc.reference.targets import Targets
 from superadmm_mpc.specification import Spec
@@ -29,36 +26,27 @@ _MOST_LINEARISATIONS, _WHEN_OUT_OF_REACH = 20, 2
 
 
 class NonlinearTargets:
-    """`disturbances` and `parameters` are the workspace's arrays, and are read at each call."""
-
-    def __init__(
-        self,
-        spec: Spec,
-        equations: Equations,
-        table: ConstraintTable,
-        disturbances: Array,
-        parameters: Array,
-    ) -> None:
-        self._spec, self._table, self._disturbances = spec, table, disturbances
-        values, slopes = _functions(equations.functions, len(disturbances))
-        self._values = Compiled(values, inputs=[None, disturbances, parameters])
-        self._slopes = Compiled(slopes, native=False, inputs=[None, None, parameters])
+    def __init__(self, spec: Spec, table: ConstraintTable, points: ManyPoints) -> None:
+        self._spec, self._table, self._points = spec, table, points
         self._unit = np.concatenate([spec.plant.state_unit, spec.plant.input_unit])
         self._bounded = np.hstack([table.state, table.input + table.previous]).T
         self._angles = dict(zip("xy", angle_channels(spec.model)[:2], strict=True))
+        self._angles["u"] = np.zeros(spec.model.nu, dtype=bool)
         self._linear: Targets | None = None
         self._names: tuple[str, ...] = ()
         self._allowed = _MOST_LINEARISATIONS
 
     @np.errstate(all="ignore")
-    def solve(self, given: Mapping[str, Array], bounds: Array, guess: Array) -> Array:
+    def solve(
+        self, given: Mapping[str, Array], disturbances: Array, bounds: Array, guess: Array
+    ) -> Array:
         """[x_s; u_s] for each row of the guess. A row that does not converge keeps its best."""
         z, linearisations, length = guess.copy(), 0, 1.0
         fresh = self._linear is None or self._names != tuple(given)
-        if fresh and not self._linearise(tuple(given), z, len(z) - 1):
+        if fresh and not self._linearise(tuple(given), z[-1], disturbances[-1]):
             return z
         tolerance = _TOLERANCE + 1e-14 * np.abs(z / self._unit).max()
-        step, size = self._step(given, bounds, z)
+        step, size = self._step(given, disturbances, bounds, z)
         for _ in range(_MOST_STEPS):
             unsettled = np.flatnonzero(size > tolerance)
             if not unsettled.size:
@@ -66,7 +54,7 @@ class NonlinearTargets:
                 return z + np.nan_to_num(step)
             # Deuflhard's test: a step is good if the next, by the same linearisation, is shorter.
             row, trial = unsettled[-1], z + length * step
-            next_step, next_size = self._step(given, bounds, trial)
+            next_step, next_size = self._step(given, disturbances, bounds, trial)
             better, quick = (
                 next_size <= (1 - length / 2) * size,
                 next_size[row] <= _QUICK * size[row],
@@ -84,31 +72,22 @@ class NonlinearTargets:
                     break
             else:
                 linearisations += 1
-                if linearisations > self._allowed or not self._linearise(self._names, z, row):
+                point = z[row], disturbances[row]
+                if linearisations > self._allowed or not self._linearise(self._names, *point):
                     break
-                step, size = self._step(given, bounds, z)
+                step, size = self._step(given, disturbances, bounds, z)
                 fresh, length = True, min(1.0, 2 * length)
         self._allowed = _WHEN_OUT_OF_REACH
         return z
 
-    def outputs(self, z: Array) -> Array:
-        """y at [x; u], under the first stage's disturbances."""
-        self._values.inputs[0][0] = z
-        self._values.run()
-        return np.array(self._values.outputs[0][0, self._spec.model.nx :])
-
-    def _step(self, given: Mapping[str, Array], bounds: Array, z: Array) -> tuple[Array, Array]:
+    def _step(
+        self, given: Mapping[str, Array], disturbances: Array, bounds: Array, z: Array
+    ) -> tuple[Array, Array]:
         """The step from each row of z, and its size: NaN where the equations have no value."""
         assert self._linear is not None
-        nx, count = self._spec.model.nx, len(z)
-        self._values.inputs[0][:count] = z
-        self._values.run()
-        values = self._values.outputs[0][:count]
+        nx, values = self._spec.model.nx, self._points.values(z, disturbances)
         present = {"x": z[:, :nx], "y": values[:, nx:], "u": z[:, nx:]}
-        gaps = [rows - present[name] for name, rows in given.items()]
-        for name, gap in zip(given, gaps, strict=True):
-            if name != "u" and self._angles[name].any():
-                gap -= TURN * np.rint(gap * (self._angles[name] / TURN))
+        gaps = [wrapped(rows - present[name], self._angles[name]) for name, rows in given.items()]
         wanted = np.concatenate([*gaps, values[:, :nx]], axis=1)
         bounded = z.dot(self._bounded)
         bounded[:, self._table.sections["y"]] = present["y"]
@@ -118,11 +97,9 @@ class NonlinearTargets:
         step[undefined] = np.nan
         return step, np.abs(step / self._unit).max(axis=1)
 
-    def _linearise(self, given: tuple[str, ...], z: Array, row: int) -> bool:
+    def _linearise(self, given: tuple[str, ...], z: Array, disturbances: Array) -> bool:
         spec, nx = self._spec, self._spec.model.nx
-        self._slopes.inputs[0][:], self._slopes.inputs[1][:] = z[row], self._disturbances[row]
-        self._slopes.run()
-        slopes = self._slopes.outputs[0].reshape(len(self._unit), -1).T.copy()
+        slopes = self._points.slopes(z, disturbances)
         if not np.isfinite(slopes).all():
             return False
         A, B = slopes[:nx, :nx] + np.eye(nx), slopes[:nx, nx:]
@@ -132,18 +109,3 @@ class NonlinearTargets:
         self._linear = Targets(replace(spec, model=replace(spec.model, C=C)), plant, given)
         self._names = given
         return True
-
-
-@lru_cache(maxsize=8)
-def _functions(functions: Functions, rows: int) -> tuple[ca.Function, ca.Function]:
-    """From z = [x; u] to [a period's drift; y] for each of some rows, and to its slopes for one."""
-    x, u, d, p = functions.dynamics.sx_in()
-    on_input, on_output = ca.SX.sym("w", u.numel()), ca.SX.sym("v", functions.output.numel_out(0))
-    point = (x, u + on_input, d, p)
-    values = ca.vertcat(
-        functions.dt * functions.drift(*point), functions.output(*point) + on_output
-    )
-    arguments = [ca.vertcat(x, u), ca.vertcat(d, on_input, on_output), p]
-    one = ca.Function("steady", arguments, [values])
-    slopes = ca.Function("slopes", arguments, [ca.jacobian(values, arguments[0])])
-    return one.map(rows, [False, False, True], [False]), slopes

@@ -37,8 +37,8 @@ class Shooting:
     """Each function's arguments have the names of the shape's arrays, or of an earlier result.
 
     `linearize` returns `stages`, laid out by `packing`; `references`, with [x; y; u] for each
-    stage; and `at_reference`, the stage [F; H] at the last reference. `try_step` returns one
-    vector: the new plan, the state after it, each channel's violation at each stage, the verdict.
+    stage; and, at the last reference, the stage [F; H] and the outputs' slopes. `try_step` returns
+    one vector: the new plan, the state after it, each channel's violations, and the verdict.
     """
 
     def __init__(self, shape: Shape) -> None:
@@ -83,7 +83,9 @@ class Shooting:
         end = stage(*(at_end[name] for name in stage.name_in()))
         cells = np.vstack([packing.cells["dynamics"], packing.cells["hessian"]])
         at_reference = end[cells.ravel().tolist()]
-        return _function(arrays, [stages, references, at_reference])
+        outputs = packing.cells["rows"][2 * m + nx :][:ny]
+        output_slopes = end[outputs.ravel().tolist()]
+        return _function(arrays, [stages, references, at_reference, output_slopes])
 
     def _references(self) -> ca.MX:
         """With y filled in, and each angle within π of the stage before, or of the state."""

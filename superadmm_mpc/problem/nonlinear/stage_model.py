@@ -70,6 +70,7 @@ class Shape:
             "R": (m, m),
             "Rdu": (m, m),
             "P": (nx + m, nx + m),  # on [x; u_prev] at stage N
+            "terminal_shift": (nx + m,),  # of the centre of P from the reference
             "weighs_last": (1,),  # whether Q and Qy apply at stage N too
             "terminal_scale": (1,),
             "y_is_given": (1,),
@@ -133,12 +134,13 @@ class StageModel:
         y_error -= whole_turns(y_error, self.shape.wrapping_outputs)
         terminal = ca.sqrt(last * self["terminal_scale"])
         tracked = 1 - last + terminal * self["weighs_last"]
+        final_error = ca.vertcat(x_error, previous - self["u_ref"])
         return [
             (tracked * x_error, self["Q"]),
             (tracked * y_error, self["Qy"]),
             (u - self["u_ref"], self["R"]),
             (self["moves"] * (u - previous), self["Rdu"]),
-            (terminal * ca.vertcat(x_error, previous - self["u_ref"]), self["P"]),
+            (terminal * (final_error - self["terminal_shift"]), self["P"]),
         ]
 
     def cost(self, q: ca.SX) -> ca.SX:

@@ -4,6 +4,7 @@ That linearisation moves with the reference, as when a quadrotor yaws. So the we
 a few steps of the Riccati recursion in each period, and rests once it has converged.
 """
 
+from collections.abc import Mapping
 from functools import cache
 
 import casadi as ca
@@ -12,7 +13,9 @@ import numpy as np
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.errors import ConfigError
 from superadmm_mpc.model.compiled import Compiled
+from superadmm_mpc.model.signals import is_sane
 from superadmm_mpc.problem.terminal import lqr
+from superadmm_mpc.reference.nonlinear_preview import Tail
 from superadmm_mpc.specification import Spec
 
 _STEPS = 4  # of the recursion, in one call
@@ -26,14 +29,18 @@ _RUNAWAY = 1e4  # times its first size
 
 
 class TerminalWeight:
-    """Keeps `weight`, on [x; u_prev], up to date with `at_reference`, the stage [F; H] there.
+    """Keeps P among the workspace's `arrays` up to date with the stage [F; H] `at_reference`.
 
     Where the inputs cannot steer every weighted state, as with a unicycle at rest, the LQR cost is
     infinite. Later stages are then discounted, so that about one more horizon counts.
     """
 
-    def __init__(self, spec: Spec, at_reference: Array, weight: Array) -> None:
-        self._at_reference, self._weight = at_reference, weight
+    def __init__(self, spec: Spec, arrays: Mapping[str, Array]) -> None:
+        self._arrays, self._shift = arrays, arrays["terminal_shift"]
+        self._at_reference, self._weight = at_reference, weight = (
+            arrays["at_reference"],
+            arrays["P"],
+        )
         function = _recursion(len(weight), spec.model.nu)
         self._compiled = Compiled(function, inputs=[at_reference, weight])
         self._discount = self._compiled.inputs[2]
@@ -61,6 +68,27 @@ class TerminalWeight:
             self._weight *= self._largest / self._size
         return change > _JUMP
 
+    def anticipate(self, tail: Tail | None) -> None:
+        """Move the cost's centre for the references beyond the horizon, as in preview_tail.py."""
+        self._shift.fill(0.0)
+        if tail is None:
+            return
+        P, discount, n = self._weight, self._discount[0], len(self._weight)
+        F, H = np.vsplit(self._at_reference.reshape(-1, len(self._arrays["plan"][0])), [n])
+        slopes = self._arrays["output_slopes"].reshape(-1, len(H))
+        with np.errstate(all="ignore"):
+            curvature = H / 2 + discount * F.T @ P @ F
+            closing = np.vstack([np.eye(n), -_solve(curvature[n:, n:], curvature[n:, :n])])
+            loop = discount * F @ closing
+            terms = tail.output_gaps @ (self._arrays["Qy"] @ slopes @ closing)
+            terms += tail.defects @ (P @ loop)
+            while len(terms) > 1:  # Σ terms_j loopʲ, by pairs
+                terms[:-1:2] += terms[1::2] @ loop
+                terms, loop = terms[::2], loop @ loop
+            shift = -_solve(P, terms[0])
+        if is_sane(shift):
+            self._shift[:] = shift
+
     def _catch_up(self, calls: int, tolerance: float) -> None:
         for _ in range(calls):
             if self._advance() < tolerance:
@@ -75,6 +103,14 @@ class TerminalWeight:
             return 0.0
         self._weight[:], self._size = weight, size
         return float(change)
+
+
+def _solve(semidefinite: Array, right: Array) -> Array:
+    ridge = 1e-10 * semidefinite.diagonal() + 1e-16 * semidefinite.trace() + 1e-300
+    try:
+        return np.asarray(np.linalg.solve(semidefinite + np.diag(ridge), right), dtype=float)
+    except np.linalg.LinAlgError:
+        return np.full_like(right, np.nan)
 
 
 def _exact_weight(spec: Spec) -> Array | None:

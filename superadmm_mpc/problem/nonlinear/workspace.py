@@ -42,7 +42,8 @@ class Workspace:
         self.arrays = arrays = {name: np.zeros(size) for name, size in sizes.items()}
         self._fill(spec, equations, layout)
         linearize = self._compiled(functions.linearize)
-        arrays["stages"], arrays["references"], arrays["at_reference"] = linearize.outputs
+        names = ("stages", "references", "at_reference", "output_slopes")
+        arrays.update(zip(names, linearize.outputs, strict=True))
         try_step = self._compiled(functions.try_step)
         (arrays["trial"],) = try_step.outputs
         self.linearize, self.try_step, self.native = linearize.run, try_step.run, linearize.native
