@@ -50,9 +50,7 @@ class DoubtfulStep:
             worst = self._violation(soft, self.relaxable)
             if worst <= _GRAZING and (exact := self._exact(soft, self.relaxed)):
                 return Outcome.SOLVED, exact._replace(primal=max(exact.primal, worst))
-            if infeasible and not self.may_relax:
-                return Outcome.INFEASIBLE, step
-            if infeasible and soft.status is QPStatus.SOLVED:
+            if infeasible and self.may_relax and soft.status is QPStatus.SOLVED:
                 return Outcome.RELAXED, soft
             candidates.append(soft)
         if infeasible and not self.may_relax:
@@ -107,7 +105,7 @@ class DoubtfulStep:
         step = whole.clipped(found, stages, never_yield)
         if not self._violation(step, never_yield & (loop.row_stage == 0)) < USABLE_RESIDUAL:
             return Outcome.INFEASIBLE if infeasible else Outcome.FAILED, step
-        return outcome, step
+        return outcome, step._replace(primal=self._violation(step, hard))
 
     def _violation(self, step: Correction, rows: Mask) -> float:
         whole = self.whole

@@ -62,6 +62,7 @@ class ClosedLoop:
         stage_rows = _blocks(G[problem.kind], n + m, 0, size)
         terminal_rows = _blocks(T[None], 0, horizon * (n + m), size)
         self.rows = sparse.vstack([stage_rows, terminal_rows], format="csr")[self.bounded]
+        self._G, self._kind = G, problem.kind
         self.row_stage: Indices = np.minimum(self.bounded // max(count, 1), horizon)
         self.successor = _successors(self.bounded, count, horizon, sides.shape[1])
 
@@ -107,6 +108,12 @@ class ClosedLoop:
                 transition, growth = identity, np.inf
                 milestones.append(k + 2)
         return growth, [*milestones, self.horizon + 1]
+
+    def stage_row(self, row: int) -> Array:
+        """A bounded row that is not a terminal one, over its own stage's variables."""
+        stage, place = divmod(int(self.bounded[row]), self._G.shape[1])
+        values: Array = self._G[self._kind[stage], place]
+        return values
 
     def without_defects(self, plan: Array) -> Array:
         """The correction that obeys the dynamics, and departs from the feedback as this does."""

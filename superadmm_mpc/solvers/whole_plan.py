@@ -20,6 +20,7 @@ from superadmm_mpc.solvers.prestabilised import ClosedLoop
 from superadmm_mpc.solvers.protocol import Method
 
 _RUN_AWAY = 1e6  # a feasible plan this much larger than its start outgrows any certificate
+_LARGEST = 1e100  # states stop here, so that the inputs and the cost stay finite
 
 
 @dataclass(frozen=True)
@@ -85,12 +86,12 @@ class WholePlan:
             w[n:] = free[k, n:] + loop.gains[k] @ (w[:n] - free[k, :n])
             # Backwards, so that the input bounds come last and win.
             for row in np.flatnonzero(hard & (loop.row_stage == k))[::-1]:
-                g = loop.rows[row, k * loop.width : (k + 1) * loop.width].toarray()[0]
+                g = loop.stage_row(row)
                 if np.count_nonzero(g[n:]) == 1:
                     i = n + np.flatnonzero(g[n:])[0]
                     ends = (np.array([self.lower[row], self.upper[row]]) - g[:n] @ w[:n]) / g[i]
                     w[i] = np.clip(w[i], ends.min(), ends.max())
-            stages[k + 1, :n] = loop.dynamics[k] @ w + offset[k]
+            stages[k + 1, :n] = np.clip(loop.dynamics[k] @ w + offset[k], -_LARGEST, _LARGEST)
         change = plan - self.free
         step = step or Correction(
             QPStatus.FAILED, change, np.zeros(len(hard)), None, method=Method.ACTIVE_SET
