@@ -26,6 +26,7 @@ from superadmm_mpc.problem.cost import build_cost, check_stabilisable, endless_t
 from superadmm_mpc.problem.memory import check_size
 from superadmm_mpc.problem.retuning import retuned
 from superadmm_mpc.problem.uniqueness import check_unique_optimum
+from superadmm_mpc.reference.paths.waypoints import from_table
 from superadmm_mpc.specification import Reference, Spec
 
 Changes = Mapping[str, object]  # by dotted key
@@ -154,8 +155,22 @@ def _check_wiring(
 
 
 def _check_path(config: Config, model: DiscreteModel, report: Report) -> None:
-    if config.path is None or not report.trusts("path", "model"):
+    events = enumerate(config.simulation.events)
+    tables = {f"simulation.events[{i}].path": e.path for i, e in events if e.path is not None}
+    if not report.trusts("path", "model"):
         return
+    if config.path is None:
+        for key in tables:
+            report.add(key, "is given, but the file has no path section to follow it with")
+        return
+    tables = {key: table for key, table in tables.items() if len(table)}
+    if config.path.file is not None:
+        tables["path.file"] = config.path.scale * config.path.file
+    for key, table in tables.items():
+        try:
+            from_table(table, closed=config.path.closed and key == "path.file")
+        except ValueError as error:
+            report.add(key, f"cannot be followed: {error}")
     if not config.model.relinearizes:
         report.add("path", "needs model.equations, with model.linearize: plan")
         return

@@ -4,6 +4,7 @@ import argparse
 import errno
 import shlex
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -29,13 +30,24 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     from superadmm_mpc.config.examples import find_example
 
-    text = (STARTER if args.example is None else find_example(args.example)).read_bytes()
+    source = STARTER if args.example is None else find_example(args.example)
+    text = source.read_bytes()
     if args.file == "-":
         sys.stdout.write(text.decode())
         return 0
     path = Path(args.file)
     path = path / "controller.yaml" if path.is_dir() else path
-    _create(path, text)
+    tables = {
+        path.with_name(table.name): table.read_bytes()
+        for table in source.parent.glob("*.csv")
+        if table.name.encode() in text
+    }
+    needed = {to: data for to, data in tables.items() if not to.exists() or to.read_bytes() != data}
+    with ExitStack() as undo:
+        for target, content in {path: text, **needed}.items():
+            _create(target, content)
+            undo.callback(target.unlink)
+        undo.pop_all()
     name = shlex.quote(str(path))
     print(f"Wrote {path}. Put your plant in it, then run:")
     print(f"  superadmm-mpc check {name}\n  superadmm-mpc simulate {name}")

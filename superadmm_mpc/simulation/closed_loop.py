@@ -20,6 +20,8 @@ def closed_loop(mpc: Controller, plant: Plant) -> Iterator[tuple[StepResult, flo
     for period in range(steps(mpc.spec)):
         if reference := plant.schedule.reference(plant.time, rows):
             mpc.set_reference(**reference)
+        if path := plant.schedule.path(plant.time):
+            mpc.set_path(**path.arguments())
         if bounds := plant.schedule.bounds(plant.time):
             mpc.set_bounds(**bounds)
         measured, d = plant.measure(), plant.schedule.disturbance(plant.time)

@@ -8,6 +8,7 @@ import numpy as np
 
 from superadmm_mpc.arrays import Array, Mask
 from superadmm_mpc.simulation.history import History
+from superadmm_mpc.simulation.path_metrics import PathMetrics, measure_path
 from superadmm_mpc.simulation.plant import wrap
 from superadmm_mpc.specification import Bounds
 
@@ -49,6 +50,7 @@ class Metrics:
     cost: float  # the stage cost summed over the run; inf if it diverged
     statuses: dict[str, int]
     methods: dict[str, int]
+    path: PathMetrics | None  # where one was followed
 
     @property
     def violation(self) -> float:
@@ -57,11 +59,12 @@ class Metrics:
 
 def measure(run: History) -> Metrics:
     model = run.spec.model
-    errors = _errors(run.y, run.y_ref, model.output_angles)
+    errors, path = _errors(run.y, run.y_ref, model.output_angles), measure_path(run)
     tracking = {
         name: _tracking(run, errors[:, index], run.y_ref[:, index])
         for index, name in enumerate(model.outputs)
-        if np.isfinite(errors[:, index]).any()
+        # A path's references move with the vehicle, so the errors to them say little.
+        if path is None and np.isfinite(errors[:, index]).any()
     }
     return Metrics(
         tracking=tracking,
@@ -69,6 +72,7 @@ def measure(run: History) -> Metrics:
         cost=np.inf if run.diverged else _cost(run, errors),
         statuses=_counts(run.status),
         methods=_counts(run.method),
+        path=path,
     )
 
 

@@ -9,6 +9,7 @@ from superadmm_mpc.arrays import Array
 from superadmm_mpc.model.discrete import plant_states
 from superadmm_mpc.model.sampling import periods
 from superadmm_mpc.simulation.integration import Motion, Nonlinear
+from superadmm_mpc.simulation.planned_paths import on_first_path
 from superadmm_mpc.simulation.schedule import Schedule
 from superadmm_mpc.simulation.truth import true_model
 from superadmm_mpc.specification import Spec
@@ -49,8 +50,8 @@ class Plant:
         self._pending: deque[tuple[int, float, Array]] = deque()
         # The last command once saturated, and the one that has come through the delay.
         self.accepted = self.applied = self._saturate(spec.safety.initial_input)
-        x0 = model.x_op if section.x0 is None else np.broadcast_to(section.x0, model.x_op.shape)
-        self._begin_period(np.array(x0, dtype=np.float64))
+        x0 = on_first_path(spec, model.x_op) if section.x0 is None else section.x0
+        self._begin_period(np.array(np.broadcast_to(x0, model.x_op.shape), dtype=np.float64))
 
     @property
     def time(self) -> float:

@@ -12,6 +12,7 @@ from superadmm_mpc.model import sampling
 from superadmm_mpc.model.discrete import plant_states
 from superadmm_mpc.problem.preview_tail import MOST_ROWS
 from superadmm_mpc.simulation.bound_events import BoundEvents
+from superadmm_mpc.simulation.planned_paths import PlannedPath, sent_paths
 from superadmm_mpc.simulation.timed_signal import Signal
 from superadmm_mpc.simulation.timing import first_period_from
 from superadmm_mpc.specification import Spec
@@ -39,6 +40,7 @@ class Schedule:
         self._stages = np.arange(spec.horizon + 1.0) + round(model.delay / model.dt, 9)
         self._ahead = np.arange(spec.horizon + first_period_from(model.delay, model.dt) + 1.0)
         self._channels = spec.measured
+        self._paths = {first_period_from(path.time, model.dt): path for path in sent_paths(spec)}
         self._loads = {
             "disturbance": Signal(model.d_op),
             "input_disturbance": Signal(np.zeros(len(model.inputs))),
@@ -55,7 +57,7 @@ class Schedule:
             self._add(event)
         given = [kind for kind in "xyu" if getattr(spec.reference, kind) is not None]
         self._first_kinds = tuple(given) or next(iter(self._reference_kinds), ("x",))
-        if spec.holds and not (self._preview and self._reference_kinds):
+        if (spec.holds or spec.config.path) and not (self._preview and self._reference_kinds):
             self._first_kinds = ()  # the controller finds its own
 
     def conditions(self, period: int) -> Conditions:
@@ -106,6 +108,10 @@ class Schedule:
             self._bounds.over(periods + late) for late in (0, self._stages[0] * self._preview)
         )
         return {name: (acting if name[0] == "u" else now)[name] for name in now}
+
+    def path(self, time: float) -> PlannedPath | None:
+        """The path that an event sends in this period."""
+        return self._paths.get(self._period(time))
 
     def disturbances(self, times: Array) -> Array:
         """The measured disturbance, one row for each time."""

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 from pydantic import Field, PlainValidator, ValidationInfo, WithJsonSchema
 
 from superadmm_mpc.arrays import Array
@@ -24,6 +25,8 @@ from superadmm_mpc.config.wording import listed, suggestion
 
 def _track(value: object, info: ValidationInfo) -> Array:
     files = info.context if isinstance(info.context, MatrixFiles) else MatrixFiles(Path())
+    if isinstance(value, list) and not value:
+        return np.zeros((0, 2))
     rows = read_array(value, info, flatten=False)
     table = files.table(str(value)) if names_a_file(value) else None
     return path_columns(rows, [] if table is None else table.labels["columns"] or table.comment)

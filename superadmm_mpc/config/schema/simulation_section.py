@@ -26,11 +26,13 @@ from superadmm_mpc.config.schema.fields import (
     Matrix,
     Names,
     NonNegative,
+    Number,
     Positive,
     Section,
     as_list,
 )
 from superadmm_mpc.config.schema.model_section import ModelSection
+from superadmm_mpc.config.schema.path_section import Track
 from superadmm_mpc.config.sizes import Axis
 from superadmm_mpc.config.wording import counted, listed, shaped, shown, suggestion
 
@@ -226,6 +228,12 @@ class Event(Section):
     channels: Names | None = Field(
         default=None, description="The measured signals that drop out. Default: all."
     )
+    path: Track | None = Field(
+        default=None,
+        description="A new open path, as a planner would send it, written as `path.file` is. "
+        "An empty list stops the vehicle.",
+    )
+    final_yaw: Number | None = Field(default=None, description="The heading at that path's end.")
 
     @model_validator(mode="after")
     def _does_something(self) -> "Event":
@@ -234,10 +242,14 @@ class Event(Section):
             raise ValueError("has an empty reference, where x, y or u is expected")
         if "channels" in given and "dropout" not in given:
             raise ValueError("has channels, but no dropout to say for how long they are silent")
+        if "final_yaw" in given and "path" not in given:
+            raise ValueError("has final_yaw, but no path that it ends")
         if self.ramp and not given.intersection(_RAMPED):
             raise ValueError(f"has a ramp, but no {listed(_RAMPED)} for it")
         if given <= {"time", "ramp"}:
-            raise ValueError(f"does nothing: give it {listed([*_RAMPED, 'push', 'dropout'])}")
+            raise ValueError(
+                f"does nothing: give it {listed([*_RAMPED, 'push', 'dropout', 'path'])}"
+            )
         return self
 
 
@@ -245,12 +257,13 @@ class SimulationSection(Section):
     """The simulated plant, and what happens to it."""
 
     x0: Values | None = Field(
-        default=None, description="The initial state. Default: the operating point."
+        default=None,
+        description="The initial state. Default: the operating point, at the start of any path.",
     )
     duration: Positive | None = Field(
         default=None,
         description="Seconds. Default: four horizons, and at least 100 periods, after the last "
-        "event.",
+        "event, or after the time to drive the last path.",
     )
     seed: Count = Field(0, description="Seeds the noise and the model error.")
     noise: Noise = Field(Noise(), description="Process and measurement noise.")

@@ -23,7 +23,7 @@ class Projection(NamedTuple):
 
 @dataclass(frozen=True)
 class Curve:
-    """Sample i lies `arc[i]` metres along. A closed curve's samples go on past one lap."""
+    """Sample i lies `arc[i]` metres along. Samples may lie before the start, or past one lap."""
 
     arc: Array
     points: Points
@@ -37,6 +37,11 @@ class Curve:
     def heading_and_curvature(self) -> Points:
         """As real and imaginary parts, for one interpolation of both."""
         return self.heading + 1j * self.curvature
+
+    @property
+    def proper(self) -> slice:
+        """The samples from the start to the end of one lap."""
+        return slice(bisect_left(self.arc, 0.0), bisect_left(self.arc, self.length) + 1)
 
     def at(self, arc: float) -> tuple[complex, float]:
         """The point and the heading."""
@@ -65,16 +70,16 @@ class Curve:
         It is the first pass that is about as near as any. `direction` is the unit vector of the
         vehicle's motion, or zero: passes that lead the other way count as further.
         """
-        count = bisect_left(self.arc, self.length) + 1
-        cost = np.abs(self.points[:count] - point)
+        proper = self.proper
+        cost = np.abs(self.points[proper] - point)
         if self.closed or cost[0] > _AS_NEAR:
-            along = np.cos(self.heading[:count] - cmath.phase(direction)) * abs(direction)
+            along = np.cos(self.heading[proper] - cmath.phase(direction)) * abs(direction)
             cost += np.where(along < 0, 2 * _AS_NEAR, 0.0)
         index = int(cost.argmin())
         if not self.closed:
             stops_falling = np.diff(cost, append=np.inf) >= 0
             index = int((stops_falling & (cost <= cost[index] + _AS_NEAR)).argmax())
-        return float(cost[index]), self._beside(index, point)
+        return float(cost[index]), self._beside(proper.start + index, point)
 
     def _beside(self, index: int, point: complex) -> Projection:
         heading, curvature = self.heading.item(index), self.curvature.item(index)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from superadmm_mpc.arrays import Array, Mask
+from superadmm_mpc.reference.paths.curve import Curve
 from superadmm_mpc.reference.paths.inverse_model import InverseModel
 from superadmm_mpc.specification import Spec
 
@@ -59,11 +60,14 @@ class Envelope:
         # From further beside the path than this, a way onto it is planned.
         self.capture_distance = max(horizon / 2, self.turn_radius, 3 * self.smoothing)
 
-    def speed_caps(self, curvature: Array, direction: int) -> Array:
-        """The highest speed at each curvature, forwards (1) or backwards (−1)."""
-        section, tightness = self._section, np.maximum(np.abs(curvature), 1e-12)
+    def speed_caps(self, curve: Curve, direction: int) -> Array:
+        """The highest speed at each sample, forwards (1) or backwards (−1)."""
+        section, tightness = self._section, np.maximum(np.abs(curve.curvature), 1e-12)
         caps = np.interp(tightness, _CURVATURES, self._caps[direction])
         caps = np.minimum(caps, np.sqrt((section.max_lateral_acceleration or math.inf) / tightness))
+        if self.pivots:  # the turn rate changes at v² dκ/ds
+            sharpness = np.maximum(np.abs(np.gradient(curve.curvature, curve.arc)), 1e-12)
+            caps = np.minimum(caps, np.sqrt(self.turn_acceleration / sharpness))
         return np.minimum(caps, (section.max_turn_rate or math.inf) / tightness)
 
     def _bounded_speeds(self, direction: int) -> Array:

@@ -19,12 +19,13 @@ from superadmm_mpc.reference.stage_references import StageReferences
 
 # Errors of heading beyond which steering along the path will not do. Feedback alone leaves a
 # vehicle that faces away standing, since any motion first makes its error larger.
-_FACING_AT_REST = math.radians(35)
+_FACING_AT_REST = math.radians(30)
 _FACING_IN_MOTION = math.radians(85)
 _FACING_AGAIN = math.radians(10)  # ends a turn on the spot
 # The model's speed may be a command, which a real vehicle lags: it has to stay at the goal a while.
 _DWELL_SECONDS = 0.7
 _STALLED_SECONDS = 1.5
+_LEAD_SECONDS = 0.5  # of acceleration
 _NEAR_END = 4  # goal tolerances
 
 
@@ -60,6 +61,7 @@ class PathFollower:
         self._was_braking = False
         # A vehicle that is faster than it should be slows at the limit: this falls at that rate.
         self._excess_speed = math.inf
+        self._planned_speed = 0.0  # for this period, by the last one
 
     def follow(self, route: Route | None) -> None:
         """The same path again keeps its progress, unless its goal was reached."""
@@ -104,6 +106,7 @@ class PathFollower:
         brakes = self.paused or self.route is None
         if brakes != self._was_braking:
             self._was_braking, self._excess_speed = brakes, math.inf
+            self._planned_speed = 0.0
         if route is None or (brakes and self._progress is None):
             self._brake(vehicle, references)
             return without_path(vehicle.speed_along(vehicle.yaw))
@@ -187,6 +190,7 @@ class PathFollower:
         self, route: Route, progress: Progress, vehicle: Vehicle, out: StageReferences
     ) -> None:
         envelope = self.envelope
+        planned, self._planned_speed = self._planned_speed, 0.0
         where, error = self._aim(route, progress, vehicle)
         speed = vehicle.speed_along(where.heading)
         allowed = self._leg(route, progress).profiles[progress.direction].speed_at(where.arc)
@@ -220,9 +224,13 @@ class PathFollower:
         else:
             leg = self._leg(route, progress)
             profile = leg.profiles[progress.direction]
-            arc = min(max(where.arc, 0.0), leg.curve.length)
+            arc = min(max(where.arc, leg.curve.arc.item(0)), leg.curve.length)
             allowed = profile.speed_at(arc)
-            arcs, speeds = profile.preview(arc, self._first_speed(speed, allowed), allowed)
+            # The references may lead the vehicle a little, or each slowing would feed on itself.
+            leading = min(planned, speed + envelope.acceleration * _LEAD_SECONDS, allowed)
+            first = max(self._first_speed(speed, allowed), leading)
+            arcs, speeds = profile.preview(arc, first, allowed)
+            self._planned_speed = speeds.item(1)
             self.motion.along(out, leg.curve, arcs, speeds, progress.direction)
 
     def _aim(self, route: Route, progress: Progress, vehicle: Vehicle) -> tuple[Projection, float]:
@@ -293,7 +301,7 @@ class PathFollower:
         """On the path while it still moves along it, since that is where there is room."""
         leg, speed = self._leg(route, progress), vehicle.speed_along(where.heading)
         slowest = max(2 * self.envelope.speed_step, 0.9 * abs(vehicle.velocity))
-        if min(speed, self._excess_speed) > slowest and 0 <= where.arc < leg.curve.length:
+        if min(speed, self._excess_speed) > slowest and where.arc < leg.curve.length:
             first = self._first_speed(speed, 0.0)
             arcs, speeds = leg.profiles[progress.direction].braking(where.arc, first)
             self.motion.along(out, leg.curve, arcs, speeds, progress.direction)

@@ -101,7 +101,7 @@ def _leg(curve: Curve, envelope: Envelope) -> Leg:
     profiles = {
         direction: SpeedProfile(
             curve,
-            envelope.speed_caps(curve.curvature, direction),
+            envelope.speed_caps(curve, direction),
             envelope.acceleration,
             envelope.times,
         )
@@ -131,11 +131,11 @@ def _ending_in(curve: Curve, yaw: float, envelope: Envelope) -> Curve:
         kept = max(curve.length - radii * envelope.turn_radius, 0.0)
         length, way = dubins_path(curve.at(kept), (straight_from, yaw), envelope.turn_radius)
         if length < _DETOUR * (curve.length - kept):
-            before = curve.arc < kept
+            before = (curve.arc >= 0) & (curve.arc < kept)
             points = np.concatenate([curve.points[before], way, [goal]])
             widths = None
             if curve.edges is not None:
-                edges = curve.edges[np.minimum(np.arange(len(points)), before.sum())]
+                edges = curve.edges[curve.proper][np.minimum(np.arange(len(points)), before.sum())]
                 widths = np.maximum(np.column_stack([-edges.real, edges.imag]), 0.0)
             return _through(points, envelope, widths)
     return curve

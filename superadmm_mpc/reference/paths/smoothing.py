@@ -18,6 +18,7 @@ from superadmm_mpc.reference.paths.waypoints import Waypoints, turns
 _CORNER = math.radians(40)  # a sharper turn is no sample of an arc; a grid's least is 45°
 _KINK = math.radians(15)
 _SAMPLES_PER_SIGMA = 4
+_LEAD_IN = 1.0  # metres
 _CORNER_CUT = 1 / 3  # the filter passes a right angle at this many σ
 
 
@@ -56,7 +57,7 @@ def smooth(path: Waypoints, smoothing: float, overlap: float = 0.0) -> Curve:
         right, left = (np.interp(at, knots, side) for side in path.widths.T)
         edges = (-right - moved) + 1j * (left - moved)
     curve = Curve(arc, points, heading, curvature, edges, float(arc[-1]), path.closed)
-    return _with_overlap(curve, overlap) if path.closed else _with_fine_ends(curve)
+    return _with_overlap(curve, overlap) if path.closed else _with_open_ends(curve)
 
 
 def _bends(lengths: Array, angles: Array, closed: bool) -> Array:
@@ -129,12 +130,15 @@ def _with_overlap(curve: Curve, overlap: float) -> Curve:
     return Curve(arc[:end], points, heading, curvature, edges, curve.length, closed=True)
 
 
-def _with_fine_ends(curve: Curve) -> Curve:
-    """More samples before the end, where the speed falls as the root of the distance left."""
+def _with_open_ends(curve: Curve) -> Curve:
+    """A straight lead-in, since a new plan may begin just ahead of the vehicle, and more samples
+    before the end, where the speed falls as the root of the distance left.
+    """
     near_end = curve.length - (curve.length - curve.arc[-4]) * np.linspace(1, 0, 17)[1:] ** 2
-    arc = np.concatenate([curve.arc[:-3], near_end])
+    arc = np.concatenate([[-_LEAD_IN], curve.arc[:-3], near_end])
     edges = None if curve.edges is None else np.interp(arc, curve.arc, curve.edges)
     heading = np.interp(arc, curve.arc, curve.heading)
     curvature = np.interp(arc, curve.arc, curve.curvature)
     points = np.interp(arc, curve.arc, curve.points)
+    points[0] -= _LEAD_IN * np.exp(1j * heading[0])
     return Curve(arc, points, heading, curvature, edges, curve.length, closed=False)

@@ -24,12 +24,14 @@ from superadmm_mpc.simulation.reports import text
 from superadmm_mpc.simulation.reports.panels import Key, Trace, choose, traces
 from superadmm_mpc.simulation.reports.scales import Scale, scale
 from superadmm_mpc.simulation.reports.summary import by_label, worst_of
+from superadmm_mpc.simulation.reports.top_view import draw_top_view
 
 # Okabe and Ito's palette, which readers with any colour vision can tell apart.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#555555")
 DASHES = ("-", "-.", ":")
 INK, LIMIT, TROUBLE = "#222222", "#C0392B", "#F0E442"
 HELD = ("input", "input change", "disturbance", "solver")  # constant over a period
+_TOP_VIEW_ROWS = 3  # its height, in panels
 STYLE: dict[Any, Any] = {
     "text.usetex": False,
     "font.size": 9,
@@ -87,13 +89,18 @@ def draw(runs: Sequence[Run]) -> Figure:
     ]
     keys, left_out = choose([variant.traces[variant.worst] for variant in variants])
     columns = 2 if len(keys) <= 8 else 3 if len(keys) <= 18 else 4
-    rows = math.ceil(len(keys) / columns)
+    above = _TOP_VIEW_ROWS if any(run.metrics.path for run in runs) else 0
+    rows = above + math.ceil(len(keys) / columns)
     size = (10 if columns == 2 else 4.1 * columns, 0.65 + 1.9 * rows)
     with mpl.rc_context(STYLE):
         figure = Figure(figsize=size)
         legend: dict[str, Any] = {}
+        grid = figure.add_gridspec(rows, columns)
+        if above:
+            coloured = [(run, variant.colour) for variant in variants for run in variant.runs]
+            draw_top_view(figure.add_subplot(grid[:above, :]), coloured, legend)
         for index, key in enumerate(keys):
-            axes = figure.add_subplot(rows, columns, index + 1)
+            axes = figure.add_subplot(grid[above * columns + index])
             _draw_panel(axes, key, variants, legend)
             axes.set_xlim(min(run.time[0] for run in runs), max(map(_end, runs)))
             if index >= len(keys) - columns:

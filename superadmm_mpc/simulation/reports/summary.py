@@ -40,7 +40,13 @@ def report(runs: Sequence[Run]) -> str:
 
 
 def summarise(run: Run) -> str:
-    parts = [_heading(run), _tracking_table(run), _limits_table(run), _totals([run])]
+    parts = [
+        _heading(run),
+        _path_lines(run),
+        _tracking_table(run),
+        _limits_table(run),
+        _totals([run]),
+    ]
     return "\n\n".join(filter(None, [*parts, *_divergence([run])]))
 
 
@@ -55,6 +61,32 @@ def _settling(value: float | None) -> str:
     if value is None or np.isnan(value):
         return text.NOTHING
     return "not settled" if np.isinf(value) else f"{text.number(value)} s"
+
+
+def _path_lines(run: Run) -> str:
+    path = run.metrics.path
+    if path is None:
+        return ""
+    rms, most = map(_metres, (path.rms_error, path.largest_error))
+    lines = {"Cross-track error": f"RMS {rms}, at most {most}"}
+    if path.distance_to_goal is None:
+        lines["Lap time"] = ", ".join(map(_duration, path.lap_times)) or "no lap finished"
+    else:
+        since = "" if path.time_to_goal is None else f", there after {_duration(path.time_to_goal)}"
+        lines["Distance to the goal"] = f"{_metres(path.distance_to_goal)}{since}"
+    return _labelled(lines)
+
+
+def _metres(value: float | None) -> str:
+    return text.NOTHING if value is None else f"{text.number(value)} m"
+
+
+def _duration(value: float | None) -> str:
+    return text.NOTHING if value is None else f"{text.number(value)} s"
+
+
+def _labelled(lines: dict[str, str]) -> str:
+    return "\n".join(f"{name:<22}{line}" for name, line in lines.items())
 
 
 def _tracking_table(run: Run) -> str:
@@ -130,7 +162,7 @@ def _totals(runs: Sequence[Run]) -> str:
         p50, p99, most = map(text.seconds, np.percentile(times, [50, 99, 100]))
         share = text.percent(times.max() / runs[0].spec.model.dt)
         lines["Solve time"] = f"p50 {p50}, p99 {p99}, max {most} ({share} of the period)"
-    return "\n".join(f"{name:<22}{line}" for name, line in lines.items())
+    return _labelled(lines)
 
 
 def _tally(counts: Iterable[dict[str, int]]) -> str:
@@ -176,6 +208,12 @@ def _figures(run: Run, outputs: Sequence[str]) -> dict[str, Figure]:
             figures[f"{name}: overshoot"] = each.overshoot, text.percent
             figures[f"{name}: steady error"] = abs(each.steady_error), text.number
             figures[f"{name}: RMS error"] = each.rms_error, text.number
+    if path := run.metrics.path:
+        figures["cross-track error: RMS"] = path.rms_error, _metres
+        figures["cross-track error: largest"] = path.largest_error, _metres
+        figures["lap time: best"] = min(path.lap_times, default=None), _duration
+        figures["goal: distance left"] = path.distance_to_goal, _metres
+        figures["goal: time"] = path.time_to_goal, _duration
     figures["constraint violation"] = run.metrics.violation, text.number
     figures["cost"] = run.metrics.cost, text.number
     return figures
