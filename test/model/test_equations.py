@@ -109,7 +109,9 @@ def test_a_model_that_is_singular_at_rest_is_linearised_where_the_simulation_sta
 def test_without_an_equilibrium_the_inputs_still_balance_what_they_can():
     equations = {"height": "climb", "climb": "torque - g", "clock": 1}
     model = {"states": None, "equations": equations, "definitions": None}
-    assert spec_from_dict(merged(PENDULUM, model=model, cost={"Q": 1})).model.u_op[0] == pytest.approx(9.81)
+    assert spec_from_dict(merged(PENDULUM, model=model, cost={"Q": 1})).model.u_op[
+        0
+    ] == pytest.approx(9.81)
 
 
 def test_a_discrete_model_gives_the_next_state():
