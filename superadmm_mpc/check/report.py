@@ -56,9 +56,10 @@ def analyse(mpc: Controller) -> Findings:
     spec = mpc.spec
     parts = [_sizes(mpc), lints(spec)]
     if spec.equations is not None:  # these import CasADi
-        from superadmm_mpc.check import equations, equilibria
+        from superadmm_mpc.check import equilibria
+        from superadmm_mpc.check.equation_findings import equation_findings
 
-        parts.append(equations.equation_findings(spec, spec.equations))
+        parts.append(equation_findings(spec, spec.equations))
     parts += [poles.open_loop(spec), _linear_loop(mpc)]
     if spec.equations is not None and spec.relinearizes:
         parts.append(equilibria.references(spec, spec.equations))

@@ -1,7 +1,7 @@
 """A plant given by equations, as CasADi functions in absolute units."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
@@ -12,6 +12,11 @@ import numpy as np
 from superadmm_mpc.arrays import Array, Mask
 from superadmm_mpc.config.wording import listed, shown, suggestion
 from superadmm_mpc.model.integrators import Integrator
+
+
+def lean_function(name: str, arguments: Sequence[ca.SX], value: ca.SX) -> ca.Function:
+    """Computes a repeated term once, unless there are so many terms that finding it takes long."""
+    return ca.Function(name, arguments, [ca.densify(value)], {"cse": ca.n_nodes(value) < 3_000})
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +55,7 @@ class Functions:
             return self.dynamics
         arguments = self.dynamics.sx_in()
         after = self.integrator.advance(self.dynamics, arguments, self.dt)
-        small = ca.n_nodes(after) < 3_000  # the search for repeated terms takes long on many
-        return ca.Function("step", arguments, [ca.densify(after)], {"cse": small})
+        return lean_function("step", arguments, after)
 
     @cached_property
     def drift(self) -> ca.Function:

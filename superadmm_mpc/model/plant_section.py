@@ -15,6 +15,8 @@ def plant_section(
 ) -> ModelSection:
     """`model` is what `base` was built into."""
     if own.equations is None and (base.equations is None or any(map(own.has, MATRIX_KEYS))):
+        if not any(map(own.has, MATRIX_KEYS)):  # whose entries might use a new parameter
+            _check_used(own, base, _used(list(own.parameters.values()), {}), report)
         return own.over(_as_matrices(base, model), model.y_op)
     given = {key: getattr(own, key) for key in own.model_fields_set}
     written = own.equations or {}
@@ -125,5 +127,5 @@ def _check_used(own: ModelSection, base: ModelSection, used: set[str], report: R
             if name not in used and name not in known:
                 report.add(
                     ("simulation", "model", part, name),
-                    f"is new, but no equation uses it{suggestion(name, known)}",
+                    f"is new, but nothing uses it{suggestion(name, known)}",
                 )

@@ -8,7 +8,7 @@ import numpy as np
 from superadmm_mpc.arrays import Mask
 from superadmm_mpc.config.expression import ARITHMETIC, FUNCTIONS, Expression, Operations
 from superadmm_mpc.model.equation_names import Formulas
-from superadmm_mpc.model.equations import Equations, Functions
+from superadmm_mpc.model.equations import Equations, Functions, lean_function
 from superadmm_mpc.model.integrators import Integrator
 from superadmm_mpc.model.state_space import Axes
 
@@ -58,7 +58,7 @@ def symbolic_equations(formulas: Formulas, axes: Axes, dt: float, continuous: bo
 
     def function(name: str, expressions: Sequence[Expression]) -> ca.Function:
         rows = [expression.evaluate(values, _ON_SYMBOLS, ca.SX) for expression in expressions]
-        return ca.Function(name, arguments, [ca.densify(ca.vertcat(*rows))], {"cse": True})
+        return lean_function(name, arguments, ca.vertcat(*rows))
 
     functions = Functions(
         dt,

@@ -67,7 +67,8 @@ def model_with_parameters(config: Config, report: Report) -> ModelSection:
     assert isinstance(written, Mapping)
     data = {**written, "parameters": config.model.parameters | own.parameters}
     try:
-        return ModelSection.model_validate(data, context=report.source.matrices)
+        reread = ModelSection.model_validate(data, context=report.source.matrices)
+        return reread.model_copy(update={"parameters": config.model.parameters})
     except ValidationError as failure:
         for error in failure.errors(include_url=False)[:_MOST_ERRORS]:
             _explain({**error, "loc": ("simulation", "model", *error["loc"])}, report)

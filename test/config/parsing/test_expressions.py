@@ -150,6 +150,8 @@ def test_entries_follow_their_parameters_everywhere_and_in_the_simulated_plant(t
     assert spec.constraints.u.upper.tolist() == [9.81]
     assert spec.constraints.x.upper.tolist() == [math.pi / 4, math.inf]
     assert spec.config.simulation.x0.tolist() == [0.5, 0]
+    with pytest.raises(ConfigError, match=r"L is new, .*did you mean l\?"):
+        revise(spec, {"simulation.model.parameters.L": 3})
 
 
 @pytest.mark.parametrize(

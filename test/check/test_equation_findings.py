@@ -6,7 +6,7 @@ import re
 import pytest
 
 from superadmm_mpc import Controller
-from superadmm_mpc.check.equations import equation_findings
+from superadmm_mpc.check.equation_findings import equation_findings
 from superadmm_mpc.check.equilibria import references
 from superadmm_mpc.check.lints import lints
 from superadmm_mpc.loading import spec_from_dict
