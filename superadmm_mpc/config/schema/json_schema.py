@@ -7,8 +7,8 @@ from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 
 from superadmm_mpc.config.schema.controller_file import Config
 from superadmm_mpc.config.schema.model_section import TransferEntry
+from superadmm_mpc.config.schema.randomness import ModelError
 from superadmm_mpc.config.schema.ros_topics import Topic
-from superadmm_mpc.config.schema.simulation_section import ModelError
 
 _NUMBER_TEXT = {"type": "string", "pattern": r"^\s*[+\-−]?(\.?[0-9]|\.?[Ii][Nn][Ff]|∞)"}
 _BOUNDS = {"gt": "exclusiveMinimum", "ge": "minimum", "lt": "exclusiveMaximum", "le": "maximum"}

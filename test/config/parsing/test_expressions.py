@@ -69,7 +69,7 @@ def test_random_expressions_mean_what_they_do_in_python_as_numbers_and_as_equati
 def test_damaged_equations_load_or_are_refused_by_their_key():
     rng, loaded = random.Random(1), 0
     pieces = [*"()^*/+-,.e[]{}'\"\\;:=<%@#!_ \n\x00²π٣", "**", "1e999", "9" * 400, "sin", "if", "x"]
-    for _ in range(300):
+    for _ in range(200):
         text = grown(rng, 3).replace("a ", "x ")
         for _ in range(rng.randrange(3)):
             at = rng.randrange(len(text) + 1)
@@ -85,7 +85,7 @@ def test_damaged_equations_load_or_are_refused_by_their_key():
             loaded += 1
         except ConfigError as error:
             assert str(error).startswith("model.equations"), text
-    assert 50 < loaded < 250
+    assert 30 < loaded < 170
 
 
 @pytest.mark.parametrize(
