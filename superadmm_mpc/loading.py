@@ -144,7 +144,8 @@ def _check_wiring(
     is_known = report.trusts("estimator" if config.estimator is None else "estimator.measured")
     if not (report.trusts(*names) and is_known):
         return
-    problems = list(config.ros.problems(model, measured))
+    has_path = config.path is not None or not report.trusts("path")
+    problems = list(config.ros.problems(model, measured, has_path))
     if report.trusts("simulation.model"):
         parameters = true.equations.parameter_names if true.equations else None
         for key, message in config.simulation.model_error.problems(parameters):

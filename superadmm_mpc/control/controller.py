@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from contextlib import nullcontext
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,6 +25,9 @@ from superadmm_mpc.problem.stages import StageProblem
 from superadmm_mpc.reference.preview import Target, is_longer
 from superadmm_mpc.solvers.protocol import HEADER, StageSolver
 from superadmm_mpc.specification import Reference, Spec
+
+if TYPE_CHECKING:  # it imports CasADi
+    from superadmm_mpc.reference.paths.follower import PathFollower
 
 # Indexed by the solver's Outcome.
 _STATUS = (Status.SOLVED, Status.RELAXED, Status.INACCURATE, None, None)
@@ -220,6 +223,11 @@ class Controller:
     @property
     def target(self) -> Target:
         return self._planner.target
+
+    @property
+    def follower(self) -> "PathFollower | None":
+        """With a `path` section."""
+        return self._parts.follower
 
     @property
     def preview_rows(self) -> int:

@@ -8,15 +8,17 @@ from rosgraph_msgs.msg import Clock
 
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.config.schema.ros_topics import (
+    PATH_TYPE,
     BoundsTopic,
     DisturbanceTopic,
     ReferenceTopic,
     StateTopic,
     Topic,
+    carries_plans,
 )
 from superadmm_mpc.control.controller import Controller
 from superadmm_mpc.errors import ConfigError
-from superadmm_mpc.ros import publisher_checks
+from superadmm_mpc.ros import publisher_checks, transforms
 from superadmm_mpc.ros.commands import CommandPublishers
 from superadmm_mpc.ros.messages.field_paths import (
     JOINT_QUANTITIES,
@@ -32,6 +34,7 @@ from superadmm_mpc.ros.messages.sensor_readers import (
     state_taker,
 )
 from superadmm_mpc.ros.messages.stamps import read_stamp
+from superadmm_mpc.ros.plans import PlannerMatcher, plan_taker
 from superadmm_mpc.ros.telemetry import Reports
 from superadmm_mpc.ros.wait_loop import Background
 from superadmm_mpc.ros.wiring import (
@@ -63,6 +66,9 @@ class Connection:
         self._drops = Drops(self.warn)
         self._rivalries: dict[str, Rivalry] = {}
         self._state_readers: dict[str, Reader] = {}
+        self._locating = transforms.locating_topic(spec)
+        self._was_silent = True
+        self._matcher: PlannerMatcher | None = None
         # Sections that share a topic share its subscription, so that a cycle sees a whole message.
         inputs: dict[str, list[tuple[Topic, Take]]] = {}
         for key, topic in (ros.sensors(spec.model) | ros.goals()).items():
@@ -75,11 +81,17 @@ class Connection:
         self.state_topics = list(self._state_readers)
         self._publishers_before = list(node.publishers)
         self._subscriptions: dict[str, Any] = {}
+        self._transforms: list[Any] = []
         try:
             self.commands = CommandPublishers(node, spec, clock)
             self._reports = Reports(node, spec)
             for name, uses in inputs.items():
                 self._subscriptions[name] = self._subscribe(name, uses)
+            if self._locating and ros.reference.type == PATH_TYPE:
+                self._transforms = transforms.listen_for_transforms(node, self.loop.frames)
+            if self.loop.paths and not (ros.lockstep or ros.reference.qos.model_fields_set):
+                plans = self._subscriptions[node.resolve_topic_name(ros.reference.topic)]
+                self._matcher = PlannerMatcher(node, plans)
             if ros.lockstep:
                 ticks = node.create_subscription(Clock, LOCKSTEP_CLOCK, self._on_tick, 1)
                 self._subscriptions[LOCKSTEP_CLOCK] = ticks
@@ -110,7 +122,13 @@ class Connection:
         self._remove_topics()
 
     def send(self, u: Array) -> None:
-        self.commands.send(u)
+        loop, spec = self.loop, self.loop.controller.spec
+        silent = loop.paths is not None and loop.paths.silent
+        if not silent:
+            self.commands.send(u, loop.last_result, spec.model.dt)
+        elif not self._was_silent:  # the last command must not be a crawl
+            self.commands.send(spec.safety.safe_input, None, spec.model.dt)
+        self._was_silent = silent
 
     def report(self, cycle: Cycle) -> None:
         self._reports.publish(cycle, self.loop)
@@ -130,31 +148,40 @@ class Connection:
         return int(self._node.wait_loop.transit_time())
 
     def _remove_topics(self) -> None:
-        for subscription in self._subscriptions.values():
+        if self._matcher:
+            self._matcher.close()
+        for subscription in (*self._subscriptions.values(), *self._transforms):
             self._node.destroy_subscription(subscription)
         for publisher in list(self._node.publishers):
             if publisher not in self._publishers_before:
                 self._node.destroy_publisher(publisher)
 
     def _taker(self, name: str, topic: Topic) -> Take:
-        spec = self.loop.controller.spec
+        spec, frames, call = self.loop.controller.spec, self.loop.frames, self._node.wait_loop.call
         if isinstance(topic, StateTopic):
             reader = self._state_readers[name] = make_reader(topic, spec.measured)
-            return state_taker(topic, reader, self.loop)
+            take = state_taker(topic, reader, self.loop)
+            return transforms.noting_frame(topic, take, frames) if topic is self._locating else take
+        if self.loop.paths and carries_plans(topic):
+            return plan_taker(topic, self.loop.paths, call)
         if isinstance(topic, DisturbanceTopic):
             return disturbance_taker(topic, self.loop)
         if isinstance(topic, ReferenceTopic | BoundsTopic):
             feed = self.loop.bounds if isinstance(topic, BoundsTopic) else self.loop.references
-            return reference_taker(topic, feed, self.loop.clock, self._node.wait_loop.call)
+            return reference_taker(topic, feed, self.loop.clock, frames, call)
         return applied_input_taker(topic, self.loop)
 
     def _subscribe(self, name: str, uses: list[tuple[Topic, Take]]) -> Any:
         first, lockstep = uses[0][0], self._lockstep
         # Lockstep has time to spare, and must have a trajectory by the tick that it came before.
         from_plant = not isinstance(first, ReferenceTopic | BoundsTopic)
-        background = Background() if is_timed(first) and lockstep is None else None
+        is_long = is_timed(first) or carries_plans(first)
+        background = Background() if is_long and lockstep is None else None
         drop: Callable[[BadMessage], None] = partial(self._drops.add, name)
         deliver = screened(uses, partial(self._on_control_thread, drop) if background else drop)
+        if self._locating and is_timed(first) and first.type == PATH_TYPE:
+            call = self._node.wait_loop.call
+            deliver = transforms.after_first_state(name, deliver, self.loop.frames, call)
         receive = (
             deliver if lockstep is None else lambda m: lockstep.hold(name, partial(deliver, m))
         )
@@ -210,7 +237,8 @@ class Connection:
         )
 
     def _rivals(self) -> dict[str, str]:
-        commands = self.commands.topics if self.loop.active else ()
+        is_shared = self.loop.controller.spec.config.ros.navigation.silent_when_idle
+        commands = self.commands.topics if self.loop.active and not is_shared else ()
         return publisher_checks.rivals(self._node, self._rivalries, commands)
 
     def _explain_silence(self, name: str) -> str:

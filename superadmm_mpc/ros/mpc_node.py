@@ -24,6 +24,7 @@ from superadmm_mpc.errors import ConfigError
 from superadmm_mpc.loading import revise
 from superadmm_mpc.ros import process
 from superadmm_mpc.ros.connection import Connection
+from superadmm_mpc.ros.follow_path import FollowPathServer, follow_path_type
 from superadmm_mpc.ros.qos_overrides import OverridableNode
 from superadmm_mpc.ros.telemetry import diagnostic_message
 from superadmm_mpc.ros.wait_loop import Stopping, WaitLoop
@@ -56,6 +57,7 @@ class MpcNode(OverridableNode, LifecycleNode):
         )
         self.wait_loop = WaitLoop(self)
         self._connection: Connection | None = None
+        self._action: FollowPathServer | None = None
         self._node_clock = NodeClock(self)
         self._file = ControllerFile(self, own=("autostart",))
         self._failure = ""  # why the last attempt to configure failed
@@ -94,6 +96,9 @@ class MpcNode(OverridableNode, LifecycleNode):
         if connection is not None:
             connection.close()
 
+    def end_goals(self) -> bool:
+        return self._action is not None and self._action.abort("the node is shutting down")
+
     def on_configure(self, state: object) -> Any:
         try:
             controller = prepare(self._file.load())
@@ -113,6 +118,7 @@ class MpcNode(OverridableNode, LifecycleNode):
             f" from {', '.join(self._connection.state_topics)}"
             f" to {', '.join(self._connection.commands.topics)}"
         )
+        self._serve_action(spec.config.ros.navigation.action if self._connection.loop.paths else "")
         self.warn_of_unused_overrides()
         return SUCCESS
 
@@ -129,6 +135,16 @@ class MpcNode(OverridableNode, LifecycleNode):
         return SUCCESS
 
     on_shutdown = on_error = on_cleanup
+
+    def _serve_action(self, name: str) -> None:
+        """A server stays through `cleanup`, since it must still answer the goal that this ends."""
+        if self._action is not None and self._action.name != name:
+            self._action.destroy()
+            self._action = None
+        if name and follow_path_type() is None:
+            self.get_logger().info(f"{name} is not served: nav2_msgs is not installed")
+        elif name and self._action is None:
+            self._action = FollowPathServer(self, name, lambda: self._connection)
 
     def _connected(self) -> Connection:
         if (connection := self._connection) is None:

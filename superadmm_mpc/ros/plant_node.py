@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 from rosgraph_msgs.msg import Clock
@@ -73,6 +73,9 @@ class PlantNode(OverridableNode):
     def stop(self) -> None:
         """A plant has no last words."""
 
+    def end_goals(self) -> bool:
+        return False
+
     def before_move(self, u: Array, new: bool) -> None:
         """Called with each period's input, and whether a command arrived for that period."""
 
@@ -95,8 +98,8 @@ class PlantNode(OverridableNode):
                 listening_qos(topic, self.loop.lockstep),
             )
 
-    def _take_command(self, u: Array) -> None:
-        self.loop.take_command(u, self.node_clock.now())
+    def _take_command(self, command: Mapping[str, float]) -> None:
+        self.loop.take_named(command, self.node_clock.now())
 
     def _log_trouble(self) -> None:
         trouble = ""

@@ -3,8 +3,10 @@
 import signal
 import sys
 import threading
+import time
 import traceback
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, Protocol
 
 import rclpy
@@ -18,6 +20,7 @@ from superadmm_mpc.runtime.interpreter import GarbageCollection, use_one_blas_th
 
 # Python runs a signal's handler only when the wait returns.
 _LONGEST_WAIT = 50_000_000
+_LAST_REPLIES = 0.3  # seconds for an action's result to reach its client
 
 
 class LoopedNode(Protocol):
@@ -35,6 +38,9 @@ class LoopedNode(Protocol):
 
     def stop(self) -> None:
         """Say the last words. Runs on every way out."""
+
+    def end_goals(self) -> bool:
+        """After `stop`: fail what an action's clients wait for, and say whether there was any."""
 
     def get_logger(self) -> Any: ...
 
@@ -86,7 +92,8 @@ class _StopRequest:
 def _serve(node: LoopedNode, stop: _StopRequest) -> int:
     executor = ServiceExecutor()
     executor.add_node(node)
-    services = threading.Thread(target=_serve_services, args=(node, executor, stop), daemon=True)
+    serve = partial(_serve_services, node, executor, stop)
+    services = threading.Thread(target=serve, args=(lambda: stop.requested, 1.0), daemon=True)
     wait_loop, garbage = node.wait_loop, GarbageCollection()
     services.start()
     try:
@@ -105,16 +112,25 @@ def _serve(node: LoopedNode, stop: _StopRequest) -> int:
     wait_loop.close()
     executor.wake()
     services.join()
+    if node.end_goals():
+        end = time.monotonic() + _LAST_REPLIES
+        serve(lambda: time.monotonic() > end, _LAST_REPLIES / 10)
     executor.shutdown()
     if stop.failure:
         node.get_logger().fatal(f"stopped by an internal error\n{stop.failure}")
     return 1 if stop.failure else 0
 
 
-def _serve_services(node: LoopedNode, executor: ServiceExecutor, stop: _StopRequest) -> None:
-    while not stop.requested:
+def _serve_services(
+    node: LoopedNode,
+    executor: ServiceExecutor,
+    stop: _StopRequest,
+    is_over: Callable[[], bool],
+    wait: float,
+) -> None:
+    while not is_over():
         try:
-            executor.spin_once(timeout_sec=1.0)
+            executor.spin_once(timeout_sec=wait)
         except Stopping:
             return
         except rclpy_implementation.InvalidHandle:

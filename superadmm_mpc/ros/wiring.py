@@ -9,7 +9,7 @@ from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.duration import Duration
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
-from superadmm_mpc.config.schema.ros_topics import Topic
+from superadmm_mpc.config.schema.ros_topics import Topic, carries_plans
 from superadmm_mpc.loading import load_spec
 from superadmm_mpc.ros import DEFAULT_EXAMPLE
 from superadmm_mpc.ros.messages.field_paths import BadMap, has_header, message_type
@@ -88,7 +88,8 @@ def located(spec: Spec, key: str) -> Iterator[None]:
 
 def listening_qos(topic: Topic, lockstep: bool = False) -> QoSProfile:
     """Best effort hears every publisher. A latched message is only sent to a reliable reader."""
-    reliable = lockstep or topic.qos.durability == "transient_local"
+    # A plan is sent once, and in many packets.
+    reliable = lockstep or topic.qos.durability == "transient_local" or carries_plans(topic)
     # Joints often have several publishers, whose messages must not push each other out.
     return _profile(topic, reliable, 10 if topic.type == "sensor_msgs/JointState" else 1)
 
@@ -124,9 +125,9 @@ def screened(
 
 
 def _required_frame(topic: Topic) -> str | None:
-    """A trajectory's reader checks the frame itself."""
-    timed = is_timed(topic)
-    return topic.frame_id if has_header(message_type(topic.type)) and not timed else None
+    """The reader of a trajectory or a plan checks the frame itself."""
+    is_long = is_timed(topic) or carries_plans(topic)
+    return topic.frame_id if has_header(message_type(topic.type)) and not is_long else None
 
 
 def flush(publisher: Any) -> None:

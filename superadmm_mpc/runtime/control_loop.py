@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Sequence
 
 from superadmm_mpc.arrays import Array
+from superadmm_mpc.config.schema.ros_topics import carries_plans
 from superadmm_mpc.control.controller import Controller
 from superadmm_mpc.control.result import StepResult
 from superadmm_mpc.runtime.applied_input import AppliedInput
@@ -12,8 +13,10 @@ from superadmm_mpc.runtime.bounds_feed import BoundsFeed
 from superadmm_mpc.runtime.clock import SECOND, Clock, nanoseconds
 from superadmm_mpc.runtime.cycles import Counts, Cycle, Outlet
 from superadmm_mpc.runtime.disturbance_feed import Disturbances
+from superadmm_mpc.runtime.frames import Frames
 from superadmm_mpc.runtime.measurement import NEVER, Measurement
 from superadmm_mpc.runtime.pacing import counts_periods
+from superadmm_mpc.runtime.path_feed import PathFeed
 from superadmm_mpc.runtime.reference_feed import References
 from superadmm_mpc.runtime.screening import BadMessage, Fault
 from superadmm_mpc.runtime.streams import Pace, Stream
@@ -47,13 +50,18 @@ class ControlLoop:
         self.active = False
         self.stale = False
         self.last_command: Array | None = None
+        self.last_result: StepResult | None = None  # behind that command, if it was solved for
         self.references = References(controller, clock)
+        self.frames = Frames(clock, ros.navigation.transform_timeout)
+        self.paths: PathFeed | None = None
+        if carries_plans(ros.reference):
+            self.paths = PathFeed(controller, clock, self.frames, outlet.warn)
         self.bounds = BoundsFeed(controller, clock)
         self.disturbances = Disturbances(spec, clock)
         self.applied = AppliedInput(spec, clock)
         # What else comes in, by its key in the `ros` section.
         self.streams: dict[str, Stream] = {
-            "reference": self.references.stream,
+            "reference": (self.paths or self.references).stream,
             "bounds": self.bounds.stream,
             "disturbance": self.disturbances.stream,
             "applied_input": self.applied.stream,
@@ -84,17 +92,21 @@ class ControlLoop:
             now, stamp, started = self.clock.now(), self.clock.stamp(), self._seconds()
             self._send_safe(now)
             self._finish(now, stamp, started, None)
+            self._halt_path("the node was deactivated")
 
     def reset(self) -> None:
         """Forget the plan, the warm start and the estimate. The rate limits still hold."""
         self.references.halt(self.clock.now())
         self.references.stream.forget()
+        self._halt_path("the node was reset")
         self._interrupted = True
 
     def replace(self, controller: Controller) -> None:
         """Go on with another controller, of the same wiring, that has not yet stepped."""
         self.references.adopt(controller)
         controller.carry_over(self.controller)
+        if self.paths:
+            self.paths.adopt(controller)
         self.bounds.adopt(controller)
         self.applied.adopt(controller.spec)
         self._adopt(controller)
@@ -147,6 +159,8 @@ class ControlLoop:
         self.counts.clock_jumps += 1
         self.references.halt(self._seen)
         self.bounds.halt()
+        self._halt_path("the clock jumped back")
+        self.frames.forget_moving()
         self.measurement.clear()
         self._seen, self._last_cycle, self._triggered = now, NEVER, False
         self._backlog_until = NEVER
@@ -154,6 +168,10 @@ class ControlLoop:
         for stream in self.streams.values():
             stream.restart(now)
         self.trigger.restart(now)
+
+    def _halt_path(self, reason: str) -> None:
+        if self.paths:
+            self.paths.halt(reason)
 
     def _check_clock(self) -> int:
         now = self.clock.now()
@@ -176,9 +194,11 @@ class ControlLoop:
         result = None
         if fresh:
             result = self._solve(now, periods)
-            self.last_command = result.u
+            self.last_command, self.last_result = result.u, result
             self._outlet.send(result.u)
             self._steer(self.references.settle, now)
+            if self.paths:
+                self.paths.observe(result)
         else:
             self._send_safe(now)
         self._finish(now, stamp, started, result)
@@ -198,7 +218,7 @@ class ControlLoop:
                 controller.skip_period()
             self.disturbances.skip_idle(periods - 1, now, self._ticker.period)
         self._steer(self.bounds.advance, now)
-        self._steer(self.references.advance, now)
+        self._steer((self.paths or self.references).advance, now)
         # In lockstep, as offline, a period without a sample follows the plan.
         x, age = measurement.take(now, self._filtered or self._lockstep, self._ages_from_arrival())
         applied, d = self.applied.take(self.last_command), self.disturbances.take(now)
@@ -222,7 +242,7 @@ class ControlLoop:
         return pace is Pace.SLOW or (pace is Pace.FAST and self._predicts)
 
     def _send_safe(self, now: int) -> None:
-        safe = self.controller.spec.safety.safe_input
+        safe, self.last_result = self.controller.spec.safety.safe_input, None
         self._outlet.send(safe)
         self._bridge_gap(now)
         self.controller.note_input(safe)

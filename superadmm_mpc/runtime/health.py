@@ -1,5 +1,6 @@
 """The loop's health since it was last asked, in the terms of REP 107."""
 
+import math
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -7,6 +8,7 @@ from enum import IntEnum
 
 import numpy as np
 
+from superadmm_mpc.control.result import StepResult
 from superadmm_mpc.runtime.clock import SECOND
 from superadmm_mpc.runtime.control_loop import ControlLoop
 from superadmm_mpc.runtime.measurement import NEVER
@@ -40,6 +42,18 @@ class Sources:
     clock: str = "/clock"
     listeners: Callable[[], int] = lambda: 0  # to the command
     rivals: Callable[[], Mapping[str, str]] = dict  # for each topic with a rival, what to say
+
+
+def _path_values(result: StepResult | None) -> dict[str, str]:
+    if result is None or (status := result.path) is None:
+        return {}
+    if math.isnan(status.distance_to_goal):
+        return {"path": "none"}
+    return {
+        "path": "goal reached" if status.goal_reached else "following",
+        "distance to goal (m)": f"{status.distance_to_goal:.3f}",
+        "cross-track error (m)": f"{status.cross_track_error:.3f}",
+    }
 
 
 class Health:
@@ -78,6 +92,8 @@ class Health:
                 ("p50", "p99", "max"), np.percentile(times, [50, 99, 100]), strict=True
             ):
                 values[f"solve time {name} (ms)"] = f"{1e3 * value:.3f}"
+        if self._loop.paths:
+            values |= _path_values(self._loop.last_result)
         values |= {name: str(count) for name, count in totals.items()}
         for method, count in self._loop.counts.methods.copy().items():
             values[f"method {method}"] = str(count)
@@ -126,6 +142,8 @@ class Health:
             return []
         if self._loop.stale:
             return [f"sending the safe input: {self.silence() or 'the state timed out'}"]
+        if self._loop.paths and (trouble := self._loop.paths.trouble):
+            return [f"braking: {trouble}"]
         if recent["state timeouts"]:
             return ["the state timed out, and is fresh again"]
         if recent["solver failures"]:
@@ -173,6 +191,8 @@ class Health:
             return f"{cause}: using the command"
         if not stream.expired:
             return f"{cause}: keeping the last"
+        if key == "reference" and self._loop.paths:
+            return f"{cause}: standing"
         return f"{cause}: back to the {'operating point' if key == 'disturbance' else 'file'}'s"
 
     def _warnings(self, recent: dict[str, int], advanced: float) -> list[str]:

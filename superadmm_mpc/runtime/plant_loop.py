@@ -1,9 +1,10 @@
 """When the simulated plant moves, and with which input."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.runtime.clock import Ticker, nanoseconds
+from superadmm_mpc.runtime.commanded_states import drive_inputs
 from superadmm_mpc.runtime.screening import check_values
 from superadmm_mpc.simulation.plant import Plant
 from superadmm_mpc.specification import Spec
@@ -22,7 +23,7 @@ class PlantLoop:
         self, spec: Spec, before_move: Callable[[Array, bool], None] = lambda u, new: None
     ) -> None:
         ros = spec.config.ros
-        self.plant = Plant(spec)
+        self._spec, self.plant = spec, Plant(spec)
         self.lockstep = ros.lockstep
         self.period = max(nanoseconds(spec.model.dt), 1)
         self.steps = 0
@@ -38,6 +39,11 @@ class PlantLoop:
     def take_command(self, u: Array, now: int) -> None:
         check_values(u.tolist(), self._limit)
         self.command, self._commanded_at, self._new = u, now, True
+
+    def take_named(self, command: Mapping[str, float], now: int) -> None:
+        """It may have planned states in place of inputs."""
+        check_values(list(command.values()), self._limit)
+        self.take_command(drive_inputs(self._spec, self.plant, command), now)
 
     def poll(self, now: int, real_time: bool = True) -> bool:
         """Move if it is time to, and say whether to publish. In lockstep, `now` is real time."""

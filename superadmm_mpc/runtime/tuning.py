@@ -28,6 +28,7 @@ _SECTIONS = (
     "cost",
     "constraints",
     "reference",
+    "path",
     "estimator",
     "solver",
     "safety",

@@ -11,6 +11,7 @@ from pydantic import (
     ValidatorFunctionWrapHandler,
     WithJsonSchema,
     WrapValidator,
+    field_validator,
     model_validator,
 )
 
@@ -314,4 +315,11 @@ class Config(Section):
     simulation: SimulationSection = Field(
         default_factory=SimulationSection, description="The simulated plant."
     )
-    ros: RosSection = Field(default_factory=RosSection, description="The node's wiring.")
+    ros: RosSection = Field(
+        default_factory=RosSection, validate_default=True, description="The node's wiring."
+    )
+
+    @field_validator("ros")
+    @classmethod
+    def _plans_by_default(cls, ros: RosSection, info: ValidationInfo) -> RosSection:
+        return ros if info.data.get("path") is None else ros.taking_plans()

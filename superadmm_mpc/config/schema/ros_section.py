@@ -9,14 +9,17 @@ from superadmm_mpc.config.schema.channels import Channels
 from superadmm_mpc.config.schema.fields import AnyCase, Flag, Positive, Section, Timeout, as_list
 from superadmm_mpc.config.schema.ros_topics import (
     ARRAY_TYPE,
+    PATH_TYPE,
     BoundsTopic,
     CommandTopic,
     DisturbanceTopic,
+    Navigation,
     PathTopic,
     Problems,
     ReferenceTopic,
     StateTopic,
     Topic,
+    carries_plans,
 )
 from superadmm_mpc.config.sizes import Axis
 from superadmm_mpc.config.wording import listed, shown
@@ -41,7 +44,9 @@ class RosSection(Section):
         description="The inputs, out: one topic, or a list that covers each input.",
     )
     reference: ReferenceTopic = Field(
-        default_factory=ReferenceTopic, description="Set points or timed trajectories, in."
+        default_factory=ReferenceTopic,
+        description="Set points or timed trajectories, in. With a `path` section and no `fields`, "
+        "the default type is `nav_msgs/Path`: a geometric path.",
     )
     bounds: BoundsTopic | None = Field(
         default=None, description="Bounds that replace the file's, by the maps of a reference, in."
@@ -56,6 +61,9 @@ class RosSection(Section):
     path: PathTopic | None = Field(
         default=None, description="Also publish the prediction for RViz."
     )
+    navigation: Navigation = Field(
+        default_factory=Navigation, description="Nav2's action, and transforms."
+    )
     max_magnitude: Positive = Field(
         default=1e9, description="A message that holds a larger value is dropped."
     )
@@ -65,7 +73,14 @@ class RosSection(Section):
         "Default: `safety.state_timeout`.",
     )
 
-    def problems(self, model: Channels, measured: Axis) -> Problems:
+    def taking_plans(self) -> "RosSection":
+        """With the default of a file that has a `path` section."""
+        if self.reference.fields or "type" in self.reference.model_fields_set:
+            return self
+        reference = self.reference.model_copy(update={"type": PATH_TYPE})
+        return self.model_copy(update={"reference": reference})
+
+    def problems(self, model: Channels, measured: Axis, has_path: bool) -> Problems:
         yield from self._state_problems(measured.names, measured.noun)
         whole: Mapping[str, tuple[Topic | None, Sequence[str], str]] = {
             "ros.applied_input": (self.applied_input, model.inputs, "inputs"),
@@ -76,7 +91,7 @@ class RosSection(Section):
                 found = list(topic.problems(key, names, kind))
                 yield from found or _coverage(f"{key}.fields", [topic], names)
         yield from self._command_problems(model)
-        yield from self._reference_problems(model)
+        yield from self._reference_problems(model, has_path)
         if self.bounds is not None:
             channels = dict.fromkeys((*model.outputs, *model.states, *model.inputs))
             sides = [f"{name}.{side}" for name in channels for side in ("min", "max")]
@@ -116,12 +131,22 @@ class RosSection(Section):
         for key, topic in self.commands().items():
             yield from topic.writing_problems(key)
             if self.carries_inputs(topic):
-                found += topic.problems(key, model.inputs, "inputs")
+                is_planned = not set(topic.states(model.inputs)).isdisjoint(model.states)
+                names = (*model.inputs, *model.states) if is_planned else model.inputs
+                unknown = list(topic.problems(key, names, "inputs" + " and states" * is_planned))
+                found += unknown or topic.state_problems(key, model.inputs)
             else:
                 found += topic.conversion_problems(key)
         key = "ros.command.fields" if len(self.command) == 1 else "ros.command"
-        carriers = list(filter(self.carries_inputs, self.command))
-        yield from found or _coverage(key, carriers, model.inputs)
+        if self.command and all(topic.optional for topic in self.command):
+            found.append(("ros.command", "needs a topic that is not optional"))
+        carriers = [t for t in self.command if self.carries_inputs(t) and not t.optional]
+        mapped = [name for topic in carriers for name in topic.fields or model.inputs]
+        # Each planned state may take the place of one input.
+        states = {name for name in mapped if name not in model.inputs}
+        replaced = len(set(model.inputs) - set(mapped)) <= len(states)
+        needed = list(dict.fromkeys(mapped)) if replaced else model.inputs
+        yield from found or _coverage(key, carriers, model.inputs, needed)
 
     def _sharing_problems(self, model: Channels) -> Problems:
         """One message may carry the state and more, as a JointState also has the efforts."""
@@ -151,7 +176,12 @@ class RosSection(Section):
         ]
         yield from found or _coverage("ros.state", self.state, names)
 
-    def _reference_problems(self, model: Channels) -> Problems:
+    def _reference_problems(self, model: Channels, has_path: bool) -> Problems:
+        if has_path and carries_plans(self.reference):
+            yield from self.reference.conversion_problems("ros.reference")
+            return
+        if self.navigation.silent_when_idle:
+            yield "ros.navigation.silent_when_idle", "needs `path`, and a Path as ros.reference"
         known = list(dict.fromkeys((*model.outputs, *model.states, *model.inputs)))
         found = list(self.reference.problems("ros.reference", known, "outputs, states and inputs"))
         yield from found
@@ -168,9 +198,12 @@ class RosSection(Section):
                 yield f"ros.path.{axis}", f"is {shown(name)}, but the model's states are {states}"
 
 
-def _coverage(key: str, topics: Sequence[Topic], names: Sequence[str]) -> Problems:
+def _coverage(
+    key: str, topics: Sequence[Topic], names: Sequence[str], needed: Sequence[str] = ()
+) -> Problems:
+    """Each of `needed`, or else of the names, must come once."""
     mapped = [name for topic in topics for name in topic.fields or names]
-    if missing := [name for name in names if name not in mapped]:
+    if missing := [name for name in needed or names if name not in mapped]:
         yield key, f"leaves out {listed(missing, 'and')}"
-    if repeated := [name for name in names if mapped.count(name) > 1]:
+    if repeated := [name for name in needed or names if mapped.count(name) > 1]:
         yield key, f"gives {listed(repeated, 'and')} more than once"

@@ -11,6 +11,7 @@ from superadmm_mpc.config.schema.fields import (
     Flag,
     Name,
     Number,
+    Positive,
     PositiveCount,
     Section,
     Timeout,
@@ -18,6 +19,7 @@ from superadmm_mpc.config.schema.fields import (
 from superadmm_mpc.config.wording import listed, shown, suggestion
 
 ARRAY_TYPE = "std_msgs/Float64MultiArray"
+PATH_TYPE = "nav_msgs/Path"
 
 Problems = Iterator[tuple[str, str]]
 
@@ -143,7 +145,7 @@ class StateTopic(Topic):
 
 
 class CommandTopic(Topic):
-    """A topic for the plant's inputs. In a list, one may hold only constants."""
+    """A topic for the plant's inputs, or planned states. In a list, one may hold only constants."""
 
     topic: TopicName = Field(default="command", description="The topic's name.")
     constants: dict[Name, Annotated[str, BeforeValidator(_text)]] | None = Field(
@@ -151,6 +153,37 @@ class CommandTopic(Topic):
         description="From paths in the message to the values that they always have. One value "
         "fills a whole array of fixed length. Every other field is sent as 0.",
     )
+
+    lookahead: Positive | None = Field(
+        default=None,
+        description="A state in `fields` is sent as planned for this many seconds ahead: about the "
+        "time constant of the drive's own loop. Default: `dt`.",
+    )
+    safe: dict[Name, Number] | None = Field(
+        default=None, description="For each state in `fields`: its value beside the safe input."
+    )
+    optional: Flag = Field(
+        default=False,
+        description="In a list: an extra topic, sent only where its type is installed.",
+    )
+
+    def states(self, inputs: Sequence[str]) -> list[str]:
+        """The planned states that it carries."""
+        return [name for name in self.fields or () if name not in inputs]
+
+    def state_problems(self, key: str, inputs: Sequence[str]) -> Problems:
+        states = self.states(inputs)
+        if missing := [name for name in states if name not in (self.safe or ())]:
+            yield (
+                f"{key}.fields",
+                f"has the planned state {missing[0]}, so it needs a value to send with the safe "
+                f"input, as in safe: {{{missing[0]}: 0}}",
+            )
+        for name in self.safe or ():
+            if name not in states:
+                yield f"{key}.safe", f"has {shown(name)}, which is not a state in fields"
+        if self.lookahead is not None and not states:
+            yield f"{key}.lookahead", "is given, but fields has no state"
 
     def writing_problems(self, key: str) -> Problems:
         paths = [*(self.fields or {}).values(), *(self.constants or ())]
@@ -160,13 +193,38 @@ class CommandTopic(Topic):
 
 
 class ReferenceTopic(Topic):
-    """The topic for set points, or for a JointTrajectory or Path to follow."""
+    """The topic for set points or trajectories; with a `path` section, for a planner's Path."""
 
     topic: TopicName = Field(default="reference", description="The topic's name.")
     timeout: Timeout | None = Field(
         default=None,
-        description="Seconds without a message before the file's reference returns. "
-        "Default: never.",
+        description="Seconds without a message before the file's reference returns, or a geometric "
+        "path is dropped. Default: never.",
+    )
+
+
+def carries_plans(topic: Topic) -> bool:
+    """Whether its messages are geometric paths, which say where to drive and not when."""
+    return isinstance(topic, ReferenceTopic) and topic.type == PATH_TYPE and not topic.fields
+
+
+class Navigation(Section):
+    """Following a planner's paths."""
+
+    action: TopicName = Field(
+        default="follow_path", description="The action's name. It needs `nav2_msgs`."
+    )
+    progress_timeout: Timeout = Field(
+        default=10.0,
+        description="Seconds before a goal fails, unless the vehicle moves or turns by twice "
+        "`path.goal_tolerance`.",
+    )
+    transform_timeout: Timeout = Field(
+        default=1.0, description="Seconds before a transform on `/tf` is stale."
+    )
+    silent_when_idle: Flag = Field(
+        default=False,
+        description="Sends no commands while the vehicle has nowhere to go, so that others may.",
     )
 
 

@@ -44,6 +44,15 @@ def message_type(name: str) -> Any:
     return found
 
 
+def is_installed(name: str) -> bool:
+    """Whether the package of `package/Name` is."""
+    try:
+        import_module(f"{name.partition('/')[0]}.msg")
+    except ImportError:
+        return False
+    return True
+
+
 def type_name(kind: Any) -> str:
     return f"{kind.__module__.partition('.')[0]}/{kind.__name__}"
 

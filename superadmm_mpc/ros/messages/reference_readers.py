@@ -1,13 +1,15 @@
 """From messages to set points and timed trajectories, of references or of bounds."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
 
 from superadmm_mpc.arrays import Array
-from superadmm_mpc.config.schema.ros_topics import BoundsTopic, ReferenceTopic, Topic
+from superadmm_mpc.config.schema.ros_topics import PATH_TYPE, BoundsTopic, ReferenceTopic, Topic
 from superadmm_mpc.ros.messages.field_paths import joint_field, message_type, parse_path
+from superadmm_mpc.ros.messages.poses import moved, path_frame
 from superadmm_mpc.ros.messages.readers import (
     Take,
     array_rows,
@@ -17,9 +19,12 @@ from superadmm_mpc.ros.messages.readers import (
 )
 from superadmm_mpc.ros.messages.stamps import read_stamp
 from superadmm_mpc.runtime.clock import Clock
+from superadmm_mpc.runtime.frames import Frames, NoTransform
 from superadmm_mpc.runtime.screening import BadMessage, Fault, length_error
 
-TIMED_TYPES = ("trajectory_msgs/JointTrajectory", "nav_msgs/Path")
+TIMED_TYPES = ("trajectory_msgs/JointTrajectory", PATH_TYPE)
+
+Call = Callable[[Callable[[], Any]], Any]  # runs a function on the control thread
 
 _ReadPoints = Callable[[Any], tuple[list[int], Array]]  # gives the stamps, and a row for each
 
@@ -48,9 +53,7 @@ def is_timed(topic: Topic) -> bool:
     return steers and topic.type in TIMED_TYPES and bool(topic.fields)
 
 
-def reference_taker(
-    topic: Topic, feed: Feed, clock: Clock, call: Callable[[Callable[[], None]], None]
-) -> Take:
+def reference_taker(topic: Topic, feed: Feed, clock: Clock, frames: Frames, call: Call) -> Take:
     """A timed type's may run on any thread: `call` takes its result to the loop's."""
     if not topic.fields:
         return lambda message: _take_array(message, feed)
@@ -60,8 +63,8 @@ def reference_taker(
         return lambda m: feed.set_named(names, ordered(reader.read(m), len(names)).tolist())
 
     paths, rates = list(topic.fields.values()), []
-    if topic.type == "nav_msgs/Path":
-        points, read = "poses", _path_reader(paths)
+    if topic.type == PATH_TYPE:
+        points, read = "poses", _path_reader(paths, partial(_state_poses, topic, frames, call))
     else:
         points, read = "points", _joint_trajectory_reader(paths, clock)
         moving = (".velocity", ".acceleration")
@@ -107,12 +110,27 @@ def _joint_trajectory_reader(paths: Sequence[str], clock: Clock) -> _ReadPoints:
     return read
 
 
-def _path_reader(texts: Sequence[str]) -> _ReadPoints:
+def _state_poses(topic: Topic, frames: Frames, call: Call, path: Any) -> Sequence[Any]:
+    """A timed Path's poses in the state's frame, by the transform of the moment."""
+    frame, poses = path_frame(path), list(path.poses)
+    if not frames.differs(frame):
+        return poses
+    if isinstance(topic, BoundsTopic):  # turned, a box would be a box no more
+        raise BadMessage(
+            Fault.WRONG_FRAME, f"bounds must be in the state's frame, {frames.state}, not {frame}"
+        )
+    try:
+        return moved(poses, call(lambda: frames.place(frame)).matrix)
+    except NoTransform as error:
+        raise BadMessage(Fault.WRONG_FRAME, str(error)) from None
+
+
+def _path_reader(texts: Sequence[str], poses: Callable[[Any], Sequence[Any]]) -> _ReadPoints:
     pose_type = message_type("geometry_msgs/PoseStamped")
     paths = [parse_path(pose_type, text) for text in texts]
 
     def read(message: Any) -> tuple[list[int], Array]:
-        rows = np.array([[path.read(pose) for path in paths] for pose in message.poses])
+        rows = np.array([[path.read(pose) for path in paths] for pose in poses(message)])
         stamps = [read_stamp(pose.header.stamp) or 0 for pose in message.poses]
         if not any(stamps):
             raise BadMessage(Fault.BAD_STAMP, "its poses have no stamps to say when to be there")
