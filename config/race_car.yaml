@@ -52,3 +52,11 @@ ros:
       y: pose.pose.position.y
       yaw: pose.pose.orientation.yaw
       v: twist.twist.linear.x
+  command:
+    - command  # a and steer, for the simulated car
+    - topic: drive  # for a real one, where ackermann_msgs is installed
+      type: ackermann_msgs/AckermannDriveStamped
+      optional: true
+      frame_id: base_link
+      fields: {v: drive.speed, steer: drive.steering_angle}  # v is the planned speed
+      safe: {v: 0}

@@ -48,3 +48,4 @@ ros:
     topic: cmd_vel
     type: geometry_msgs/Twist
     fields: {v: linear.x, w: angular.z}
+  reference: plan  # a nav_msgs/Path

@@ -71,7 +71,8 @@ def _arguments(spec: Spec, lockstep: bool) -> list[str]:
         ros.applied_input,
         ros.path,
     )
-    topics = {"/clock", "/diagnostics", *(section.topic for section in sections if section)}
+    topics = {"/clock", "/diagnostics", "/tf", "/tf_static"}
+    topics |= {section.topic for section in sections if section}
     arguments = [
         "--ros-args",
         "-r",

@@ -7,11 +7,20 @@ from typing import Any
 import numpy as np
 
 from superadmm_mpc.arrays import Array
-from superadmm_mpc.config.schema.ros_topics import DisturbanceTopic, StateTopic, Topic
+from superadmm_mpc.config.schema.ros_topics import (
+    DisturbanceTopic,
+    Qos,
+    StateTopic,
+    Topic,
+    carries_plans,
+)
 from superadmm_mpc.ros.messages.field_paths import message_type
+from superadmm_mpc.ros.messages.poses import plan_message
 from superadmm_mpc.ros.messages.writers import Writer, array_message
+from superadmm_mpc.ros.transforms import locating_topic
 from superadmm_mpc.ros.wiring import located, publishing_qos
 from superadmm_mpc.runtime.clock import Clock
+from superadmm_mpc.runtime.path_feed import Plan
 from superadmm_mpc.runtime.plant_loop import PlantLoop
 from superadmm_mpc.simulation.schedule import Schedule
 from superadmm_mpc.specification import Spec
@@ -50,6 +59,20 @@ class _Events:
             self._publisher.publish(array_message(values, " ".join(parts)))
 
 
+class _Planner:
+    """Sends each path event in its period, in the state's frame."""
+
+    def __init__(self, publisher: Any, spec: Spec, clock: Clock) -> None:
+        self._publisher, self._clock = publisher, clock
+        state = locating_topic(spec)
+        self._frame = spec.config.ros.reference.frame_id or (state and state.frame_id) or ""
+
+    def publish(self, loop: PlantLoop) -> None:
+        if (path := loop.plant.schedule.path(loop.plant.time)) is not None:
+            plan = Plan(path.table[:, :2], path.final_yaw, self._frame)
+            self._publisher.publish(plan_message(plan, self._clock.stamp()))
+
+
 class PlantTopics:
     def __init__(self, node: Any, spec: Spec, clock: Clock) -> None:
         self._node, self._spec, self._clock = node, spec, clock
@@ -64,18 +87,22 @@ class PlantTopics:
                 by_topic.setdefault(topic.topic, {})[key] = topic
         # The first topic goes last, since it may start the controller's cycle.
         self._sensors = [self._sensor(sections) for sections in reversed(by_topic.values())]
-        self._events: list[_Events] = []
+        self._events: list[_Events | _Planner] = []
         for key, goal, due in (
             ("reference", ros.reference, Schedule.reference),
             ("bounds", ros.bounds, Schedule.bounds),
         ):
             if all(getattr(event, key) is None for event in spec.config.simulation.events):
                 continue
-            if goal is None or goal.fields:
-                fault = "has a map" if goal else "is not set"
+            if goal is None or goal.fields or carries_plans(goal):
+                fault = (
+                    "is not set" if goal is None else "has a map" if goal.fields else "is a Path"
+                )
                 node.get_logger().warning(f"{key} events are not sent: ros.{key} {fault}")
             else:
                 self._events.append(_Events(self._publisher(goal), due, goal.timeout is not None))
+        if any(event.path is not None for event in spec.config.simulation.events):
+            self._add_planner()
 
     def publish(self, loop: PlantLoop) -> None:
         plant = loop.plant
@@ -92,6 +119,15 @@ class PlantTopics:
             # A sensor that has dropped out is silent, but lockstep needs a message to answer.
             if loop.lockstep or not np.isnan(values).all():
                 sensor.publisher.publish(sensor.writer.write(values))
+
+    def _add_planner(self) -> None:
+        topic = self._spec.config.ros.reference
+        if not carries_plans(topic):
+            self._node.get_logger().warning("path events are not sent: ros.reference takes none")
+            return
+        # Latched, since discovery may connect this topic after the first command.
+        latched = topic.model_copy(update={"qos": Qos(durability="transient_local", depth=1)})
+        self._events.append(_Planner(self._publisher(latched), self._spec, self._clock))
 
     def _sensor(self, sections: Mapping[str, Topic]) -> _Sensor:
         """One message with the fields of each section that names its topic."""

@@ -19,7 +19,6 @@ _QOS = {
     "/tf": QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT),
     "/tf_static": QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL),
 }
-TRANSFORM_TOPICS = tuple(_QOS)
 
 # Their header names the frame that the robot is in. An Imu's or a Range's names the sensor's.
 _LOCATING_TYPES = (
