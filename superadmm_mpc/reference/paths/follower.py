@@ -114,13 +114,15 @@ class PathFollower:
             self._progress = self._locate(route, vehicle)
         progress = self._progress
 
-        where = self._project(route, progress, vehicle)
+        where, leg = self._project(route, progress, vehicle), self._leg(route, progress)
         if brakes:
             self._brake_along(route, progress, vehicle, where, references)
         elif progress.arrived or self._arrives(route, progress, vehicle, where):
             self._finish(route, progress, vehicle, references)
         else:
-            self._drive(route, progress, vehicle, references)
+            if leg is not self._leg(route, progress):
+                where = self._project(route, progress, vehicle)
+            self._drive(route, progress, vehicle, where, references)
         return self._status(route, progress, vehicle)
 
     def _locate(self, route: Route, vehicle: Vehicle) -> Progress:
@@ -187,58 +189,68 @@ class PathFollower:
         return progress.arrived
 
     def _drive(
-        self, route: Route, progress: Progress, vehicle: Vehicle, out: StageReferences
+        self,
+        route: Route,
+        progress: Progress,
+        vehicle: Vehicle,
+        where: Projection,
+        out: StageReferences,
     ) -> None:
-        envelope = self.envelope
-        planned, self._planned_speed = self._planned_speed, 0.0
-        where, error = self._aim(route, progress, vehicle)
-        speed = vehicle.speed_along(where.heading)
-        allowed = self._leg(route, progress).profiles[progress.direction].speed_at(where.arc)
-        if progress.starting and speed > allowed / 2 > 0 and abs(error) < _FACING_AT_REST:
-            progress.starting = False
+        envelope, planned, self._planned_speed = self.envelope, self._planned_speed, 0.0
+        where, error = self._align(route, progress, vehicle, where)
+        moving = vehicle.speed_along(vehicle.yaw)
+        if progress.pivoting and min(abs(moving), self._excess_speed) <= envelope.speed_step:
+            self._excess_speed = 0.0
+            self._turn(vehicle, vehicle.point, error, out)
+            return
+        wrong_way = progress.starting and moving * progress.direction < -2 * envelope.speed_step
+        if progress.pivoting or wrong_way:
+            self._brake(vehicle, out)
+            return
 
-        curve = self._leg(route, progress).curve
+        leg, speed = self._leg(route, progress), vehicle.speed_along(where.heading)
+        profile = leg.profiles[progress.direction]
+        arc = min(max(where.arc, leg.curve.arc.item(0)), leg.curve.length)
+        allowed = profile.speed_at(arc)
+        # The references may lead the vehicle a little, or each slowing would feed on itself.
+        leading = min(planned, speed + envelope.acceleration * _LEAD_SECONDS, allowed)
+        first = max(self._first_speed(speed, allowed), leading)
+        arcs, speeds = profile.preview(arc, first, allowed)
+        self._planned_speed = speeds.item(1)
+        self.motion.along(out, leg.curve, arcs, speeds, progress.direction)
+
+    def _align(
+        self, route: Route, progress: Progress, vehicle: Vehicle, where: Projection
+    ) -> tuple[Projection, float]:
+        """Begin an approach or a turn on the spot where one is needed, and end the turn.
+
+        Returns the projection onto what is then driven, and the error of the heading.
+        """
+        envelope, curve = self.envelope, self._leg(route, progress).curve
+        error = self._heading_error(progress, vehicle, where)
+        if vehicle.speed_along(where.heading) > envelope.speed / 4 and abs(error) < _FACING_AT_REST:
+            progress.starting = False
         at_end = not curve.closed and curve.length - where.arc < envelope.tolerance
+        limit = _FACING_AT_REST if progress.starting else _FACING_IN_MOTION
+        askew = abs(error) > limit and not at_end
         # Left to feedback, a vehicle that can turn on the spot would back up or race to the path.
-        eager = progress.is_new and envelope.pivots
-        beside, progress.is_new = abs(complex(min(where.arc, 0.0), where.offset)), False
-        far = beside > (1.5 * envelope.smoothing if eager else envelope.capture_distance)
-        askew = abs(error) > (_FACING_AT_REST if progress.starting else _FACING_IN_MOTION)
-        askew = askew and not at_end
+        eager, progress.is_new = progress.is_new and envelope.pivots, False
+        furthest = 1.5 * envelope.smoothing if eager else envelope.capture_distance
+        far = math.hypot(min(where.arc, 0.0), where.offset) > furthest
         if far or (askew and not envelope.pivots):
             self._approach(route, progress, vehicle)
-            where, error = self._aim(route, progress, vehicle)
-            speed, askew = vehicle.speed_along(where.heading), abs(error) > _FACING_AT_REST
+            where = self._project(route, progress, vehicle)
+            error = self._heading_error(progress, vehicle, where)
+            askew = abs(error) > _FACING_AT_REST
         if envelope.pivots and askew != progress.pivoting and (askew or abs(error) < _FACING_AGAIN):
             progress.pivoting, progress.starting, self._excess_speed = askew, True, math.inf
+        return where, error
 
-        moving = vehicle.speed_along(vehicle.yaw)
-        if progress.pivoting:
-            if min(abs(moving), self._excess_speed) > envelope.speed_step:
-                self._brake(vehicle, out)
-            else:
-                self._excess_speed = 0.0
-                self._turn(vehicle, vehicle.point, error, out)
-        elif progress.starting and moving * progress.direction < -2 * envelope.speed_step:
-            self._brake(vehicle, out)
-        else:
-            leg = self._leg(route, progress)
-            profile = leg.profiles[progress.direction]
-            arc = min(max(where.arc, leg.curve.arc.item(0)), leg.curve.length)
-            allowed = profile.speed_at(arc)
-            # The references may lead the vehicle a little, or each slowing would feed on itself.
-            leading = min(planned, speed + envelope.acceleration * _LEAD_SECONDS, allowed)
-            first = max(self._first_speed(speed, allowed), leading)
-            arcs, speeds = profile.preview(arc, first, allowed)
-            self._planned_speed = speeds.item(1)
-            self.motion.along(out, leg.curve, arcs, speeds, progress.direction)
-
-    def _aim(self, route: Route, progress: Progress, vehicle: Vehicle) -> tuple[Projection, float]:
-        """The projection, and the turn after which the vehicle would head gently for the path."""
-        where = self._project(route, progress, vehicle)
+    def _heading_error(self, progress: Progress, vehicle: Vehicle, where: Projection) -> float:
+        """The turn after which the vehicle would head gently for the path."""
         ahead = max(2 * abs(where.offset), self.envelope.capture_distance)
         wanted = where.heading - math.atan2(where.offset, ahead)
-        return where, in_half_turn(wanted - self._travel(progress, vehicle))
+        return in_half_turn(wanted - self._travel(progress, vehicle))
 
     def _approach(self, route: Route, progress: Progress, vehicle: Vehicle) -> None:
         heading, curve = self._travel(progress, vehicle), route.legs[progress.leg].curve

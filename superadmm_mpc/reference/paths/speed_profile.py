@@ -1,5 +1,7 @@
 """How fast to drive each part of a curve, and where that takes the vehicle over the horizon."""
 
+from bisect import bisect_left
+
 import numpy as np
 
 from superadmm_mpc.arrays import Array
@@ -25,7 +27,7 @@ class SpeedProfile:
         self._gained, self._covered = acceleration * times, acceleration * times**2 / 2
 
     def speed_at(self, arc: float) -> float:
-        return float(np.interp(arc, self._arc, self._speed))
+        return _interpolate(arc, self._arc, self._speed)
 
     def preview(self, arc: float, speed: float, allowed: float) -> tuple[Array, Array]:
         """Each stage's arc length and speed. `allowed` is the profile's speed at `arc`.
@@ -43,7 +45,7 @@ class SpeedProfile:
         if met[stage]:
             # Counted from the last stage before they meet, so that no stage overshoots a stop.
             before = max(stage - 1, 0)
-            start = np.interp(arcs[before], self._arc, self._time)
+            start = _interpolate(arcs.item(before), self._arc, self._time)
             later = start + times[stage - before : len(times) - before]
             rest = np.interp(later, self._time, self._arc_and_speed)
             arcs[stage:], speeds[stage:] = rest.real, rest.imag
@@ -52,6 +54,14 @@ class SpeedProfile:
     def braking(self, arc: float, speed: float) -> tuple[Array, Array]:
         """Each stage's arc length and speed on the way to a stop."""
         return braking(arc, speed, self._acceleration, self._times)
+
+
+def _interpolate(at: float, places: Array, values: Array) -> float:
+    """`np.interp` for one place, in a third of its time."""
+    after = min(max(bisect_left(places.data, at), 1), len(places) - 1)
+    start, end = places.item(after - 1), places.item(after)
+    share = min(max((at - start) / (end - start), 0.0), 1.0)
+    return (1 - share) * values.item(after - 1) + share * values.item(after)
 
 
 def braking(arc: float, speed: float, acceleration: float, times: Array) -> tuple[Array, Array]:
