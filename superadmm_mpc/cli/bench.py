@@ -9,6 +9,7 @@ BENCHMARKS = {
     "scaling": "time and memory of the kernel on long horizons and large plants",
     "convergence": "statuses and iterations at the edge of the feasible set",
     "nonlinear": "cost and step time of nonlinear models, beside IPOPT",
+    "paths": "errors and step times on paths, beside IPOPT",
     "paper": "the experiments of the SuperADMM paper, through solve_qp",
     "qps": "solve_qp on a folder of QP files",
     "ros": "latency and jitter of the node, beside a bare echo node",

@@ -7,8 +7,8 @@ import numpy as np
 
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.reference.paths.curve import Curve
-from superadmm_mpc.reference.paths.smoothing import smooth
-from superadmm_mpc.reference.paths.waypoints import from_table, split_at_cusps
+from superadmm_mpc.reference.paths.smoothing import smooth_legs
+from superadmm_mpc.reference.paths.waypoints import from_table
 from superadmm_mpc.specification import Spec
 
 _OVERLAP = 10.0  # metres past a lap, so that a fast vehicle's projection can pass its end
@@ -31,8 +31,7 @@ class PlannedPath(NamedTuple):
         """Its legs between cusps, smoothed as the controller does."""
         if not len(self.table):
             return []
-        legs = split_at_cusps(from_table(self.table, self.closed))
-        return [smooth(leg, smoothing, overlap=_OVERLAP) for leg in legs]
+        return smooth_legs(from_table(self.table, self.closed), smoothing, _OVERLAP)
 
     def length(self) -> float:
         return float(np.hypot(*np.diff(self.table[:, :2], axis=0).T).sum())

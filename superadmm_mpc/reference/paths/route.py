@@ -9,9 +9,9 @@ from superadmm_mpc.arrays import Array, Points
 from superadmm_mpc.reference.paths.curve import Curve, in_half_turn
 from superadmm_mpc.reference.paths.dubins import Pose, dubins_path
 from superadmm_mpc.reference.paths.envelope import Envelope
-from superadmm_mpc.reference.paths.smoothing import smooth
+from superadmm_mpc.reference.paths.smoothing import smooth, smooth_legs
 from superadmm_mpc.reference.paths.speed_profile import SpeedProfile
-from superadmm_mpc.reference.paths.waypoints import Waypoints, as_waypoints, split_at_cusps
+from superadmm_mpc.reference.paths.waypoints import Waypoints, as_waypoints
 
 _JOINS = (
     0.0,
@@ -56,7 +56,7 @@ def plan_route(waypoints: Waypoints, final_yaw: float | None, envelope: Envelope
     usable = waypoints
     if waypoints.widths is not None:
         usable = waypoints._replace(widths=_narrowed(waypoints.widths, envelope.clearance))
-    curves = [smooth(part, envelope.smoothing, envelope.reach) for part in split_at_cusps(usable)]
+    curves = smooth_legs(usable, envelope.smoothing, envelope.reach)
     if final_yaw is not None and not envelope.pivots and not waypoints.closed:
         curves[-1] = _ending_in(curves[-1], final_yaw, envelope)
     starts = np.cumsum([0.0, *(curve.length for curve in curves)])

@@ -13,13 +13,18 @@ from scipy.fft import fft, fftfreq, ifft, next_fast_len
 from superadmm_mpc.arrays import Array, Points
 from superadmm_mpc.config import limits
 from superadmm_mpc.reference.paths.curve import Curve
-from superadmm_mpc.reference.paths.waypoints import Waypoints, turns
+from superadmm_mpc.reference.paths.waypoints import Waypoints, split_at_cusps, turns
 
 _CORNER = math.radians(40)  # a sharper turn is no sample of an arc; a grid's least is 45°
 _KINK = math.radians(15)
 _SAMPLES_PER_SIGMA = 4
 _LEAD_IN = 1.0  # metres
 _CORNER_CUT = 1 / 3  # the filter passes a right angle at this many σ
+
+
+def smooth_legs(path: Waypoints, smoothing: float, overlap: float) -> list[Curve]:
+    """A curve for each leg between the path's cusps."""
+    return [smooth(leg, smoothing, overlap) for leg in split_at_cusps(path, smoothing)]
 
 
 def smooth(path: Waypoints, smoothing: float, overlap: float = 0.0) -> Curve:

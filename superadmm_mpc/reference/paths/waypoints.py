@@ -14,6 +14,7 @@ from superadmm_mpc.model.signals import as_floats
 _SAME_POINT = 1e-6  # metres
 _FURTHEST = 1e9  # metres from the origin; beyond it a double no longer resolves a micrometre
 _CUSP = math.radians(150)  # a sharper turn is a change of direction
+_CUSP_POINTS = 200  # on each side, that are looked at to tell a cusp from noise
 
 
 class Waypoints(NamedTuple):
@@ -87,10 +88,19 @@ def turns(path: Waypoints) -> Array:
     return np.concatenate([ends, np.angle(chords[1:] / chords[:-1]), ends])
 
 
-def split_at_cusps(path: Waypoints) -> list[Waypoints]:
-    """The legs between the points at which an open path doubles back."""
+def split_at_cusps(path: Waypoints, smoothing: float) -> list[Waypoints]:
+    """The legs between the points at which an open path doubles back.
+
+    A step back of under half of `smoothing` is noise, or a grid planner's last step to its goal.
+    """
     if path.closed:
         return [path]
-    cusps = np.flatnonzero(np.abs(turns(path)) > _CUSP).tolist()
-    ends = [0, *cusps, len(path.points) - 1]
+    points, ends, least = path.points, [0], smoothing / 2
+    for index in np.flatnonzero(np.abs(turns(path)) > _CUSP).tolist():
+        behind = points[max(ends[-1], index - _CUSP_POINTS) : index][::-1] - points[index]
+        ahead = points[index + 1 : index + _CUSP_POINTS] - points[index]
+        behind, ahead = behind[np.abs(behind) > least], ahead[np.abs(ahead) > least]
+        if len(behind) and len(ahead) and abs(np.angle(ahead[0] / behind[0])) < math.pi / 4:
+            ends.append(index)
+    ends.append(len(points) - 1)
     return [path.part(slice(first, last + 1)) for first, last in pairwise(ends)]

@@ -92,6 +92,14 @@ def test_a_grid_path_with_repeated_points_is_driven_about_as_fast_as_its_curve(c
     assert distances(driven.points, curve).max() < cell
 
 
+def test_noise_and_a_last_step_back_are_no_cusps():
+    curve = arcs((2, 0), (2, 0.6), spacing=0.02)
+    noisy = curve + np.random.default_rng(0).normal(0, 0.01, curve.shape)
+    driven = run(ROVER, rover, np.vstack([noisy, noisy[-2]]), np.zeros(3), reverse=True)
+    assert_at_goal(driven, noisy[-2])
+    assert driven.seconds < 1.25 * (4 / 0.5 + 1)
+
+
 def test_long_legs_stay_straight_up_to_their_corner():
     square = np.array([[0, 0], [2, 0], [2, 2], [0, 2], [0, 0]])
     driven = run(ROVER, rover, square, [0, 0, 0])
