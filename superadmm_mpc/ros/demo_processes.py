@@ -122,6 +122,10 @@ def _outcome(controller: Controller, columns: dict[str, np.ndarray]) -> Outcome:
             controller.set_reference(**reference)
         if bounds := schedule.bounds(moment):
             controller.set_bounds(**bounds)
+        if path := schedule.path(moment):
+            controller.set_path(**path.arguments())
+        if controller.follower:  # a path's references depend on where the vehicle is
+            controller.step(columns["measured"][step], columns["u"][step - 1] if step else None)
         recorder.add_row(
             moment,
             *(columns[name][step] for name in ("x", "y", "u")),

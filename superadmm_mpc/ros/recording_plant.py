@@ -59,7 +59,8 @@ class RecordingPlant(PlantNode):
         print(end="\0", flush=True)
         plant = self.loop.plant
         row = {"time": plant.time, "x": plant.state, "y": plant.output, "u": u, "answered": new}
-        self._rows.append({**row, "applied": plant.applied, "stamp": self._published_at})
+        row |= {"measured": plant.measure(), "applied": plant.applied}
+        self._rows.append({**row, "stamp": self._published_at})
 
     def _on_status(self, message: Any) -> None:
         stamp, self._formulation = read_stamp(message.stamp) or 0, message.formulation

@@ -114,12 +114,12 @@ class Wire:
         return path
 
     def start(self, command, config, parameters=None, below="", program=("-m", "superadmm_mpc")):
-        """Start `node` or `plant` on a file or a mapping. /clock and /diagnostics are private."""
+        """Start `node` or `plant` on a file or a mapping. The global topics are private."""
         path = self.write(config) if isinstance(config, dict) else config
         namespace = self.namespace + below
         arguments = ["--ros-args", "-r", f"__ns:={namespace}", *text_parameter("config", path)]
-        arguments += ["-r", f"/clock:={self.namespace}/clock"]
-        arguments += ["-r", f"/diagnostics:={self.namespace}/diagnostics"]
+        for topic in ("/clock", "/diagnostics", "/tf", "/tf_static"):
+            arguments += ["-r", f"{topic}:={self.namespace}{topic}"]
         for name, value in (parameters or {}).items():
             arguments += ["-p", f"{name}:={json.dumps(value)}"]
         log = self.folder / f"{command}-{len(self.processes)}.log"
@@ -131,13 +131,13 @@ class Wire:
         end = time.monotonic() + seconds
         self.until(lambda: time.monotonic() > end)
 
-    def until(self, condition):
+    def until(self, condition, pause=0.01):
         end = time.monotonic() + PATIENCE
         while not (result := condition()):
             if time.monotonic() > end:
                 logs = "\n".join(process.output for process in self.processes)
                 pytest.fail(f"the condition never held. The nodes said:\n{logs}")
-            self._executor.spin_once(timeout_sec=0.01)
+            self._executor.spin_once(timeout_sec=pause)
         return result
 
     def listen(self, topic, kind=Float64MultiArray, qos=QUEUE):
