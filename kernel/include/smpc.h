@@ -32,7 +32,7 @@ extern "C" {
 typedef enum {
     SMPC_SOLVED,     /* the optimum */
     SMPC_RELAXED,    /* the hard rows cannot all hold, and the plan violates them least */
-    SMPC_INACCURATE, /* a limit was reached, with both residuals below `usable_residual` */
+    SMPC_INACCURATE, /* a limit of time, iterations or precision was reached, with a plan to use */
     SMPC_INFEASIBLE, /* the hard rows cannot all hold, and none may give way */
     SMPC_FAILED      /* a limit was reached with nothing usable, or the state was not finite */
 } smpc_outcome;
@@ -43,8 +43,7 @@ typedef enum {
     SMPC_METHOD_ACTIVE_SET,
     SMPC_METHOD_DUAL_ACTIVE_SET,
     SMPC_METHOD_INTERIOR_POINT,
-    SMPC_METHOD_ADMM, /* only in the formulations that do not use this library */
-    SMPC_METHOD_AUGMENTED_LAGRANGIAN
+    SMPC_METHOD_ADMM /* only in the formulations that do not use this library */
 } smpc_method;
 
 /* A solve fills in one array of doubles, its record: these fields, then the m inputs to apply
@@ -94,7 +93,7 @@ typedef struct {
      * two rows may be the same variable. */
     const int32_t *variable;
     /* By row: a violation e costs linear e + quadratic e². Linear is INFINITY for a row that never
-     * gives way. A soft row has quadratic > 0. */
+     * gives way. For a soft row, one of the two is positive. */
     const double *linear;
     const double *quadratic;
     /* By row: 1 for a hard row that may give way, at that cost, if the problem is infeasible. */

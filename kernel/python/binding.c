@@ -4,7 +4,10 @@
 
 #include <time.h>
 
+#include "loans.h"
 #include "smpc.h"
+
+#define UNDETERMINED "the cost does not determine the inputs within double precision"
 
 typedef struct {
     PyObject_HEAD
@@ -16,47 +19,6 @@ typedef struct {
     double *inputs; /* x, then the previous input, copied so that the GIL can be released */
     bool busy;
 } Kernel;
-
-/* The arrays that one call has borrowed. After a failure, borrowing more does nothing. */
-typedef struct {
-    Py_buffer views[16];
-    int count;
-    bool failed;
-} Loans;
-
-/* Leaves the views unset: clearing them would show in the time of a small solve. */
-static Loans *no_loans(Loans *loans)
-{
-    loans->count = 0;
-    loans->failed = false;
-    return loans;
-}
-
-static void *borrow(Loans *loans, PyObject *array, const char *name, char type, Py_ssize_t count,
-                    int flags)
-{
-    Py_buffer *view = &loans->views[loans->count];
-    flags |= PyBUF_C_CONTIGUOUS | PyBUF_FORMAT;
-    if (loans->failed || (loans->failed = PyObject_GetBuffer(array, view, flags)))
-        return NULL;
-    loans->count++;
-    if (view->format[0] != type || view->format[1] || view->len != count * view->itemsize) {
-        PyErr_Format(PyExc_TypeError, "%s must hold %zd values of type '%c'", name, count, type);
-        loans->failed = true;
-    }
-    return view->buf;
-}
-
-#define DOUBLES(array, count) borrow(loans, array, #array, 'd', count, 0)
-#define INTEGERS(array, count) borrow(loans, array, #array, 'i', count, 0)
-#define OUTPUT(array, count) borrow(loans, array, #array, 'd', count, PyBUF_WRITABLE)
-
-static PyObject *give_back(Loans *loans, PyObject *result)
-{
-    while (loans->count)
-        PyBuffer_Release(&loans->views[--loans->count]);
-    return result;
-}
 
 static Py_ssize_t plan_length(smpc_sizes z)
 {
@@ -255,7 +217,7 @@ static PyObject *kernel_set_stages(Kernel *self, PyObject *args)
     if (error == SMPC_NOT_FINITE)
         PyErr_SetString(PyExc_ValueError, "the stages' matrices and vectors must be finite");
     else if (error == SMPC_FLAT_COST)
-        PyErr_SetString(PyExc_ValueError, "with these stages the cost has no unique optimum");
+        PyErr_SetString(PyExc_ValueError, "with these stages " UNDETERMINED);
     return give_back(loans, PyErr_Occurred() ? NULL : PyBool_FromLong(error == SMPC_OK));
 }
 
@@ -281,7 +243,7 @@ static PyObject *kernel_set_dynamics(Kernel *self, PyObject *args)
     if (error == SMPC_NOT_FINITE)
         PyErr_SetString(PyExc_ValueError, "A, B and c must be finite");
     else if (error == SMPC_FLAT_COST)
-        PyErr_SetString(PyExc_ValueError, "with this A and B the cost has no unique optimum");
+        PyErr_SetString(PyExc_ValueError, "with this A and B " UNDETERMINED);
     return give_back(loans, error == SMPC_OK ? Py_NewRef(Py_None) : NULL);
 }
 

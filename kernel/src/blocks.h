@@ -32,6 +32,14 @@ INLINE double largest_lane(Vector v)
     return largest;
 }
 
+INLINE double sum_of_lanes(Vector v)
+{
+    double sum = v[0];
+    for (int i = 1; i < LANES; i++)
+        sum += v[i];
+    return sum;
+}
+
 /* Independent partial sums hide the latency of the multiply-add. */
 INLINE void combine_tile(const int vectors, int depth, const double *x, const double *A,
                          ptrdiff_t lda, const double *start, double *out)

@@ -18,17 +18,15 @@ static const double NO_COMPLIANCE = 1e-15;
 /* Fills in all of W but S, which is in its corner. */
 static void add_inputs(const Solver *s, const Stage *stage, double *W, size_t ld)
 {
-    const size_t n = s->size.n, m = s->size.m, mp = s->padded_m;
-    const Factor *f = &stage->free;
+    const size_t n = s->size.n, m = s->size.m;
     for (size_t i = 0; i < m; i++) {
         const double *K = stage->feedback + i * s->width;
         for (size_t j = 0; j < n + i + 1; j++) {
             double sum = 0;
             for (size_t l = 0; stage->moves && l < n; l++)
                 sum += K[l] * W[j * ld + l];
-            for (size_t l = i; stage->moves && j >= n && l < m; l++)
-                sum -= f->reduction[i * mp + l] *
-                       f->pivot_rows[l * (s->width + mp) + s->width + j - n];
+            if (stage->moves && j >= n)
+                sum += inverse_curvature(s, &stage->free, (int)i, (int)(j - n));
             W[(n + i) * ld + j] = W[j * ld + n + i] = sum;
         }
     }

@@ -10,6 +10,7 @@
 #define MAXIMUM _mm256_max_pd
 
 #include "blocks.h"
+#include "barrier.h"
 #include "dense.h"
 #include "riccati.h"
 #include "sweeps.h"

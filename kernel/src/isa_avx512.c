@@ -11,6 +11,7 @@
 #define MAXIMUM _mm512_max_pd
 
 #include "blocks.h"
+#include "barrier.h"
 #include "dense.h"
 #include "riccati.h"
 #include "sweeps.h"

@@ -14,6 +14,7 @@
     }
 
 #include "blocks.h"
+#include "barrier.h"
 #include "dense.h"
 #include "riccati.h"
 #include "sweeps.h"

@@ -1,7 +1,7 @@
 /* What a solve hands back: the input, the plan and their figures. */
 #include <string.h>
 
-#include "iteration.h"
+#include "methods.h"
 
 bool smpc__rows_gave_way(const Solver *s)
 {
@@ -48,7 +48,7 @@ bool smpc__record_if_usable(Solver *s)
     const Residuals *r = &s->run.residuals;
     const double most = s->settings.usable_residual;
     const bool usable = r->primal <= most && r->dual <= most * (1 + 1e-6 * r->dual_scale) &&
-                        !s->run.hardened && (s->settings.relax || !smpc__rows_gave_way(s));
+                        s->run.bounded_slots == s->slots && smpc__hard_violation(s) <= most;
     if (usable && (!s->run.recorded || r->primal <= s->run.record[SMPC_PRIMAL_RESIDUAL])) {
         smpc__write_record(s);
         s->run.recorded = true;

@@ -1,7 +1,6 @@
 /* The list of rows in play. Most rows of an MPC problem never enter it. */
-#include <float.h>
 
-#include "iteration.h"
+#include "methods.h"
 
 Row *smpc__admit(Solver *s, int slot, double level)
 {
@@ -24,13 +23,8 @@ Row *smpc__admit(Solver *s, int slot, double level)
     row->precision = s->precision[slot];
     row->level = level;
     row->y = row->nu = row->weight = row->force = 0;
-    row->error = row->last_error = INFINITY;
+    row->error = INFINITY;
     return row;
-}
-
-static double tolerance(const Solver *s, double precision, double value)
-{
-    return precision + larger(s->settings.eps_rel, 4 * DBL_EPSILON) * fabs(value);
 }
 
 /* Admit the rows that value + length * step violates. */
@@ -108,4 +102,19 @@ double smpc__worst_error(Solver *s)
         sum += row->nu;
     }
     return isfinite(sum) ? worst : NAN;
+}
+
+/* The largest violation of a row that is hard in the problem as posed, in its unit. */
+double smpc__hard_violation(Solver *s)
+{
+    double largest = 0;
+    for (int i = 0, count = s->isa->find_violations(s, 0); i < count; i++) {
+        const int slot = s->found[i];
+        const Column *column = &s->columns[slot - stage_of(s, slot) * s->stride];
+        const double violation =
+            larger(s->value[slot] - s->upper[slot], s->lower[slot] - s->value[slot]);
+        if (column->relaxable || isinf(column->linear))
+            largest = larger(largest, violation / column->unit);
+    }
+    return largest;
 }

@@ -13,7 +13,7 @@ static TARGET int find_violations(Solver *s, double length)
 {
     const double *value = s->value, *step = s->step, *lower = s->lower, *upper = s->upper;
     int count = 0;
-    for (int i = 0, slots = s->slots; i < slots; i += LANES) {
+    for (int i = 0, slots = s->run.bounded_slots; i < slots; i += LANES) {
         const Vector v = length == 0 ? AT(value + i) : AT(value + i) + length * AT(step + i);
         for (unsigned lanes = OUTSIDE(v, AT(lower + i), AT(upper + i)); lanes; lanes &= lanes - 1)
             s->found[count++] = i + __builtin_ctz(lanes);
@@ -57,11 +57,33 @@ static TARGET void cost_gradient(Solver *s, Residuals *out)
             size = vector_max(size, stage_size);
         }
     }
-    double twice = 0;
-    for (int i = 0; i < LANES; i++)
-        twice += cost[i];
-    out->cost = twice / 2 + s->constant;
+    out->cost = sum_of_lanes(cost) / 2 + s->constant;
     out->primal_scale = largest_lane(size);
+}
+
+static TARGET void add_forces(Solver *s, const double *forces)
+{
+    const ptrdiff_t width = s->width, stride = s->stride;
+    for (ptrdiff_t k = 0; k <= s->size.horizon; k++)
+        for (int i = 0; i < width; i += LANES)
+            AT(s->gradient + k * width + i) += AT(forces + k * stride + i);
+    for (ptrdiff_t k = 0; k <= s->size.horizon; k += s->stages[k].run) {
+        const Stage *stage = &s->stages[k];
+        double *gradient = s->gradient + k * width;
+        if (stage->row_count)
+            multiply_any(&(Product){.rows = stage->run,
+                                    .columns = s->width,
+                                    .depth = stage->row_count,
+                                    .a = forces + k * stride + width,
+                                    .a_row = stride,
+                                    .a_depth = 1,
+                                    .b = stage->rows,
+                                    .ldb = width,
+                                    .start = gradient,
+                                    .lds = width,
+                                    .out = gradient,
+                                    .ldo = width});
+    }
 }
 
 /* Leaves in `gradient` the Lagrangian's gradient for the costates λ = h_s + Kᵀ h_v, where
@@ -129,4 +151,7 @@ static TARGET double recompute(Solver *s)
     .factor = factor, .backward = backward, .forward = forward, .advance = advance,                \
     .find_violations = find_violations, .cost_gradient = cost_gradient, .adjoint = adjoint,        \
     .recompute = recompute, .multiply = multiply_any, .solve_dense = solve_dense,                  \
-    .superpose = superpose
+    .superpose = superpose, .add_forces = add_forces, .append_to_factor = append_to_factor,        \
+    .remove_from_factor = remove_from_factor, .solve_with_factor = solve_with_factor,              \
+    .barrier_weights = barrier_weights, .barrier_forces = barrier_forces,                          \
+    .barrier_steps = barrier_steps, .barrier_gap = barrier_gap, .barrier_advance = barrier_advance

@@ -1,12 +1,28 @@
-/* When to stop: the residuals, recomputed from the problem's data, and the limits; or a proof that
- * the hard rows cannot all hold. */
-#include <string.h>
+/* When to stop: the residuals, recomputed from the problem's data, and the limits. */
+#include "methods.h"
 
-#include "iteration.h"
+/* The share of its size by which a converged plan may still move: ε times the largest growth under
+ * a held input that a controller may have, 10¹¹, with a margin of ten. */
+static const double SETTLED_PLAN = 1e-4;
 
-/* An input with no bound is taken to stay within this many times the plan's size. Chosen by hand.
- */
-static const double FARTHEST = 1e6;
+/* Where the cost-to-go spans many decades, no one unit serves an input at every stage. The residual
+ * h of each is then measured by the Newton decrement, sqrt(hᵀ M_vv⁻¹ h). */
+static double largest_decrement(const Solver *s)
+{
+    const int m = s->size.m, ld = s->width + s->padded_m;
+    double largest = 0;
+    for (int k = 0; k < s->size.horizon; k++) {
+        const Factor *f = &s->stages[k].free;
+        const double *h = s->gradient + (size_t)k * s->width + s->size.n;
+        for (int i = 0; s->stages[k].moves && i < m; i++) {
+            double reduced = 0;
+            for (int j = 0; j <= i; j++)
+                reduced += f->reduction[j * s->padded_m + i] * h[j];
+            largest = larger(largest, -reduced * reduced * f->pivot_rows[i * ld + s->width + i]);
+        }
+    }
+    return sqrt(largest / s->cost_unit);
+}
 
 void smpc__measure_residuals(Solver *s)
 {
@@ -18,15 +34,27 @@ void smpc__measure_residuals(Solver *s)
     s->isa->cost_gradient(s, r);
     double largest_multiplier = 0;
     for (const Row *row = s->rows; row < s->rows + s->row_count; row++) {
-        smpc__add_to_gradient(s, row, row->nu);
+        smpc__add_to_gradient(s, row->slot, row->stage, row->nu);
         r->primal = larger(r->primal, smpc__row_error(s, row) / row->unit);
         largest_multiplier = larger(largest_multiplier, fabs(row->nu) * row->unit);
     }
     s->isa->adjoint(s, s->size.horizon, true, r);
+    if (s->needs_square_root)
+        r->dual = largest_decrement(s);
     r->dual_scale = larger(r->dual_scale, largest_multiplier / s->cost_unit);
     r->dual_scale = larger(r->dual_scale, r->primal_scale);
     if (!isfinite(r->cost + largest_multiplier))
         r->primal = r->dual = INFINITY;
+}
+
+/* The largest entry of the last step, in natural units. */
+static double plan_change(const Solver *s)
+{
+    double largest = 0;
+    for (int k = 0; k <= s->size.horizon; k++)
+        for (int i = 0; i < s->size.n + s->size.m; i++)
+            largest = larger(largest, fabs(s->step[(size_t)k * s->stride + i]) * s->per_unit[i]);
+    return largest;
 }
 
 bool smpc__out_of_time(const Solver *s)
@@ -40,20 +68,29 @@ Ending smpc__termination(Solver *s, double worst)
 {
     const smpc_settings *o = &s->settings;
     if (isnan(worst))
-        return STOPPED;
+        return GAVE_UP;
     if (worst <= 1) {
         const Residuals *r = &s->run.residuals;
         smpc__measure_residuals(s);
         const double primal = r->primal / (o->eps_abs + o->eps_rel * r->primal_scale);
         const double dual = r->dual / (o->eps_abs + o->eps_rel * r->dual_scale);
-        if (!(primal > 1 || dual > 1) && isfinite(r->primal))
+        const bool small = !(primal > 1 || dual > 1) && isfinite(r->primal);
+        /* Beside huge multipliers, a residual that is small in proportion may hide a wrong input.
+         * Then a correction of the residuals must also have left the first input where it was. */
+        if (small && (r->dual <= certain_residual(s) || s->run.input_change <= 1))
+            return CONVERGED;
+        /* An unstable plant can blow the multipliers' rounding error up into a residual that no
+         * correction removes. The square-root form's correction is accurate enough to go by. */
+        if (s->run.square_root && primal <= 1 && s->run.input_change <= 1 &&
+            plan_change(s) <= SETTLED_PLAN * r->primal_scale)
             return CONVERGED;
         smpc__record_if_usable(s);
         /* What remains is the linear solves' own error. The next x-update corrects it, unless the
          * weights are too large for that to work. */
         const double error = larger(r->primal, r->dual);
-        if (!isfinite(error) || (error > 0.5 * s->run.last_solve_error && !smpc__shrink_bound(s)))
-            return STOPPED;
+        if (!isfinite(error) ||
+            (!small && error > 0.5 * s->run.last_solve_error && !smpc__shrink_bound(s)))
+            return GAVE_UP;
         s->run.last_solve_error = error;
         s->run.refining = true;
     } else if (worst < NOISE && worst > 0.3 * s->run.last_worst && !s->run.rolled_out) {
@@ -65,49 +102,4 @@ Ending smpc__termination(Solver *s, double worst)
     }
     s->run.last_worst = worst;
     return smpc__out_of_time(s) ? STOPPED : RUNNING;
-}
-
-/* The paper's test (primal infeasibility), for a direction d on the hard rows. Any feasible plan
- * has dᵀ G w ≤ Σ d b, with b the bound on d's side. This plan exceeds that by `gap`, so none
- * exists if no change of the inputs can take the gap back. */
-static bool gap_remains(Solver *s, bool from_change, bool stabilised, double size)
-{
-    const int last = smpc__last_stage_in_play(s);
-    memset(s->gradient, 0, (size_t)(last + 1) * s->width * sizeof(double));
-    double gap = 0, noise = 0;
-    for (const Row *row = s->rows; row < s->rows + s->row_count; row++) {
-        const double d = from_change ? row->nu - row->y : row->nu;
-        const double bound = bound_of(row, d > 0 ? 1 : -1);
-        if (isinf(bound) || !isinf(slope_of(s, row)) || (row->bounds_input && !stabilised))
-            continue;
-        smpc__add_to_gradient(s, row, d);
-        gap += d * (s->value[row->slot] - bound);
-        noise += fabs(d) * (row->precision + 1e-14 * size * row->unit);
-    }
-    if (!(gap > noise))
-        return false;
-    Residuals ignored;
-    s->isa->adjoint(s, last, stabilised, &ignored);
-    for (int k = 0; k <= last; k++) {
-        for (int i = s->size.n; s->stages[k].moves && i < s->size.n + s->size.m; i++) {
-            const double slope = s->gradient[(size_t)k * s->width + i];
-            const size_t slot = (size_t)k * s->stride + i;
-            const double room =
-                slope > 0 ? s->value[slot] - s->lower[slot] : s->upper[slot] - s->value[slot];
-            const double farthest = FARTHEST * size / s->per_unit[i];
-            gap -= fabs(slope) * (stabilised || isinf(room) ? farthest : room);
-        }
-    }
-    return gap > noise;
-}
-
-/* In open loop the input bounds absorb what is left of Gᵀ d, which makes the proof exact long
- * before d has converged. The stabilised form serves where inputs have no bounds. */
-bool smpc__certifies_infeasibility(Solver *s, bool from_change)
-{
-    Residuals plan;
-    s->run.refining = false;
-    s->isa->cost_gradient(s, &plan);
-    const double size = 1 + plan.primal_scale;
-    return gap_remains(s, from_change, false, size) || gap_remains(s, from_change, true, size);
 }

@@ -1,13 +1,14 @@
 /* The problem's changing data, and the unconstrained solution that follows from it. Stages after
  * the last active row use that solution as it is, so a solve never factors them. */
+#include <float.h>
 #include <math.h>
 #include <string.h>
 
 #include "workspace.h"
 
-/* A fall by this factor leaves the plain recursion ten digits, one more than the default tolerance.
- */
-static const double STEEPEST_FALL = 1e6;
+/* A fall of P by the first factor leaves the plain recursion ten digits, one more than the default
+ * tolerance. The second leaves the square-root form three. */
+static const double PLAIN_FALL = 1e6, SQUARE_ROOT_FALL = 1e26;
 
 /* Whether two costs-to-go differ by rounding alone: by 14 ε, whose square is 1e-29. */
 static bool settled(const Solver *s, const double *P, const double *next)
@@ -68,27 +69,35 @@ static bool factor_free_stages(Solver *s)
     return true;
 }
 
-/* The plain recursion gets a small P as the difference of large ones where P falls steeply towards
- * the start: before the held inputs of an unstable plant, or a very heavy terminal cost. */
-static bool lost_digits(const Solver *s)
+/* The recursion gets a small P as the difference of large ones where P falls steeply towards the
+ * start: before the held inputs of an unstable plant, or a very heavy terminal cost. */
+static double fall_in_curvature(const Solver *s)
 {
     double peak = 0;
     for (int k = s->size.horizon; k > 0; k--)
         peak = larger(peak, largest_curvature(s, s->stages[k].free.cost_to_go));
-    return !(peak <= STEEPEST_FALL * largest_curvature(s, s->stages[0].free.cost_to_go));
+    return peak / larger(1 / s->cost_unit, largest_curvature(s, s->stages[0].free.cost_to_go));
+}
+
+static bool holds_inputs(const Solver *s)
+{
+    bool holds = false;
+    for (int k = 0; k < s->size.horizon; k++)
+        holds |= !s->stages[k].moves;
+    return holds;
 }
 
 bool smpc__factor_free(Solver *s)
 {
     s->needs_square_root = false;
-    if (factor_free_stages(s) && !lost_digits(s))
+    if (factor_free_stages(s) && fall_in_curvature(s) <= PLAIN_FALL)
         return true;
     s->needs_square_root = true;
     if (factor_free_stages(s))
-        return true;
+        return fall_in_curvature(s) <= (holds_inputs(s) ? SQUARE_ROOT_FALL : DBL_MAX);
     /* An indefinite H has no square root, and yet M_vv may be definite. */
     s->needs_square_root = false;
-    return factor_free_stages(s);
+    return factor_free_stages(s) && fall_in_curvature(s) <= PLAIN_FALL;
 }
 
 void smpc__solve_free(Solver *s)

@@ -1,7 +1,7 @@
 /* What one solve hands to the next: the active rows, their multipliers and their weights. */
 #include <string.h>
 
-#include "iteration.h"
+#include "methods.h"
 
 /* The first x-update's multipliers carry a rounding error of ε times the weight, so only a row with
  * a large multiplier keeps a larger weight than the working one. */
@@ -15,21 +15,30 @@ double smpc__starting_level(const Solver *s, const Row *row, double y, double le
 static void carry(Solver *s, const Row *old, int slot)
 {
     const int side = side_of(old);
-    if (s->row_at[slot] >= 0 || isinf(side > 0 ? s->upper[slot] : s->lower[slot]))
+    if (s->row_at[slot] >= 0 || side * old->nu < 0 ||
+        isinf(side > 0 ? s->upper[slot] : s->lower[slot]))
         return;
     Row *row = smpc__admit(s, slot, smpc__starting_level(s, old, old->nu, old->level));
     row->piece = side * old->nu >= row->linear ? side * BEYOND : side;
     row->y = old->nu;
 }
 
-/* Each row moves one stage earlier. It also stays, where the next stage has no such row. */
-void smpc__shift_rows(Solver *s)
+/* Sets the last solution's rows aside, so that each method can start from them. */
+void smpc__set_rows_aside(Solver *s)
 {
-    const int count = s->start.warm && s->settings.warm_start ? s->row_count : 0;
+    s->start.spare_count = s->start.warm && s->settings.warm_start ? s->row_count : 0;
     smpc__drop_all_rows(s);
     Row *old = s->rows;
     s->rows = s->spare_rows;
     s->spare_rows = old;
+}
+
+/* Each row moves one stage earlier. It also stays, where the next stage has no such row. */
+void smpc__shift_rows(Solver *s)
+{
+    const Row *old = s->spare_rows;
+    const int count = s->start.spare_count;
+    smpc__drop_all_rows(s);
     for (const Row *row = old; row < old + count; row++) {
         const int slot = row->slot, later = slot + s->stride;
         if (row->piece == INSIDE)
@@ -78,7 +87,8 @@ void smpc_set_start(Solver *s, const double *plan, const double *multipliers)
 {
     smpc__drop_all_rows(s);
     s->start.warm = multipliers != NULL;
-    s->start.hold = false;
+    s->start.hold = s->start.unsettled = s->start.gave_way = false;
+    s->working.count = 0;
     s->start.pattern = 0;
     const size_t length = s->size.n + s->size.m;
     for (int k = 0; s->start.warm && k <= s->size.horizon; k++) {

@@ -35,6 +35,51 @@ Factor smpc__factor_in(const Solver *s, double *block)
     return f;
 }
 
+static Positive take_positive(Arena *arena, size_t count)
+{
+    Positive p;
+    TAKE(p.value, count);
+    TAKE(p.inverse, count);
+    TAKE(p.step, count);
+    return p;
+}
+
+static void lay_out_interior_point(Solver *s, Arena *arena, size_t bounds)
+{
+    InteriorPoint *p = &s->interior;
+    const size_t sides = 2 * (bounds + s->isa->lanes);
+    TAKE(p->slot, sides);
+    TAKE(p->sign, sides);
+    TAKE(p->bound, sides);
+    TAKE(p->linear, sides);
+    TAKE(p->curvature, sides);
+    TAKE(p->softness, sides);
+    TAKE(p->regularisation, sides);
+    TAKE(p->row, sides);
+    TAKE(p->row_step, sides);
+    TAKE(p->weight, sides);
+    TAKE(p->force, sides);
+    p->slack = take_positive(arena, sides);
+    p->multiplier = take_positive(arena, sides);
+    p->violation = take_positive(arena, sides);
+    p->headroom = take_positive(arena, sides);
+    TAKE(p->plan, s->slots);
+}
+
+static void lay_out_working_set(Solver *s, Arena *arena)
+{
+    WorkingSet *set = &s->working;
+    set->capacity = s->table.rows < MOST_RESPONSES ? s->table.rows : MOST_RESPONSES;
+    /* The spare vector also keeps the rows of U from falling into the same few cache sets. */
+    set->ld = padded(set->capacity + 1, s->isa->lanes) + s->isa->lanes;
+    TAKE(s->table.system, (size_t)set->capacity * set->ld);
+    TAKE(set->members, set->capacity);
+    TAKE(set->sum, s->table.length - s->table.slots);
+    TAKE(set->pivots, set->ld);
+    TAKE(set->residual, set->ld);
+    TAKE(set->step, set->ld);
+}
+
 static void lay_out(Solver *s, Arena *arena)
 {
     Matrices *b = &s->matrices;
@@ -76,6 +121,7 @@ static void lay_out(Solver *s, Arena *arena)
 
     TAKE(s->value, slots);
     TAKE(s->step, slots);
+    TAKE(s->saved_plan, slots);
     TAKE(s->lower, slots);
     TAKE(s->upper, slots);
     TAKE(s->stiffness, slots);
@@ -97,11 +143,12 @@ static void lay_out(Solver *s, Arena *arena)
     TAKE(s->recursion.weighted_slots, bounds);
     TAKE(s->rows, bounds);
     TAKE(s->spare_rows, bounds);
-    TAKE(s->path.sides, 2 * bounds);
+    lay_out_interior_point(s, arena, bounds);
     TAKE(s->table.response_at, s->table.slots);
-    TAKE(s->table.responses, (size_t)s->table.rows * s->table.slots);
-    const size_t most = s->table.rows < MOST_RESPONSES ? s->table.rows : MOST_RESPONSES;
-    TAKE(s->table.system, most * padded((int)most + 1, s->isa->lanes));
+    TAKE(s->table.responses, (size_t)s->table.rows * s->table.length);
+    TAKE(s->table.index_at, s->table.slots);
+    TAKE(s->table.slot_of_row, s->table.rows);
+    lay_out_working_set(s, arena);
     TAKE(s->weighted_blocks, stages * smpc__factor_doubles(s));
     TAKE(s->free_blocks, stages * (smpc__factor_doubles(s) + m * width));
 }
@@ -189,7 +236,7 @@ smpc_settings smpc_default_settings(void)
         .rho_0 = 1e5,
         .bound = 1e18,
         .tau = 0.1,
-        .table_bytes = (size_t)32 << 20,
+        .table_bytes = (size_t)48 << 20,
     };
 }
 
@@ -229,6 +276,7 @@ Solver *smpc_init(void *memory, size_t bytes, const smpc_problem *problem,
     set_up_stages(s, problem);
     copy_rows(s, problem);
     smpc__copy_matrices(s, problem);
+    smpc__index_responses(s);
     if (smpc__use_dynamics(s, NULL)) {
         smpc__measure_compliance(s);
         smpc__tabulate_responses(s);

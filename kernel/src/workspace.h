@@ -8,7 +8,9 @@
 #ifndef WORKSPACE_H
 #define WORKSPACE_H
 
+#include "method_state.h"
 #include "smpc.h"
+#include "stage.h"
 
 typedef struct smpc_solver Solver;
 typedef struct InstructionSet InstructionSet;
@@ -18,160 +20,6 @@ typedef struct InstructionSet InstructionSet;
 #define NEGLIGIBLE_VIOLATION 1e-7
 
 enum { CACHE_LINE = 64 };
-
-/* One stage of the Riccati recursion, with M = H + Fᵀ P⁺ F + Gᵀ diag(weight) G, M_vv = L D Lᵀ. */
-typedef struct {
-    double *cost_to_go; /* P: (n, padded n) */
-    double *pivot_rows; /* -D⁻¹ L⁻¹ [M_vs M_vv | I]: (m, width + padded m) */
-    double *reduction;  /* L⁻ᵀ: (m, padded m) */
-    double *gain;       /* Kᵀ: (n, padded m) */
-} Factor;
-
-typedef struct {
-    const double *dynamics, *dynamics_t; /* F: (n, width), and Fᵀ: (n + m, padded n) */
-    const double *hessian;               /* (n + m, width) */
-    const double *diagonal;              /* the Hessian's, or NULL if it has other entries */
-    const double *rows, *rows_t;         /* G: (row_count, width), and Gᵀ */
-    int row_count;
-    int run; /* this many stages, from this one on, have the same matrices */
-    bool moves;
-    Factor weighted;  /* with the rows' weights */
-    Factor free;      /* with none; it may point into the next stage's, once P has settled */
-    double *feedback; /* [K -I] of the free factor: (m, width) */
-} Stage;
-
-/* What is the same for one slot of every stage. */
-typedef struct {
-    double linear, curvature; /* a violation s costs linear s + curvature s² / 2 */
-    double unit;
-    bool relaxable;
-} Column;
-
-/* Where a row stands. Negative values are the same at the lower bound. */
-enum { INSIDE, AT_BOUND, BEYOND };
-
-/* A row in play. All others lie within their bounds, with no weight and no multiplier. */
-typedef struct {
-    int slot, stage, piece;
-    bool relaxable, bounds_input, kept;
-    double lower, upper, linear, curvature;
-    double stiffness; /* 1 / compliance: the weight that halves the row's error */
-    double unit, precision;
-    double level;             /* the paper's weight ρ is level * stiffness */
-    double y;                 /* the multiplier estimate */
-    double nu;                /* the multiplier for which the plan is stationary */
-    double error, last_error; /* in tolerances: now, and when y last moved */
-    /* The next x-update takes ν to be nu + force + weight * (the row's step). */
-    double weight, force;
-    double change; /* of ν, with the last x-update's whole step */
-} Row;
-
-/* One finite bound of a row, on the central path. */
-typedef struct {
-    int slot, piece;
-    bool kinked; /* a soft row whose penalty has a linear part */
-    double sign, bound, linear, curvature;
-    double slack, lambda, violation, reserve;
-    double d_slack, d_lambda, d_violation, d_reserve;
-    double weight, per_lambda, per_reserve;
-} Side;
-
-typedef struct {
-    double primal, dual, cost;
-    double primal_scale, dual_scale;
-} Residuals;
-
-/* Rows in one x-update by the table. With the right-hand side they fill 128 columns. */
-enum { MOST_RESPONSES = 127 };
-
-/* The unconstrained plan's response to a unit force on each row of the first `stages`. */
-typedef struct {
-    int stages, rows, slots; /* a response covers this many slots */
-    double *responses;
-    const double **response_at; /* by slot; NULL until that response is worked out */
-    int filled;
-    bool changing; /* the matrices are new since the last solve, and may be again at the next */
-    double *system;
-} Table;
-
-/* A weighted row in the Woodbury system: 1 / weight, how far ν is from its anchor, and the pivot
- * from which the weight counts as infinite. */
-typedef struct {
-    double inverse_weight, multiplier_gap, firm_from;
-} Pivot;
-
-typedef struct {
-    int first, last;
-} Span; /* of stages */
-
-/* out = start + A B, where A[i, k] is a[i * a_row + k * a_depth]. A leading dimension of 0 repeats
- * one row. With `triangle`, entries well right of the diagonal are left unwritten. */
-typedef struct {
-    int rows, columns, depth;
-    const double *a;
-    ptrdiff_t a_row, a_depth;
-    const double *b;
-    ptrdiff_t ldb;
-    const double *start;
-    ptrdiff_t lds;
-    double *out;
-    ptrdiff_t ldo;
-    bool triangle;
-} Product;
-
-/* The padded matrices of every kind of stage (matrices.c). */
-typedef struct {
-    int32_t *kind;     /* by stage */
-    bool *is_diagonal; /* by kind, of the Hessian */
-    double *dynamics, *hessian, *diagonal, *rows, *rows_t;
-    double *last_rows, *last_rows_t; /* of stage N, with the terminal rows */
-    double *stage_dynamics;          /* two sets: the one in use, and room to try the next */
-    const double *dynamics_in_use;   /* one of those, or NULL for the kinds' */
-} Matrices;
-
-/* The weighted Riccati factor (x_update.c). */
-typedef struct {
-    double *weight; /* by slot: the weights that the factor holds */
-    int32_t *weighted_slots;
-    int weighted_count;
-    int last_weighted; /* later stages use the free factor */
-    int last_stale;    /* the weighted factor is out of date up to this stage */
-} Recursion;
-
-/* The interior-point method's iterate (central_path.c). */
-typedef struct {
-    Side *sides;
-    int side_count;
-    double last_mu;
-} CentralPath;
-
-/* What one solve tells the next (warm_start.c). */
-typedef struct {
-    bool warm;        /* the rows in play are a solution's */
-    bool hold;        /* they were the same in the last two solves */
-    uint64_t pattern; /* their hash */
-} WarmStart;
-
-/* The running solve. */
-typedef struct {
-    smpc_method method;
-    int iterations;
-    int last_iteration;
-    double deadline;
-    double bound; /* the largest level of a weight */
-    double last_solve_error;
-    double last_worst;
-    double effort;      /* the estimated cost of the x-updates so far */
-    double last_effort; /* that of the last one */
-    double overlooked;  /* the largest violation that is within tolerance, in row units */
-    double *record;
-    bool recorded;    /* the record holds a usable iterate */
-    bool hardened;    /* the relaxable rows count as hard */
-    bool rolled_out;  /* the plan comes straight from the dynamics, with no step added */
-    bool square_root; /* weighted factors come from square_root.c */
-    bool refining;    /* the next x-update also corrects the residuals */
-    Residuals residuals;
-} Run;
 
 struct smpc_solver {
     const InstructionSet *isa;
@@ -189,6 +37,7 @@ struct smpc_solver {
     double *per_unit, *per_dual_unit, *per_input_dual_unit, *proximal;
 
     /* One entry a slot. */
+    double *saved_plan; /* the relaxed one, while the hard problem is tried */
     double *value, *step, *lower, *upper, *stiffness;
     double *precision; /* the absolute part of the row's tolerance */
     int32_t *row_at;   /* the index into `rows`, or -1 */
@@ -216,7 +65,8 @@ struct smpc_solver {
     Matrices matrices;
     Recursion recursion;
     Table table;
-    CentralPath path;
+    WorkingSet working;
+    InteriorPoint interior;
     WarmStart start;
     Run run;
 };
@@ -238,6 +88,8 @@ struct InstructionSet {
     int (*find_violations)(Solver *s, double length);
     /* gradient = H w + g, and the plan's cost and size. */
     void (*cost_gradient)(Solver *s, Residuals *out);
+    /* gradient += Gᵀ forces, for a force on every slot. */
+    void (*add_forces)(Solver *s, const double *forces);
     /* Reduce `gradient` to the inputs, by the adjoint of the open or the stabilised dynamics. */
     void (*adjoint)(Solver *s, int last, bool stabilised, Residuals *out);
     /* Recompute the general rows, and defect = F w + c - s⁺. Returns its scaled norm. */
@@ -246,6 +98,15 @@ struct InstructionSet {
     bool (*solve_dense)(int size, double *system, int ld, const Pivot *pivots, double *x);
     void (*superpose)(int length, int count, const double *amounts, const double *const *terms,
                       double *out);
+    /* These three are described in dense.h, and the rest in barrier.h. */
+    double (*append_to_factor)(WorkingSet *set, double *U, double diagonal);
+    void (*remove_from_factor)(WorkingSet *set, double *U, int index);
+    void (*solve_with_factor)(WorkingSet *set, const double *U);
+    double (*barrier_weights)(const InteriorPoint *p);
+    void (*barrier_forces)(const InteriorPoint *p, double target, double second_order);
+    StepLengths (*barrier_steps)(const InteriorPoint *p);
+    double (*barrier_gap)(const InteriorPoint *p, StepLengths length);
+    void (*barrier_advance)(const InteriorPoint *p, StepLengths length);
 };
 
 static inline Span whole_horizon(const Solver *s)
@@ -256,6 +117,16 @@ static inline Span whole_horizon(const Solver *s)
 static inline const Factor *factor_at(const Solver *s, int k)
 {
     return k <= s->recursion.last_weighted ? &s->stages[k].weighted : &s->stages[k].free;
+}
+
+/* M_vv⁻¹[i, j], for i ≥ j. */
+static inline double inverse_curvature(const Solver *s, const Factor *f, int i, int j)
+{
+    double sum = 0;
+    for (int l = i; l < s->size.m; l++)
+        sum -= f->reduction[i * s->padded_m + l] *
+               f->pivot_rows[l * (s->width + s->padded_m) + s->width + j];
+    return sum;
 }
 
 static inline int padded(int count, int lanes)
@@ -326,6 +197,7 @@ void smpc__measure_compliance(Solver *s);
 
 /* responses.c */
 void smpc__size_responses(Solver *s);
+void smpc__index_responses(Solver *s);
 void smpc__tabulate_responses(Solver *s);
 void smpc__forget_responses(Solver *s);
 

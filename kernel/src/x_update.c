@@ -1,19 +1,20 @@
-/* Line 6 of Algorithm 1, with the dynamics kept exact: factor what the weights have changed, then
- * sweep back from the last row that pulls, and forward. */
+/* The x-update, as the paper calls the minimisation with weighted rows. The dynamics stay exact:
+ * factor what the weights have changed, then sweep back from the last row that pulls, and forward.
+ */
 #include <string.h>
 
-#include "iteration.h"
+#include "methods.h"
 
 /* gradient += amount * (the row of G) */
-void smpc__add_to_gradient(Solver *s, const Row *row, double amount)
+void smpc__add_to_gradient(Solver *s, int slot, int stage, double amount)
 {
-    double *gradient = s->gradient + (size_t)row->stage * s->width;
-    const int index = row->slot - row->stage * s->stride;
+    double *gradient = s->gradient + (size_t)stage * s->width;
+    const int index = slot - stage * s->stride;
     if (index < s->width) {
         gradient[index] += amount;
         return;
     }
-    const double *g = s->stages[row->stage].rows + (size_t)(index - s->width) * s->width;
+    const double *g = s->stages[stage].rows + (size_t)(index - s->width) * s->width;
     for (int i = 0; i < s->width; i++)
         gradient[i] += amount * g[i];
 }
@@ -95,6 +96,7 @@ static void roll_out(Solver *s, int last)
     s->isa->forward(s, whole_horizon(s), last, s->free_feedforward,
                     s->has_offset ? s->offset : NULL, s->value);
     s->run.rolled_out = true;
+    s->run.input_change = INFINITY;
     s->run.refining = false;
 }
 
@@ -126,7 +128,7 @@ bool smpc__solve_afresh(Solver *s)
         const size_t head = (size_t)(last + 1) * s->width;
         memcpy(s->gradient, s->linear_cost, head * sizeof(double));
         for (const Row *row = s->rows; row < s->rows + s->row_count; row++)
-            smpc__add_to_gradient(s, row, row->force);
+            smpc__add_to_gradient(s, row->slot, row->stage, row->force);
         s->isa->backward(s, last, last < s->size.horizon ? s->free_costate + head : NULL, offset);
     }
     roll_out(s, last);
@@ -139,6 +141,8 @@ bool smpc__solve_afresh(Solver *s)
  * check left in `gradient` and `defect` if it failed. */
 bool smpc__solve_for_step(Solver *s)
 {
+    if (s->run.refining)
+        s->run.effort += smpc__recursion_cost(s, s->size.horizon);
     return (!s->run.refining && smpc__responses_are_quicker(s) && smpc__step_from_responses(s)) ||
            smpc__step_by_recursion(s);
 }
@@ -151,7 +155,7 @@ bool smpc__step_by_recursion(Solver *s)
     if (!s->run.refining)
         memset(s->gradient, 0, (size_t)(last + 1) * s->width * sizeof(double));
     for (const Row *row = s->rows; row < s->rows + s->row_count; row++)
-        smpc__add_to_gradient(s, row, row->force);
+        smpc__add_to_gradient(s, row->slot, row->stage, row->force);
     const double *defect = s->run.refining && !s->run.rolled_out ? s->defect : NULL;
     s->isa->backward(s, last, NULL, defect);
     memset(s->step, 0, s->padded_n * sizeof(double));
@@ -161,10 +165,28 @@ bool smpc__step_by_recursion(Solver *s)
     return true;
 }
 
+/* How far the step moves the first input, in tolerances. */
+static double input_change(const Solver *s)
+{
+    const int n = s->size.n, m = s->size.m;
+    const Factor *f = &s->stages[0].free;
+    double state = 0, largest = 0;
+    for (int i = 0; i < n; i++)
+        state = larger(state, fabs(s->value[i]) * s->per_unit[i]);
+    for (int i = 0; i < m; i++) {
+        const double unit = sqrt(s->cost_unit * inverse_curvature(s, f, i, i));
+        const double rounding = s->settings.eps_rel * state / s->per_unit[n + i];
+        const double allowed = certain_residual(s) * (unit + fabs(s->value[n + i])) + rounding;
+        largest = larger(largest, fabs(s->step[n + i]) / allowed);
+    }
+    return largest;
+}
+
 void smpc__take_step(Solver *s, double length)
 {
     s->isa->advance(s, length);
     for (Row *row = s->rows; row < s->rows + s->row_count; row++)
         row->nu += length * row->change;
+    s->run.input_change = s->run.refining ? input_change(s) : INFINITY;
     s->run.rolled_out = s->run.refining = false;
 }

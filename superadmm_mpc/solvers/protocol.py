@@ -5,15 +5,15 @@ from enum import IntEnum
 from typing import Protocol
 
 from superadmm_mpc.arrays import Array
-from superadmm_mpc.problem.stages import StageVectors
+from superadmm_mpc.problem.stages import StageProblem, StageVectors
 
 
 class Outcome(IntEnum):
     """How a solve ended. The first three leave a usable plan in the record."""
 
     SOLVED = 0
-    RELAXED = 1  # infeasible as posed; solved with the relaxable rows softened
-    INACCURATE = 2  # stopped early, with both scaled residuals below USABLE_RESIDUAL
+    RELAXED = 1  # proven infeasible as posed; solved with the relaxable rows softened
+    INACCURATE = 2  # stopped early with residuals below USABLE_RESIDUAL, or a shorter horizon's
     INFEASIBLE = 3
     FAILED = 4  # stopped early with nothing usable, or the state was not finite
 
@@ -26,7 +26,6 @@ class Method(IntEnum):
     DUAL_ACTIVE_SET = 2
     INTERIOR_POINT = 3
     ADMM = 4  # SuperADMM, from its authors' package
-    AUGMENTED_LAGRANGIAN = 5
 
 
 USABLE_RESIDUAL = 1e-3
@@ -84,6 +83,16 @@ class StageSolver(Protocol):
         state's previous input where the stage does not move. This c adds to the vectors' offset,
         now and after `set_vectors`. A value that is not finite raises ValueError and changes
         nothing.
+        """
+
+    def set_stages(self, problem: StageProblem) -> None:
+        """Replace F, H, G, T and the vectors with those of `problem`, keeping the warm start.
+
+        All else must be as when the solver was built: the sizes, `kind`, `moves`, the origins, the
+        limits and the penalties. The natural units stay as they were built, and dynamics from
+        `set_dynamics` are dropped. Data that are not finite raise ValueError and change nothing. A
+        cost that does not determine the inputs raises ValueError, and solves may then fail until
+        a call succeeds.
         """
 
     def warm_start(self) -> WarmStart | None:

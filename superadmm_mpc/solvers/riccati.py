@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from superadmm_mpc._kernel import Kernel, instruction_sets
+from superadmm_mpc.arrays import Array
 from superadmm_mpc.problem.natural_units import Scaling, natural_scaling, relaxed_penalties
+from superadmm_mpc.problem.riccati_recursion import FlatCostError, held_growth
 from superadmm_mpc.problem.stages import StageProblem, StageVectors
 from superadmm_mpc.solvers.protocol import USABLE_RESIDUAL, SolverOptions, WarmStart
 
@@ -32,7 +34,7 @@ class RiccatiSolver:
         self, problem: StageProblem, options: SolverOptions, scaling: Scaling | None = None
     ) -> None:
         self.instruction_set = os.environ.get("SUPERADMM_MPC_ISA") or instruction_sets()[0]
-        self._options = options
+        self._options, self._moves = options, problem.moves
         self._scaling = scaling or natural_scaling(problem)
         self._plan_shape = problem.vectors.gradient.shape
         self._bound_count = len(problem.vectors.lower)
@@ -80,7 +82,6 @@ class RiccatiSolver:
         self.set_vectors(problem.vectors)
         # The kernel's own methods, so that a step passes through no Python here.
         self.solve = self._kernel.solve
-        self.set_dynamics = self._kernel.set_dynamics
         self.factor_seconds = self._kernel.factor_seconds
 
     @property
@@ -92,6 +93,17 @@ class RiccatiSolver:
         self._kernel.set_vectors(
             vectors.gradient, vectors.offset, vectors.lower, vectors.upper, vectors.constant
         )
+
+    def set_dynamics(self, A: Array, B: Array, c: Array) -> None:
+        try:
+            self._kernel.set_dynamics(A, B, c)
+        except ValueError:
+            # The kernel cannot tell why it has too few digits.
+            if np.isfinite(A).all():
+                error = FlatCostError(0, held_growth(A, self._moves))
+                if error.is_growth:
+                    raise error from None
+            raise
 
     def set_stages(self, problem: StageProblem) -> None:
         vectors = problem.vectors

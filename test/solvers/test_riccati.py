@@ -136,7 +136,7 @@ def test_stages_that_are_not_finite_change_nothing_and_flat_ones_stop_the_solver
     with pytest.raises(ValueError, match="must be finite"):
         solver.set_stages(replace(problem, hessian=np.nan * problem.hessian))
     assert_optimal(solver, problem, x)
-    with pytest.raises(ValueError, match="no unique optimum"):
+    with pytest.raises(ValueError, match="does not determine the inputs"):
         solver.set_stages(replace(problem, hessian=0 * problem.hessian))
     assert step(solver, problem, x)[0] == Outcome.FAILED
     solver.set_stages(problem)

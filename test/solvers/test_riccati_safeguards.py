@@ -1,4 +1,4 @@
-"""Loops that are kicked far outside their feasible sets, where Algorithm 1 alone cycles."""
+"""Loops that are kicked far outside their feasible sets, where the first method alone cycles."""
 
 import numpy as np
 import pytest

@@ -3,19 +3,20 @@
  *
  * The constants of this file were chosen by hand. They decide how soon another method takes over,
  * and not what the answer is. */
-#include "iteration.h"
+#include "methods.h"
 
 static const double LONGEST_DUAL_STEP = 1e6;
 
-/* An iteration that leaves more than this share of the error is slow; so many slow ones stall. */
+/* An iteration that leaves more than this share of the error is slow, and makes the weights grow.
+ */
 static const double SLOW = 0.01;
-enum { MOST_STALLS = 8 };
 
-/* Hundreds of active rows spread along the horizon for several iterations before they settle. */
-enum { MOST_SPREADS = 10 };
+/* How often the number of rows that change may fail to fall, and how many iterations in which none
+ * changes may be spent on the weights and on rounding error. */
+enum { MOST_SETBACKS = 2, MOST_QUIET_ITERATIONS = 8 };
 
-/* Of an overcrowded set of rows, about one in this many ends up active. */
-enum { CROWD = 4 };
+/* What it may spend on another method's solution, in factorisations of the whole horizon. */
+static const double FINISHING_BUDGET = 3;
 
 /* The x-update's term for one row: y + ρ (value - z), with z on the bound. Off the bound the
  * penalty is smooth, and enters as it is; this is the limit of the paper's shrinking weight. */
@@ -60,7 +61,7 @@ static void project(const Solver *s, Row *row, double value)
 
 /* With the same rows active, a step is an ascent direction of the dual function. Following it to
  * the top, or until a multiplier leaves its range, saves the many steps of a slow mode. */
-double smpc__dual_step_length(const Solver *s)
+static double dual_step_length(const Solver *s)
 {
     double slope = 0, curvature = 0, longest = LONGEST_DUAL_STEP, error = 0;
     for (const Row *row = s->rows; row < s->rows + s->row_count; row++) {
@@ -139,15 +140,14 @@ static void update_weights(Solver *s, bool slow, int last_changed)
     }
 }
 
-/* Starts from the last step's rows, which are a guess, or from those of the central path. It gives
- * up, as CYCLING, when the number of rows that change stops falling. */
-Ending smpc__iterate(Solver *s, bool from_guess)
+/* Goes on from a plan that is stationary for the rows' multipliers. It gives up where the rows do
+ * not settle, or are still changing when the solve's effort has reached `budget`. */
+static Ending iterate(Solver *s, int setbacks, double budget)
 {
-    s->run.iterations++;
-    if (!smpc__solve_afresh(s))
-        return CYCLING;
+    const bool from_guess = s->run.method == SMPC_METHOD_ACTIVE_SET;
     double last_worst = INFINITY;
-    int fewest_changes = s->slots, setbacks_left = from_guess ? 2 : 1, stalls = 0, spreads = 0;
+    int fewest_changes = s->slots, quiet = 0;
+    s->run.last_solve_error = s->run.last_worst = INFINITY;
     for (;;) {
         smpc__admit_violated(s, 0, entry_level(s));
         const double worst = smpc__worst_error(s);
@@ -155,28 +155,56 @@ Ending smpc__iterate(Solver *s, bool from_guess)
         if (ending != RUNNING)
             return ending;
         if (from_guess && overcrowded(s))
-            return smpc__ascent_can_settle(s, s->row_count / CROWD) ? CYCLING : MANY_CHANGES;
+            return GAVE_UP;
 
         int last_changed = -1;
         const bool conflict = rows_conflict(s);
         const int changes = project_rows(s, conflict, &last_changed);
         const bool slow = changes == 0 && worst > 1 && worst > SLOW * last_worst;
-        if (from_guess && !smpc__ascent_can_settle(s, changes)) {
-            if (conflict || (changes >= fewest_changes && ++spreads > MOST_SPREADS))
-                return MANY_CHANGES;
+        if (changes == 0 ? ++quiet > MOST_QUIET_ITERATIONS : s->run.effort > budget)
+            return GAVE_UP;
+        /* A conflict is worth sitting out only among more rows than the dual method takes. */
+        if (from_guess && conflict && (s->row_count < s->working.capacity || s->start.unsettled))
+            return GAVE_UP;
+        if (changes >= fewest_changes && setbacks-- == 0)
+            return GAVE_UP;
+        if (changes > 0 && changes < fewest_changes)
             fewest_changes = changes;
-        } else if (changes > 0 && changes < fewest_changes) {
-            fewest_changes = changes;
-        } else if (changes > 0 ? setbacks_left-- == 0 : slow && ++stalls > MOST_STALLS) {
-            return CYCLING;
-        }
         last_worst = changes ? INFINITY : worst;
 
         update_weights(s, slow, last_changed);
         smpc__drop_idle_rows(s);
         s->run.iterations++;
         if (!smpc__solve_for_step(s))
-            return CYCLING;
-        smpc__take_step(s, changes ? 1 : smpc__dual_step_length(s));
+            return GAVE_UP;
+        smpc__take_step(s, changes ? 1 : dual_step_length(s));
     }
+}
+
+/* From the rows in play, which are a guess. */
+Ending smpc__active_set(Solver *s, double budget)
+{
+    s->run.iterations++;
+    return smpc__solve_afresh(s) ? iterate(s, MOST_SETBACKS, budget) : GAVE_UP;
+}
+
+/* From another method's solution, which leaves little or nothing to change. */
+Ending smpc__finish_active_set(Solver *s)
+{
+    return iterate(s, 1,
+                   s->run.effort + FINISHING_BUDGET * smpc__recursion_cost(s, s->size.horizon));
+}
+
+/* From a plan and rows that are near the solution, but not stationary. */
+Ending smpc__polish(Solver *s)
+{
+    smpc__measure_residuals(s);
+    s->run.refining = true;
+    for (Row *row = s->rows; row < s->rows + s->row_count; row++)
+        smpc__model_row(row, s->value[row->slot]);
+    s->run.iterations++;
+    if (!smpc__step_by_recursion(s))
+        return GAVE_UP;
+    smpc__take_step(s, 1);
+    return smpc__finish_active_set(s);
 }

@@ -4,9 +4,10 @@
  * the rows' multipliers `nu`. So each x-update solves for a correction, whose rounding error
  * shrinks with it, and all that is left to decide happens row by row.
  */
-#ifndef ITERATION_H
-#define ITERATION_H
+#ifndef METHODS_H
+#define METHODS_H
 
+#include <float.h>
 #include <math.h>
 #include <stdlib.h>
 
@@ -19,8 +20,14 @@
 /* An error below this many tolerances may be rounding error. Chosen by hand. */
 #define NOISE 1e4
 
-/* MANY_CHANGES is CYCLING with more rows changing than the damped ascent could settle. */
-typedef enum { RUNNING, CONVERGED, CYCLING, MANY_CHANGES, CERTIFIED, STOPPED } Ending;
+typedef enum {
+    RUNNING,
+    CONVERGED,
+    CERTIFIED, /* the rows that count as hard cannot all hold */
+    GAVE_UP,   /* the method does not settle, or rounding error is in its way */
+    JAMMED,    /* the interior-point method started too far below the solution's multipliers */
+    STOPPED    /* the limit on time or iterations is reached */
+} Ending;
 
 static inline double bound_of(const Row *row, int side)
 {
@@ -31,6 +38,11 @@ static inline double bound_of(const Row *row, int side)
 static inline double slope_of(const Solver *s, const Row *row)
 {
     return s->run.hardened && row->relaxable ? INFINITY : row->linear;
+}
+
+static inline double slope_at(const Solver *s, int column)
+{
+    return s->run.hardened && s->columns[column].relaxable ? INFINITY : s->columns[column].linear;
 }
 
 /* Large weights on a single input cost no accuracy, and a saturated unstable plant needs them. */
@@ -61,6 +73,12 @@ static inline double violation_of(const Solver *s, const Row *row)
     return larger(0, larger(s->value[row->slot] - row->upper, row->lower - s->value[row->slot]));
 }
 
+/* The cost is strongly convex, so a dual residual this small bounds the input's error. */
+static inline double certain_residual(const Solver *s)
+{
+    return larger(s->settings.eps_abs, NEGLIGIBLE_VIOLATION);
+}
+
 static inline double entry_level(const Solver *s)
 {
     return smaller(s->settings.rho_0, s->run.bound);
@@ -71,11 +89,9 @@ static inline double clip(double value, double lower, double upper)
     return smaller(larger(value, lower), upper);
 }
 
-/* Shorten a step so that `room` stays positive. */
-static inline void limit_step(double *length, double room, double change)
+static inline double tolerance(const Solver *s, double precision, double value)
 {
-    if (room + *length * change < 0)
-        *length = room / -change;
+    return precision + larger(s->settings.eps_rel, 4 * DBL_EPSILON) * fabs(value);
 }
 
 /* rows.c */
@@ -86,14 +102,16 @@ void smpc__drop_all_rows(Solver *s);
 int smpc__last_stage_in_play(const Solver *s);
 double smpc__row_error(const Solver *s, const Row *row);
 double smpc__worst_error(Solver *s);
+double smpc__hard_violation(Solver *s);
 
 /* warm_start.c */
 double smpc__starting_level(const Solver *s, const Row *row, double y, double level);
+void smpc__set_rows_aside(Solver *s);
 void smpc__shift_rows(Solver *s);
 void smpc__remember_rows(Solver *s);
 
 /* x_update.c */
-void smpc__add_to_gradient(Solver *s, const Row *row, double amount);
+void smpc__add_to_gradient(Solver *s, int slot, int stage, double amount);
 bool smpc__factor_stale_stages(Solver *s);
 void smpc__roll_out_unconstrained(Solver *s);
 bool smpc__solve_afresh(Solver *s);
@@ -104,32 +122,45 @@ bool smpc__shrink_bound(Solver *s);
 
 /* responses.c */
 const double *smpc__response(Solver *s, int slot);
+double smpc__sweep_cost(const Solver *s, int last);
 double smpc__recursion_cost(const Solver *s, int last);
 bool smpc__responses_are_quicker(Solver *s);
 bool smpc__step_from_responses(Solver *s);
+void smpc__sum_responses(Solver *s, int count, const int *slots, const double *forces);
 
 /* termination.c */
 void smpc__measure_residuals(Solver *s);
 bool smpc__out_of_time(const Solver *s);
 Ending smpc__termination(Solver *s, double worst);
-bool smpc__certifies_infeasibility(Solver *s, bool from_change);
+
+/* certificate.c */
+bool smpc__certifies_infeasibility(Solver *s, bool project);
 
 /* record.c */
 bool smpc__rows_gave_way(const Solver *s);
 void smpc__write_record(const Solver *s);
 bool smpc__record_if_usable(Solver *s);
 
-/* iteration.c */
+/* active_set.c */
 void smpc__model_row(Row *row, double value);
-double smpc__dual_step_length(const Solver *s);
-Ending smpc__iterate(Solver *s, bool from_guess);
+Ending smpc__active_set(Solver *s, double budget);
+Ending smpc__finish_active_set(Solver *s);
+Ending smpc__polish(Solver *s);
 
-/* ascent.c */
-bool smpc__ascent_can_settle(const Solver *s, int changes);
+/* dual_active_set.c */
+Ending smpc__dual_active_set(Solver *s, double budget, int last_iteration);
 
-/* The safeguards, in the order in which they are tried. */
-Ending smpc__ascend(Solver *s);                   /* ascent.c */
-Ending smpc__follow_path(Solver *s, bool resume); /* central_path.c */
-Ending smpc__descend(Solver *s);                  /* descent.c */
+/* sides.c */
+void smpc__gather(const InteriorPoint *p, const double *slots, double *out);
+void smpc__start_sides(Solver *s, double height);
+
+/* interior_point.c */
+Ending smpc__interior_point(Solver *s, double height, bool patient);
+
+/* short_horizon.c */
+void smpc__clip_tail(Solver *s, int first);
+
+/* strategy.c */
+smpc_outcome smpc__optimise(Solver *s);
 
 #endif
