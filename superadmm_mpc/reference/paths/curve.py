@@ -4,15 +4,28 @@ import cmath
 import math
 from bisect import bisect_left
 from dataclasses import dataclass
-from functools import cached_property
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from superadmm_mpc.arrays import Array, Points
 
-_MOST_SEARCHED = 256  # samples on each side of the last progress
+_WIDEST_WINDOW = 20.0  # metres, which bounds the time of a projection
 _AS_NEAR = 0.5  # metres: passes of a path whose distances differ by less are equally likely
+
+
+class Sample(IntEnum):
+    """The columns of `Curve.tabulate`."""
+
+    ARC = 0
+    X = 1
+    Y = 2
+    HEADING = 3
+    CURVATURE = 4
+    SHARPNESS = 5  # dκ/ds, up to the next sample
+    RIGHT_EDGE = 6
+    LEFT_EDGE = 7
 
 
 class Projection(NamedTuple):
@@ -29,14 +42,16 @@ class Curve:
     points: Points
     heading: Array  # unwrapped
     curvature: Array  # positive to the left
-    edges: Points | None  # the offsets of the track's edges: right + 1j left, for one interpolation
+    edges: Points | None  # the offsets of the track's edges: right + 1j left
     length: float  # of one lap
     closed: bool
 
-    @cached_property
-    def heading_and_curvature(self) -> Points:
-        """As real and imaginary parts, for one interpolation of both."""
-        return self.heading + 1j * self.curvature
+    def tabulate(self) -> Array:
+        """A row of `Sample` for each sample. Without edges, theirs are zero."""
+        sharpness = np.append(np.diff(self.curvature) / np.diff(self.arc), 0.0)
+        edges = np.zeros_like(self.points) if self.edges is None else self.edges
+        pose = self.points.real, self.points.imag, self.heading
+        return np.column_stack([self.arc, *pose, self.curvature, sharpness, edges.real, edges.imag])
 
     @property
     def proper(self) -> slice:
@@ -58,10 +73,9 @@ class Curve:
         The nearest point of all would skip a narrow U-turn, or a loop that crosses itself.
         """
         arcs = self.arc.data  # its items are plain floats
-        middle = min(bisect_left(arcs, near), len(arcs) - 1)
-        first = bisect_left(arcs, near - window, max(middle - _MOST_SEARCHED, 0), middle)
-        last = bisect_left(arcs, near + window, middle, min(middle + _MOST_SEARCHED, len(arcs)))
-        first = max(first - 1, 0)
+        window = min(window, _WIDEST_WINDOW)
+        first = max(bisect_left(arcs, near - window) - 1, 0)
+        last = bisect_left(arcs, near + window, first)
         return self._beside(first + int(abs(self.points[first : last + 1] - point).argmin()), point)
 
     def locate(self, point: complex, direction: complex) -> tuple[float, Projection]:

@@ -27,6 +27,7 @@ _FACING_AGAIN = math.radians(10)  # ends a turn on the spot
 _DWELL_SECONDS = 0.7
 _STALLED_SECONDS = 1.5
 _LEAD_SECONDS = 0.5  # of acceleration
+_LOST = 50.0  # metres from the path, beyond which its frame or the state is more likely wrong
 _NEAR_END = 4  # goal tolerances
 
 
@@ -94,7 +95,8 @@ class PathFollower:
         progress = self._progress
 
         where, leg = progress.project(vehicle, self.envelope), progress.driven
-        if brakes:
+        beyond = max(-where.arc, where.arc - leg.curve.length, 0.0)
+        if brakes or math.hypot(beyond, where.offset) > max(_LOST, self.envelope.reach):
             self._brake_along(progress, vehicle, where, references)
         elif progress.arrived or self._arrives(progress, vehicle, where):
             self._finish(progress, vehicle, references)
@@ -160,7 +162,7 @@ class PathFollower:
         first = max(self._first_speed(speed, allowed), leading)
         arcs, speeds = profile.preview(arc, first, allowed)
         self._planned_speed = speeds.item(1)
-        self.motion.along(out, leg.curve, arcs, speeds, progress.direction)
+        self.motion.along(out, leg, arcs, speeds, progress.direction)
 
     def _align(
         self, progress: Progress, vehicle: Vehicle, where: Projection
@@ -262,7 +264,7 @@ class PathFollower:
         if min(speed, self._excess_speed) > slowest and where.arc < leg.curve.length:
             first = self._first_speed(speed, 0.0)
             arcs, speeds = leg.profiles[progress.direction].braking(where.arc, first)
-            self.motion.along(out, leg.curve, arcs, speeds, progress.direction)
+            self.motion.along(out, leg, arcs, speeds, progress.direction)
             return
         self._brake(vehicle, out)
         progress.starting = True

@@ -45,7 +45,7 @@ class InverseModel:
         lower, upper = np.where(pose, -np.inf, x.lower), np.where(pose, np.inf, x.upper)
         values = [model.d_op, model.x_op, model.u_op, lower, u.lower, upper, u.upper]
         self.constants = parameters, np.concatenate(values)
-        self._nx, self._nu = nx, nu = len(equations.states), len(equations.inputs)
+        self.nx, self._nu = nx, nu = len(equations.states), len(equations.inputs)
         self._others = [index for index in range(nx) if index not in roles[:3]]
         self._p, fixed = self._constants = [ca.SX.sym("c", len(each)) for each in self.constants]
         ends = np.cumsum([0, model.nd, *[nx + nu] * 3]).tolist()
@@ -55,41 +55,23 @@ class InverseModel:
 
     def pose_rates(self) -> ca.Function:
         """From x and u to the rates of the position and the yaw."""
-        x, u = ca.SX.sym("x", self._nx), ca.SX.sym("u", self._nu)
+        x, u = ca.SX.sym("x", self.nx), ca.SX.sym("u", self._nu)
         rates = self._rates(ca.vertcat(x, u))[list(self.roles[:3])]
         return ca.Function("pose_rates", [x, u, *self._constants], [rates])
 
-    def references(self, stages: int) -> ca.Function:
-        """From the stages' motion to x_ref and u_ref, each with a column a stage.
-
-        The motion is the points, headings, speeds and turn rates. `frame` is x, y and the angle
-        that take the points to the state's frame, then what is added to the headings.
-        """
-        points = ca.MX.sym("points", 2, stages)
-        headings, speeds, rates = (ca.MX.sym(name, 1, stages) for name in ("h", "v", "w"))
-        frame = ca.MX.sym("frame", 4)
-        constants = [ca.MX.sym("c", len(each)) for each in self.constants]
-        cos, sin = ca.cos(frame[2]), ca.sin(frame[2])
-        placed = ca.blockcat([[cos, -sin], [sin, cos]]) @ points + ca.repmat(frame[:2], 1, stages)
-        motion = ca.vertcat(placed, headings + frame[3], speeds, rates)
-        trims = _for_each(self.trim, stages)(motion, *constants)[0]
-        inputs = _for_each(self.transition, stages)(trims, _next(trims), *constants)[0]
-        arguments = [points, headings, speeds, rates, frame, *constants]
-        return ca.Function("path_references", arguments, [trims[: self._nx, :], inputs])
-
     def _rates(self, point: Symbols) -> Symbols:
-        return self._equations.drift(point[: self._nx], point[self._nx :], self._d, self._p)
+        return self._equations.drift(point[: self.nx], point[self.nx :], self._d, self._p)
 
     def _trim(self) -> ca.Function:
         """From [x; y; heading; v; ω] to [x; u], its excess over the bounds, and its error."""
-        roles, size = self.roles, self._nx + self._nu
+        roles, size = self.roles, self.nx + self._nu
         motion, point = ca.SX.sym("motion", 5), ca.SX.sym("point", size)
         heading, speed, turn_rate = motion[2], motion[3], motion[4]
         rates = self._rates(point)
         wanted = ca.vertcat(speed * ca.cos(heading), speed * ca.sin(heading), turn_rate)
         miss = rates[list(roles[:3])] - wanted
         residual = ca.vertcat(miss, *(_STEADY * rates[index] for index in self._others))
-        free = [roles.yaw, *self._others, *range(self._nx, size)]
+        free = [roles.yaw, *self._others, *range(self.nx, size)]
         step = _least_squares(ca.jacobian(residual, point[free]), residual, _YAW_DAMPING)
         newton = ca.Function("newton", [point, motion, *self._constants], [step, miss])
 
@@ -107,7 +89,7 @@ class InverseModel:
 
     def _transition(self) -> ca.Function:
         """From two stages' trims to the input between them, and how far that passed a bound."""
-        nx, size = self._nx, self._nx + self._nu
+        nx, size = self.nx, self.nx + self._nu
         now, later = ca.SX.sym("now", size), ca.SX.sym("later", size)
         point = ca.SX.sym("point", size)
         rates, change = self._rates(point), (later - now) / self._equations.dt
@@ -135,15 +117,3 @@ def _least_squares(matrix: Symbols, residual: Symbols, first_damping: float = 0.
     damping[0] += first_damping
     step = ca.ldl_solve(matrix.T @ residual, *ca.ldl(normal + ca.diag(damping)))
     return ca.if_else(ca.norm_1(step) < ca.inf, step, 0)  # a model may be singular at rest
-
-
-def _for_each(function: ca.Function, stages: int) -> Any:
-    """Only its first output, for each column of each argument but the constants."""
-    arguments = function.sx_in()
-    first = ca.Function(function.name(), arguments, [function(*arguments)[0]])
-    mapped = first.map(stages, [False] * (len(arguments) - 2) + [True] * 2, [False])
-    return lambda *values: mapped.call(list(values))
-
-
-def _next(columns: Symbols) -> Symbols:
-    return ca.horzcat(columns[:, 1:], columns[:, -1])

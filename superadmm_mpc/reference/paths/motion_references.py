@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from superadmm_mpc.arrays import Array, Points
+from superadmm_mpc.arrays import Array
 from superadmm_mpc.model.compiled import Compiled
-from superadmm_mpc.reference.paths.curve import Curve
+from superadmm_mpc.reference.paths.curve import Sample
 from superadmm_mpc.reference.paths.inverse_model import InverseModel
+from superadmm_mpc.reference.paths.route import Leg
+from superadmm_mpc.reference.paths.stage_function import Setting, stage_function
 from superadmm_mpc.reference.stage_references import StageReferences
 
 
@@ -37,17 +39,17 @@ class MotionReferences:
     def __init__(self, inverse: InverseModel, stages: int) -> None:
         self._roles = inverse.roles
         self._rates = Compiled(inverse.pose_rates(), inputs=[None, None, *inverse.constants])
-        self._trims = Compiled(inverse.references(stages), inputs=[*[None] * 5, *inverse.constants])
-        points, *columns, self._placing = self._trims.inputs[:5]
-        self._points = points.view(complex).reshape(stages)
-        self._headings, self._speeds, self._turn_rates = (each.reshape(-1) for each in columns)
-        self._has_edges = True  # until the rows have been made idle
+        self._samples, self._settings = np.zeros((stages, len(Sample))), np.zeros(len(Setting))
+        self._arcs, self._speeds, self._spins = np.zeros((3, stages))
+        inputs = self._samples, self._arcs, self._speeds, self._spins, self._settings
+        function = stage_function(inverse, stages)
+        self._compiled = Compiled(function, inputs=(*inputs, *inverse.constants))
         self.place(Frame())
 
     def place(self, frame: Frame) -> None:
         self.frame = frame
         self._origin, self._rotation = complex(frame.x, frame.y), cmath.rect(1.0, frame.yaw)
-        self._placing[:3] = frame
+        self._settings[: len(frame)] = frame
 
     def vehicle(self, x: Array, u: Array) -> Vehicle:
         rates, roles, state = self._rates, self._roles, x.tolist()
@@ -64,49 +66,36 @@ class MotionReferences:
         )
 
     def along(
-        self, out: StageReferences, curve: Curve, arcs: Array, speeds: Array, direction: int
+        self, out: StageReferences, leg: Leg, arcs: Array, speeds: Array, direction: int
     ) -> None:
-        """Each stage is at its arc length on the curve, driving forwards (1) or backwards (−1)."""
-        self._points[:] = np.interp(arcs, curve.arc, curve.points)
-        bearing = np.interp(arcs, curve.arc, curve.heading_and_curvature)
-        self._headings[:] = bearing.real
-        np.multiply(speeds, bearing.imag, out=self._turn_rates)
-        self._speeds[:] = speeds if direction > 0 else -speeds
-        self._write(out, 0.0 if direction > 0 else math.pi)
-        if curve.edges is None:
-            self._drop_edges(out)
-        else:
-            self._set_edges(out, np.interp(arcs, curve.arc, curve.edges))
+        """Each stage is at its arc length on the leg, driving forwards (1) or backwards (−1)."""
+        self._arcs[:], self._speeds[:] = arcs, speeds
+        before = leg.curve.arc[1:].searchsorted(self._arcs, "right")
+        leg.table.take(before, axis=0, out=self._samples, mode="clip")
+        self._write(out, direction, has_edges=leg.curve.edges is not None)
 
     def straight(
         self, out: StageReferences, vehicle: Vehicle, distances: Array, speeds: Array
     ) -> None:
-        self._points[:] = vehicle.point + distances * cmath.rect(1.0, vehicle.yaw)
-        self._headings[:], self._speeds[:], self._turn_rates[:] = vehicle.yaw, speeds, 0.0
-        self._write(out, 0.0)
-        self._drop_edges(out)
+        self._stand(vehicle.point, vehicle.yaw)
+        self._arcs[:], self._speeds[:] = distances, speeds
+        self._write(out)
 
     def on_the_spot(self, out: StageReferences, point: complex, yaws: Array, rates: Array) -> None:
-        self._points[:], self._headings[:] = point, yaws
-        self._speeds[:], self._turn_rates[:] = 0.0, rates
-        self._write(out, 0.0)
-        self._drop_edges(out)
+        self._stand(point, yaws)
+        self._spins[:] = rates
+        self._write(out)
+        self._spins[:] = 0.0
 
-    def _write(self, out: StageReferences, facing: float) -> None:
-        self._placing[3] = self.frame.yaw + facing
-        self._trims.run()
-        out.x[:], out.u[:] = self._trims.outputs
+    def _stand(self, point: complex, yaw: Array | float) -> None:
+        samples = self._samples
+        samples[:] = self._arcs[:] = self._speeds[:] = 0.0
+        samples[:, Sample.X], samples[:, Sample.Y] = point.real, point.imag
+        samples[:, Sample.HEADING] = yaw
 
-    def _set_edges(self, out: StageReferences, edges: Points) -> None:
-        """right ≤ normal · (position − the path's point) ≤ left, with the normal to the left."""
-        normals = np.exp(1j * self._headings) * (1j * self._rotation)
-        at_path = ((self._points * self._rotation + self._origin) * normals.conj()).real
-        out.edges[:, 0, self._roles.x], out.edges[:, 0, self._roles.y] = normals.real, normals.imag
-        np.add(at_path, edges.real, out=out.edge_lower[:, 0])
-        np.add(at_path, edges.imag, out=out.edge_upper[:, 0])
-        self._has_edges = True
-
-    def _drop_edges(self, out: StageReferences) -> None:
-        if self._has_edges:
-            out.clear()
-            self._has_edges = False
+    def _write(self, out: StageReferences, direction: int = 1, has_edges: bool = False) -> None:
+        self._settings[Setting.DIRECTION], self._settings[Setting.HAS_EDGES] = direction, has_edges
+        self._compiled.run()
+        out.x[:], out.u[:], out.edges[:, 0], out.edge_lower[:], out.edge_upper[:] = (
+            self._compiled.outputs
+        )

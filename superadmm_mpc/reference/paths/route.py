@@ -28,6 +28,7 @@ _DETOUR = 1.2  # the most by which a car's last metres may be lengthened for the
 @dataclass(frozen=True)
 class Leg:
     curve: Curve
+    table: Array  # its samples
     profiles: dict[int, SpeedProfile]  # forwards (1) and, with `reverse`, backwards (−1)
 
 
@@ -107,7 +108,7 @@ def _leg(curve: Curve, envelope: Envelope) -> Leg:
         )
         for direction in envelope.directions
     }
-    return Leg(curve, profiles)
+    return Leg(curve, curve.tabulate(), profiles)
 
 
 def _through(points: Points, envelope: Envelope, widths: Array | None = None) -> Curve:

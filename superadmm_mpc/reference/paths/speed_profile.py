@@ -35,6 +35,8 @@ class SpeedProfile:
         From `speed`, it accelerates or brakes at the limit until it meets the profile.
         """
         times = self._times
+        if abs(speed - allowed) < self._gained.item(1) / 2:
+            return self._from(arc, times)
         if speed <= allowed:
             speeds, arcs = speed + self._gained, self._covered + (arc + speed * times)
             met = speeds >= np.interp(arcs, self._arc, self._speed)
@@ -45,15 +47,20 @@ class SpeedProfile:
         if met[stage]:
             # Counted from the last stage before they meet, so that no stage overshoots a stop.
             before = max(stage - 1, 0)
-            start = _interpolate(arcs.item(before), self._arc, self._time)
-            later = start + times[stage - before : len(times) - before]
-            rest = np.interp(later, self._time, self._arc_and_speed)
-            arcs[stage:], speeds[stage:] = rest.real, rest.imag
+            later = times[stage - before : len(times) - before]
+            arcs[stage:], speeds[stage:] = self._from(arcs.item(before), later)
         return arcs, speeds
+
+    def _from(self, arc: float, times: Array) -> tuple[Array, Array]:
+        """Where the profile is at these times after it passed `arc`, and how fast."""
+        start = _interpolate(arc, self._arc, self._time)
+        found = np.interp(start + times, self._time, self._arc_and_speed)
+        return found.real, found.imag
 
     def braking(self, arc: float, speed: float) -> tuple[Array, Array]:
         """Each stage's arc length and speed on the way to a stop."""
-        return braking(arc, speed, self._acceleration, self._times)
+        arcs, speeds = braking(arc, speed, self._acceleration, self._times)
+        return np.minimum(arcs, self._arc[-1]), speeds
 
 
 def _interpolate(at: float, places: Array, values: Array) -> float:

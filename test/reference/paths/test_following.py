@@ -231,6 +231,12 @@ def test_with_no_path_it_stands_wherever_it_is():
     assert not driven.reached and math.isnan(driven.results[-1].path.cross_track_error)
 
 
+@pytest.mark.parametrize("start", [(0, 5e6, 1), (-200, 0, 0), (200, 0, 0)])
+def test_far_from_its_path_it_stands(start):
+    driven = run(ROVER, rover, STRAIGHT, start, 3)
+    assert np.abs(driven.inputs).max() < 1e-6 and not driven.reached
+
+
 def test_losing_the_path_brakes_along_it_and_never_drives_back():
     track, mpc = circuit(), controller(CAR)
     mpc.set_path(track, closed=True)
