@@ -1,7 +1,7 @@
 """Closed-loop cost and step time of `linearize: plan`, beside full nonlinear MPC by IPOPT.
 
 Each runs its own closed loop on the same plant. Then each loop is replayed, and a period's time is
-the least of its replays. Ours is the whole of `set_reference` and `step`; IPOPT's is its own clock.
+the least of its replays. Ours is the whole of `step`, and IPOPT's is its own clock.
 """
 
 import argparse
@@ -29,6 +29,7 @@ _COLUMNS = {
     "excess_percent": "more, %",
     "mean_us": "mean, µs",
     "max_us": "most, µs",
+    "set_reference_us": "set_reference",
     "ipopt_mean_us": "IPOPT's mean",
     "ipopt_max_us": "IPOPT's most",
     "speedup": "times as fast",
@@ -67,6 +68,7 @@ def compare(task: Task, replays: int, steps: int | None = None) -> output.Row:
     mpc, ipopt = Controller(spec), Ipopt(spec)
     u_ref = _steady_inputs(task) if task.u_ref is None else task.u_ref
     stages = np.arange(spec.horizon + 1) * task.previewed
+    setting: dict[int, float] = {}  # the seconds of `set_reference` in each period that has one
 
     def ours(k: int, x: Array, _: Array) -> tuple[Array, float, str]:
         if k == 0:
@@ -74,9 +76,11 @@ def compare(task: Task, replays: int, steps: int | None = None) -> output.Row:
         rows = slice(k, k + stages[-1] + 1)
         changes = task.previewed or k == 0 or (task.x_ref[k] != task.x_ref[k - 1]).any()
         wanted = task.x_ref[rows], None, None if task.u_ref is None else task.u_ref[rows]
-        started = perf_counter()
         if changes:
+            started = perf_counter()
             mpc.set_reference(*wanted)
+            setting[k] = min(setting.get(k, np.inf), perf_counter() - started)
+        started = perf_counter()
         result = mpc.step(x)
         return result.u, perf_counter() - started, str(result.status)
 
@@ -102,6 +106,7 @@ def compare(task: Task, replays: int, steps: int | None = None) -> output.Row:
         row[f"{name}mean_us"] = float(loop.microseconds.mean())
         row[f"{name}max_us"] = float(loop.microseconds.max())
         row[f"{name}unsolved"] = len(loop.states) - loop.statuses["solved"]
+    row["set_reference_us"] = 1e6 * sum(setting.values()) / len(loops[""].states)
     row["excess_percent"] = 100 * (row["cost"] / row["ipopt_cost"] - 1)
     return row | {"speedup": row["ipopt_mean_us"] / row["mean_us"]}
 

@@ -4,40 +4,47 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from time import perf_counter
+from typing import NamedTuple
 
 import numpy as np
 
 from superadmm_mpc.arrays import Array, Mask
 from superadmm_mpc.control.moved_inputs import MovedInputs
 from superadmm_mpc.control.planner import Observed, Planner
-from superadmm_mpc.control.result import Context, PlanReport
+from superadmm_mpc.control.result import Context, Linearization, PlanReport
 from superadmm_mpc.control.solver_setup import build_solver
 from superadmm_mpc.control.sqp import Sqp
 from superadmm_mpc.estimation.motion import Schedule
 from superadmm_mpc.model.equations import Equations
-from superadmm_mpc.model.wrapping import TURN, angle_channels
 from superadmm_mpc.problem.natural_units import natural_scaling
 from superadmm_mpc.problem.nonlinear.stage_channels import stage_channels
 from superadmm_mpc.problem.nonlinear.step_problem import (
     StepProblem,
     shift_cells,
     step_cells,
-    variable_columns,
 )
 from superadmm_mpc.problem.nonlinear.terminal_weight import TerminalWeight
 from superadmm_mpc.problem.nonlinear.workspace import Workspace
 from superadmm_mpc.problem.transcription import Transcription, transcribe
 from superadmm_mpc.reference.moving_bounds import MovedBounds
 from superadmm_mpc.reference.nonlinear_preview import NonlinearPreview, Tail
+from superadmm_mpc.reference.plan_turns import angle_centres, in_plans_turn
 from superadmm_mpc.reference.preview import Target
 from superadmm_mpc.reference.stage_references import Edges, ReferenceSource
-from superadmm_mpc.solvers.protocol import COST, HEADER, Outcome
+from superadmm_mpc.solvers.protocol import HEADER, Outcome
 from superadmm_mpc.specification import Reference, Spec
 
-_FAILED = int(Outcome.FAILED)
-_STILL = 1e-12
+_INACCURATE, _FAILED = int(Outcome.INACCURATE), int(Outcome.FAILED)
 _STIR = 0.1  # of an input's range, or of its unit if that is less
 _LEAST_TAIL = 64  # rows beyond the horizon that count towards the terminal cost
+
+
+class _Attempt(NamedTuple):
+    outcome: int
+    linearization: Linearization | None
+    header: list[float]
+    accepted: Array
+    merit: float
 
 
 class NonlinearPlanner:
@@ -70,8 +77,11 @@ class NonlinearPlanner:
         self.source: ReferenceSource | None = None
 
         nx, m = spec.model.B.shape
+        self.record_size = HEADER + m  # the plan is in the context's report
+        self._command = slice(self._plan.size + nx, self._plan.size + nx + m)  # of `Sqp.accepted`
         self._shift = shift_cells(layout)
-        self._angles = _angle_centres(spec, self._channels.guarded.tolist())
+        self._first_state, self._first_previous = self._plan[0, :nx], self._plan[0, nx : nx + m]
+        self._angles = angle_centres(spec, self._channels.guarded)
         self._limits = limits = transcription.problem.limits
         self._reach = limits.lower - limits.rate_upper, limits.upper - limits.rate_lower
         self._moved_inputs: MovedInputs | None = None
@@ -82,14 +92,6 @@ class NonlinearPlanner:
         self._target: Target | None = None
         self._estimate: Array | None = None
         self.context: Context = (transcription, transcription.problem.vectors, None, None)
-
-        # A record holds u, then the plan in the stage problem's variables, less their origin.
-        starts = self._plan.shape[1] * np.arange(len(self._plan))[:, None]
-        cells = np.append(nx + m + np.arange(m), variable_columns(layout).clip(0) + starts)
-        origin = np.tile(np.concatenate([spec.model.x_op, *[spec.model.u_op] * 2]), len(starts))
-        self._record_cells, self._record_origin = cells, origin[cells]
-        self._record_origin[:m] = 0.0
-        self.record_size = HEADER + len(cells)
 
     @property
     def wrap_angles(self) -> Callable[[Array], Array] | None:
@@ -115,7 +117,8 @@ class NonlinearPlanner:
             self._preview.disturb(observed[1], observed[2])
 
     def solve(self, x: Array, u_prev: Array, record: Array) -> int:
-        deadline, sqp, u_prev = perf_counter() + self._time_limit, self._sqp, np.ravel(u_prev)
+        deadline, sqp = perf_counter() + self._time_limit, self._sqp
+        u_prev = np.asarray(u_prev).ravel()
         path, self._target = None, None
         if self.source is not None:
             path = self.source.fill(x, u_prev, self._workspace.references)
@@ -131,18 +134,19 @@ class NonlinearPlanner:
         outcome, linearization = _FAILED, None
         if self._accepted is not None:
             self._start_from_last_plan(self._accepted, x, previous)
-            if self._may_stall and self.source is None:
+            if sqp.standing_cost and self._may_stall and self.source is None:
                 self._leave_saddle()
             outcome, linearization = sqp.improve(deadline)
-        if outcome == _FAILED and (self._accepted is None or perf_counter() < deadline):
-            self._start_at_rest(x, previous)
-            outcome, linearization = sqp.improve(deadline)
+        header, accepted = sqp.header, sqp.accepted
+        if outcome >= _INACCURATE:
+            best = _Attempt(outcome, linearization, header, accepted, sqp.merit)
+            outcome, linearization, header, accepted, _ = self._retry(best, x, previous, deadline)
 
-        record[:HEADER] = sqp.header
+        record[:HEADER] = header
         if linearization is not None:
-            self._accepted, self._periods = sqp.accepted, 0
-            self._write(record[HEADER:], sqp.accepted, previous)
-        report = PlanReport(linearization, path, sqp.accepted, self._violations)
+            self._accepted, self._periods = accepted, 0
+            record[HEADER:] = accepted[self._command]
+        report = PlanReport(linearization, path, accepted, self._violations)
         self.context = (self.transcription, self.context[1], self._estimate, report)
         return outcome
 
@@ -207,17 +211,18 @@ class NonlinearPlanner:
         scaling = natural_scaling(step_problem.problem)
         self._violations = workspace.price_violations(step_problem.channels, scaling)
         cells = step_cells(layout)
-        self._sqp = Sqp(workspace, step_problem, self.solver, self._terminal, cells, scaling.cost)
+        self._sqp = Sqp(
+            workspace,
+            step_problem,
+            self.solver,
+            self._terminal,
+            cells,
+            scaling.cost,
+            self.formulation != "riccati",
+        )
 
     def _in_plans_turn(self, x: Array) -> Array:
-        """Each angle within π of the middle of its bounds or, without such, of the last plan."""
-        for index, centre in self._angles:
-            if centre is None:
-                centre = x[index] if self._accepted is None else self._accepted[index]
-            if abs(x[index] - centre) > math.pi:
-                x = x.copy()
-                x[index] = centre + math.remainder(x[index] - centre, TURN)
-        return x
+        return in_plans_turn(x, self._angles, self._accepted)
 
     def _reachable(self, u_prev: Array) -> Array:
         """The nearest previous input from which the rate bounds can reach the input bounds."""
@@ -230,20 +235,18 @@ class NonlinearPlanner:
         return previous
 
     def _start_from_last_plan(self, accepted: Array, x: Array, previous: Array) -> None:
-        plan, nx = self._plan, len(x)
-        accepted.take(self._shift, out=plan, mode="clip")
-        for _ in range(min(self._periods, len(plan)) - 1):  # those without a plan of their own
-            plan[:] = np.append(plan, plan[-1, :nx]).take(self._shift)
-        plan[0, :nx], plan[0, nx : nx + len(previous)] = x, previous
+        plan = accepted.take(self._shift, out=self._plan, mode="clip")
+        if self._periods > 1:  # some had no plan of their own
+            for _ in range(min(self._periods, len(plan)) - 1):
+                plan[:] = np.append(plan, plan[-1, : len(x)]).take(self._shift)
+        self._first_state[:], self._first_previous[:] = x, previous
 
     def _leave_saddle(self) -> None:
         """Stir a plan that stands still away from its reference, once for each such place.
 
         A unicycle at rest sees no way to a goal straight beside it, until it is linearised moving.
         """
-        report, cost = self.context[3], self._sqp.header[COST] if self._sqp.header else 0.0
-        stands = report and report.linearization and report.linearization.error < _STILL
-        if stands and not math.isclose(cost, self._stirred_at, rel_tol=0.01, abs_tol=_STILL):
+        if not math.isclose(cost := self._sqp.standing_cost, self._stirred_at, rel_tol=0.01):
             self._stirred_at = cost
             nx, m = self._model.B.shape
             stir = _STIR * np.minimum(
@@ -252,20 +255,32 @@ class NonlinearPlanner:
             self._plan[:, nx + m :] += stir
             self._plan[1:, nx : nx + m] += stir
 
-    def _start_at_rest(self, x: Array, previous: Array) -> None:
-        """Every state is the present one, and every input its first reference."""
-        nx, m, plan = len(x), len(previous), self._plan
-        u = np.clip(self._workspace.references.u[0], self._limits.lower, self._limits.upper)
-        plan[:] = np.concatenate([x, u, u])
-        plan[0, nx : nx + m] = previous
-        self.solver.start_from(None)
+    def _retry(self, best: _Attempt, x: Array, previous: Array, deadline: float) -> _Attempt:
+        """Start afresh: from standing at the present state, then from being at the reference."""
+        sqp, references, is_first = self._sqp, self._workspace.references, self._accepted is None
+        for at_reference in (False, True):
+            if best.outcome < _INACCURATE or not (is_first or perf_counter() < deadline):
+                break
+            if best.outcome == _FAILED and not (is_first or at_reference):
+                self._forget_references(x)
+            u = np.clip(references.u[0], self._limits.lower, self._limits.upper)
+            self._plan[:] = np.concatenate([x, u, u])
+            if at_reference:
+                self._plan[1:, : len(x)] = self._workspace.arrays["references"][1:, : len(x)]
+            self._first_previous[:] = previous
+            self.solver.start_from(None)
+            attempt = _Attempt(*sqp.improve(deadline), sqp.header, sqp.accepted, sqp.merit)
+            if is_first or (attempt.outcome, attempt.merit) < (best.outcome, best.merit):
+                best, is_first = attempt, False
+        return best
 
-    def _write(self, out: Array, accepted: Array, previous: Array) -> None:
-        np.subtract(accepted.take(self._record_cells), self._record_origin, out=out)
-        u = out[: len(previous)]
-        u[:] = self._limits.clip(u, previous)
-        if self._moved_inputs is not None:
-            self._moved_inputs.clip(u)
+    def _forget_references(self, x: Array) -> None:
+        """What followed an absurd reference or estimate might never find its way back."""
+        if self._terminal:
+            self._terminal.restart()
+        if self.source is None:
+            self._preview.start_at(x)
+            self._preview.complete()
 
 
 def _nominal(spec: Spec) -> Transcription:
@@ -277,15 +292,3 @@ def _nominal(spec: Spec) -> Transcription:
         )
     plain = replace(spec, cost=replace(spec.cost, terminal="stage"), reference=Reference())
     return transcribe(plain)
-
-
-def _angle_centres(spec: Spec, guarded: list[int]) -> list[tuple[int, float | None]]:
-    """Each angle among the states, with the middle of its bounds if they are within one turn."""
-    bounds, centres = spec.constraints.x, list[tuple[int, float | None]]()
-    for index in np.flatnonzero(angle_channels(spec.model)[0]).tolist():
-        lower, upper = float(bounds.lower[index]), float(bounds.upper[index])
-        if upper - lower <= TURN * (1 + 1e-9):
-            centres.append((index, (lower + upper) / 2))
-        else:
-            centres.append((index, 0.0 if index in guarded else None))
-    return centres

@@ -31,7 +31,7 @@ class PlanReport(NamedTuple):
 
     linearization: Linearization | None
     path: Any
-    trial: Array
+    trial: Array  # starts with the plan: [x; u_prev; u] for each stage, in absolute units
     violations: Callable[[Array, bool], dict[str, float]]  # from `trial`, and whether relaxed
 
 
@@ -112,17 +112,12 @@ class StepResult:
     @property
     def x_plan(self) -> Array:
         """(N+1, nx), from the moment that `u` takes effect."""
-        transcription = self._context[0]
-        return (
-            self._plan()[:, : len(transcription.layout.state)] + transcription.problem.state_origin
-        )
+        return self._states_and_inputs()[0]
 
     @property
     def u_plan(self) -> Array:
         """(N, nu), inside the input bounds."""
-        transcription = self._context[0]
-        inputs = transcription.layout.split(self._plan())[1] + transcription.problem.input_origin
-        limits = transcription.problem.limits
+        inputs, limits = self._states_and_inputs()[1], self._context[0].problem.limits
         return np.minimum(np.maximum(inputs, limits.lower), limits.upper)
 
     @property
@@ -157,6 +152,16 @@ class StepResult:
         """The disturbances that `offset_free` estimates; None without an estimator."""
         transcription, _, estimate, _ = self._context
         return None if estimate is None else estimate[len(transcription.layout.state) :].copy()
+
+    def _states_and_inputs(self) -> tuple[Array, Array]:
+        transcription, _, _, report = self._context
+        problem, nx = transcription.problem, len(transcription.layout.state)
+        if report is None:
+            states, inputs = transcription.layout.split(self._plan())
+            return states + problem.state_origin, inputs + problem.input_origin
+        stages, width = problem.horizon + 1, nx + 2 * problem.inputs
+        plan = report.trial[: stages * width].reshape(stages, width)
+        return plan[:, :nx].copy(), plan[:-1, -problem.inputs :]
 
     def _plan(self) -> Array:
         problem = self._context[0].problem

@@ -10,12 +10,13 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from superadmm_mpc.arrays import Indices
+from superadmm_mpc.arrays import Array, Indices
 from superadmm_mpc.control.result import Linearization
 from superadmm_mpc.problem.nonlinear.shooting import Verdict
 from superadmm_mpc.problem.nonlinear.step_problem import StepProblem
 from superadmm_mpc.problem.nonlinear.terminal_weight import TerminalWeight
 from superadmm_mpc.problem.nonlinear.workspace import Workspace
+from superadmm_mpc.problem.stages import StageProblem
 from superadmm_mpc.solvers.protocol import (
     ACTIVE_ROWS,
     COST,
@@ -63,14 +64,19 @@ class Sqp:
         terminal: TerminalWeight | None,
         step_cells: Indices,
         cost_unit: float,
+        uses_numpy: bool,
     ) -> None:
         self._workspace, self.step_problem, self._solver = workspace, step_problem, solver
         problem, arrays = step_problem.problem, workspace.arrays
         self._terminal = terminal
+        # NumPy would warn of an overflow that the outcome reports. The kernel is spared the cost.
+        self._solve_qp = np.errstate(all="ignore")(_solve_qp) if uses_numpy else _solve_qp
         self.accepted = arrays["trial"].copy()
         self._record = np.zeros(HEADER + problem.inputs + problem.vectors.gradient.size)
         self._header = self._record[:HEADER]
         self.header: list[float] = []  # of the last good QP, with the work of all and the true cost
+        self.merit = math.inf
+        self.standing_cost = 0.0  # of a plan that stands still away from its reference
         self._step_cells = HEADER + problem.inputs + step_cells
         self._negligible, self._least_merit = _NEGLIGIBLE_COST * cost_unit, _LEAST_MERIT * cost_unit
         self._plan, self._step = arrays["plan"].reshape(-1), arrays["step"]
@@ -106,9 +112,12 @@ class Sqp:
 
         self.header = header = header or figures
         header[ITERATIONS], header[SOLVE_TIME] = iterations, seconds
+        self.merit = math.inf if step is None else step.verdict.merit
         if step is None:
             return outcome, None
-        header[COST] = step.verdict.cost
+        header[COST] = cost = step.verdict.cost
+        stands = step.verdict.motion < self._negligible and cost > self._least_merit
+        self.standing_cost = cost if stands else 0.0
         if outcome == _SOLVED and not step.is_usable:
             outcome = _INACCURATE
         return outcome, Linearization(error, step.verdict.largest_defect, solves, step.length)
@@ -121,12 +130,11 @@ class Sqp:
             workspace.linearize()
         self.step_problem.gather()
         try:
-            cast(Any, self._solver).set_stages(problem)
-        except ValueError:  # not finite, or the inputs have lost their effect on the cost
+            return self._solve_qp(self._solver, problem, record)
+        except (ArithmeticError, RuntimeError, ValueError):  # not finite, too steep or too flat
             record[:HEADER] = 0.0
             record[[PRIMAL_RESIDUAL, DUAL_RESIDUAL]] = math.nan
             return _FAILED
-        return self._solver.solve(problem.state_origin, problem.input_origin, record)
 
     def _search(self, active_rows: float, outcome: int) -> _Step | None:
         """The longest good part of the QP's step. None if even the shortest gives NaN."""
@@ -168,3 +176,8 @@ class Sqp:
             verdict.merit <= verdict.merit_expected + allowance + self._negligible
             and verdict.defects <= most + self._negligible
         )
+
+
+def _solve_qp(solver: StageSolver, problem: StageProblem, record: Array) -> int:
+    cast(Any, solver).set_stages(problem)
+    return solver.solve(problem.state_origin, problem.input_origin, record)

@@ -17,6 +17,8 @@ from superadmm_mpc.reference.preview import Target, at_stages
 from superadmm_mpc.reference.targets import weighted_channels
 from superadmm_mpc.specification import Reference, Spec
 
+_ARRAYS = {"x": "x_ref", "y": "y_ref", "u": "u_ref"}
+
 
 class Tail(NamedTuple):
     """How the references from row N on miss the model, with a row for each but the last."""
@@ -52,21 +54,24 @@ class NonlinearPreview:
         self._bounds, self._disturbed_by = table.bounds, b""
         self._disturbances = arrays["disturbances"][:1].copy()
         self.tail: Tail | None = None
+        self._given: dict[str, Array] = {}
         self.start_at(model.x_op)
         self.follow(spec.reference)
 
     def follow(self, reference: Reference) -> None:
         parts = (("x", reference.x), ("y", reference.y), ("u", reference.u))
         given = {name: rows for name, rows in parts if rows is not None}
-        self._given = given = given or {"y": self._model.y_op[None]}
+        given = given or {"y": self._model.y_op[None]}
+        if ("x" not in given or "u" not in given) and _are_equal(given, self._given):
+            return  # the steady states still hold
         for name, rows in given.items():
-            given[name] = self._write(f"{name}_ref", rows)
+            given[name] = self._write(_ARRAYS[name], rows)
         self._arrays["y_is_given"][0] = "y" in given
-        self._stale = True
+        self._given, self._stale = given, True
 
     def release(self) -> None:
         """Leave x_ref and u_ref to a source, until the next `follow`."""
-        self._arrays["y_is_given"][0], self.tail = 0.0, None
+        self._arrays["y_is_given"][0], self.tail, self._given = 0.0, None, {}
 
     def target(self, complete: bool) -> Target:
         if complete:
@@ -85,6 +90,7 @@ class NonlinearPreview:
 
     def start_at(self, x: Array) -> None:
         """Of several steady states, such as an arm's elbow up and down, prefer one near x."""
+        self._targets.restart()
         self._steady = np.concatenate([x, self._model.u_op])[None]
         self._asked: Array | None = None  # the states that the reference named at the last solve
         self._stale = True
@@ -108,7 +114,7 @@ class NonlinearPreview:
         if not self._stale:
             return
         given, nx, self._stale, self.tail = self._given, self._model.nx, False, None
-        count = max(map(len, (*given.values(), self._disturbances, self._bounds[0])))
+        count = max(*map(len, given.values()), len(self._disturbances), self._bounds.shape[1])
         is_whole = "x" in given and "u" in given
         if is_whole and count <= self._stages:
             return
@@ -122,7 +128,7 @@ class NonlinearPreview:
             self._steady = steady if is_sane(steady) else _held(self._steady, count)
             for name, rows in (("x", self._steady[:, :nx]), ("u", self._steady[:, nx:])):
                 if name not in given:
-                    self._arrays[f"{name}_ref"][:] = _held(rows, self._stages)
+                    self._arrays[_ARRAYS[name]][:] = _held(rows, self._stages)
                     given[name] = rows
         if count > self._stages:
             self.tail = self._tail(given, disturbances)
@@ -133,7 +139,9 @@ class NonlinearPreview:
             rows = rows[: self.useful_rows]
             changes = np.flatnonzero((rows[1:] != rows[:-1]).any(axis=1))
             rows = rows[: changes.max(initial=-1) + 2]
-        self._arrays[name][:] = rows if len(rows) == 1 else _held(rows, self._stages)
+        self._arrays[name][:] = (
+            rows if len(rows) in (1, self._stages) else _held(rows, self._stages)
+        )
         return rows
 
     def _tail(self, references: Mapping[str, Array], disturbances: Array) -> Tail:
@@ -163,6 +171,12 @@ class NonlinearPreview:
         guess[:, :nx] += gap
         self._asked = asked
         return guess
+
+
+def _are_equal(one: Mapping[str, Array], other: Mapping[str, Array]) -> bool:
+    return one.keys() == other.keys() and all(
+        rows.tobytes() == other[name].tobytes() for name, rows in one.items()
+    )
 
 
 def _held(rows: Array, count: int) -> Array:

@@ -80,6 +80,9 @@ class NonlinearTargets:
         self._allowed = _WHEN_OUT_OF_REACH
         return z
 
+    def restart(self) -> None:
+        self._linear, self._allowed = None, _MOST_LINEARISATIONS
+
     def _step(
         self, given: Mapping[str, Array], disturbances: Array, bounds: Array, z: Array
     ) -> tuple[Array, Array]:

@@ -246,3 +246,14 @@ def test_what_needs_one_linear_model_is_refused():
         controller(PENDULUM, constraints={"terminal": "invariant"})
     with pytest.raises(ConfigError, match="come from the equations"):
         controller(PENDULUM).update(A=np.eye(2))
+
+
+def test_an_absurd_state_or_reference_leaves_no_trace():
+    mpc, x = controller(REACTOR, reference={"x": [0.5, 350]}), np.array([0.6, 340])
+    expected = mpc.step(x).u
+    mpc.step(1e5 * x)
+    mpc.set_reference(x=1e20 * x)
+    mpc.step(x)
+    mpc.set_reference(x=[0.5, 350])
+    result = [mpc.step(x) for _ in range(3)][-1]
+    assert result.status == "solved" and result.u == pytest.approx(expected, abs=0.5)

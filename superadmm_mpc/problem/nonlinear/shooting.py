@@ -38,7 +38,7 @@ class Shooting:
 
     `linearize` returns `stages`, laid out by `packing`; `references`, with [x; y; u] for each
     stage; and, at the last reference, the stage [F; H] and the outputs' slopes. `try_step` returns
-    one vector: the new plan, the state after it, each channel's violations, and the verdict.
+    one vector: the new plan, the state after it, the input to send, the violations, the verdict.
     """
 
     def __init__(self, shape: Shape) -> None:
@@ -72,53 +72,53 @@ class Shooting:
         stage = self._stage_function([packing.column], following=following)
 
         references = self._references()
-        x_ref, y_ref, u_ref = ca.vertsplit(references, [0, nx, nx + ny, nx + ny + m])
-        given = arrays | {"x_ref": x_ref, "y_ref": y_ref, "u_ref": u_ref}
-        given["following"] = _later(arrays["plan"][:nx, :])
+        given = arrays | {"references": references, "following": _later(arrays["plan"][:nx, :])}
         (stages,) = self._at_each_stage(stage, given)
 
         # The last reference as an ordinary stage: what the terminal cost repeats for ever.
         at_end = {name: value[:, -1] for name, value in given.items()} | {"last": 0, "moves": 1}
-        at_end["plan"] = ca.vertcat(x_ref[:, -1], u_ref[:, -1], u_ref[:, -1])
+        at_end["plan"] = ca.vertcat(references[:nx, -1], *[references[nx + ny :, -1]] * 2)
         end = stage(*(at_end[name] for name in stage.name_in()))
         cells = np.vstack([packing.cells["dynamics"], packing.cells["hessian"]])
         at_reference = end[cells.ravel().tolist()]
         outputs = packing.cells["rows"][2 * m + nx :][:ny]
         output_slopes = end[outputs.ravel().tolist()]
-        return _function(arrays, [stages, references, at_reference, output_slopes])
+        arguments = {name: array for name, array in arrays.items() if name != "references"}
+        return _function(arguments, [stages, references, at_reference, output_slopes])
 
     def _references(self) -> ca.MX:
         """With y filled in, and each angle within π of the stage before, or of the state."""
         model, shape, (nx, _, ny, _) = self._model, self._shape, self._shape.sizes
         x, _, u = model.split(model["plan"])
-        before = ca.SX.sym("before", nx + ny)
-        near = ca.if_else(model["first"], ca.vertcat(x, model.output(x, u)), before)
+        before = ca.SX.sym("before", model["references"].numel())
+        near = ca.if_else(model["first"], ca.vertcat(x, model.output(x, u)), before[: nx + ny])
         implied = model.output(model["x_ref"], model["u_ref"])
         wanted = ca.vertcat(
             model["x_ref"], ca.if_else(model["y_is_given"], model["y_ref"], implied)
         )
         wanted -= whole_turns(wanted - near, shape.state_angles + shape.output_angles)
-        symbols = {"before": before} | model.symbols
-        used = ["before", "first", "plan", "x_ref", "y_ref", "u_ref", "disturbances"]
-        used += ["parameters", "y_is_given"]
-        stage = _function({name: symbols[name] for name in used}, [wanted])
-        given = self._arrays | {"before": ca.DM.zeros(nx + ny)}
-        unwrapped = stage.mapaccum(self._stages)(*(given[name] for name in stage.name_in()))
-        return ca.vertcat(unwrapped, self._arrays["u_ref"])
+        stage = self._stage_function([ca.vertcat(wanted, model["u_ref"])], before=before)
+        given = self._arrays | {"before": ca.DM.zeros(before.numel())}
+        return stage.mapaccum(self._stages)(*(given[name] for name in stage.name_in()))
 
     def _try_step(self) -> ca.Function:
         nx = self._shape.sizes[0]
         arrays = self._arrays | {"stages": ca.MX.sym("stages", *self.linearize.size_out(0))}
-        arrays["references"] = ca.MX.sym("references", *self.linearize.size_out(1))
-        cuts = [0, nx, nx + self._shape.sizes[2], arrays["references"].size1()]
-        x_ref, y_ref, u_ref = ca.vertsplit(arrays["references"], cuts)
         plan = arrays["plan"] + arrays["length"] * arrays["step"]
-        given = arrays | {"x_ref": x_ref, "y_ref": y_ref, "u_ref": u_ref, "trial": plan}
+        given = arrays | {"trial": plan}
         given |= {"following": _later(plan[:nx, :]), "costate": _later(self._costates(arrays))}
         sums, largest, after, violations = self._at_each_stage(self._assessment(), given)
         verdict = ca.vertcat(ca.sum2(sums), ca.mmax(largest[0, :]), ca.mmax(largest[1, :]))
-        result = ca.vertcat(ca.vec(plan), after[:, -1], ca.vec(violations), verdict)
-        return _function(arrays, [result])
+        result = [ca.vec(plan), after[:, -1], self._command(plan), ca.vec(violations), verdict]
+        return _function(arrays, [ca.vertcat(*result)])
+
+    def _command(self, plan: ca.MX) -> ca.MX:
+        """The first input, clipped into its rate bounds and then into its bounds."""
+        nx, m = self._shape.sizes[:2]
+        lower, upper = (self._arrays[side][: 2 * m, 0] for side in ("lower", "upper"))
+        previous, u = self._arrays["plan"][nx : nx + m, 0], plan[nx + m :, 0]
+        u = ca.fmin(ca.fmax(u, previous + lower[m:]), previous + upper[m:])
+        return ca.fmin(ca.fmax(u, lower[:m]), upper[:m])
 
     def _costates(self, arrays: Mapping[str, ca.MX]) -> ca.MX:
         """The QP's multipliers of the dynamics: λ_k = (g + H δ + Gᵀ ν)_x + Aᵀ λ_k+1."""
@@ -157,7 +157,7 @@ class Shooting:
             return 2 * ca.fabs(ca.dot(costate, defect)) + squared(defect)
 
         def penalties(violation: ca.SX) -> ca.SX:
-            slope = ca.if_else(is_soft, model["linear"], 2 * ca.fabs(model["multipliers"]))
+            slope = model["linear"] + (1 - is_soft) * 2 * ca.fabs(model["multipliers"])
             return violation * (slope + model["quadratic"] * violation)
 
         def expected_cost(share: ca.SX | float) -> ca.SX:
@@ -173,12 +173,14 @@ class Shooting:
         violation = _beyond(lower, upper, channels)
         tracking = model.cost(trial)
         cost = tracking + ca.sum1(penalties(violation))
+        # With straight outputs the cost is quadratic, and the QP has it right.
+        expected = expected_cost(length) if self._shape.curved else cost
         verdict = Verdict(
             merit_before=expected_cost(0) + defect_price(old["defect"]),
-            merit_expected=expected_cost(length) + defect_price((1 - length) * old["defect"]),
+            merit_expected=expected + defect_price((1 - length) * old["defect"]),
             merit=cost + defect_price(defect),
             cost=tracking + ca.dot(is_soft, penalties(violation)),
-            misprediction=ca.fabs(cost - expected_cost(length)) + defect_price(defect),
+            misprediction=ca.fabs(cost - expected) + defect_price(defect),
             defects_before=squared(old["defect"]),
             defects=squared(defect),
             motion=squared(following - x),
@@ -192,7 +194,14 @@ class Shooting:
         )
 
     def _stage_function(self, results: list[ca.SX], **more: ca.SX) -> ca.Function:
-        return _function(more | self._model.symbols, results)
+        """Of `more`, and of those of the model's symbols that the results use."""
+        used = {symbol.element_hash() for symbol in ca.symvar(ca.vertcat(*results))}
+        symbols = {
+            name: column
+            for name, column in self._model.symbols.items()
+            if any(entry.element_hash() in used for entry in column.nonzeros())
+        }
+        return _function(more | symbols, results)
 
     def _at_each_stage(self, stage: ca.Function, given: Mapping[str, ca.MX]) -> list[ca.MX]:
         shared = [name in self._shape.shared for name in stage.name_in()]
@@ -215,9 +224,8 @@ def _function(symbols: Mapping[str, ca.SX | ca.MX], results: list[ca.SX | ca.MX]
 
 def _beyond(lower: ca.SX, upper: ca.SX, values: ca.SX) -> ca.SX:
     """How far each value is outside its bounds."""
-    return ca.if_else(values < lower, lower - values, 0) + ca.if_else(
-        values > upper, values - upper, 0
-    )
+    below, above = lower - values, values - upper
+    return ca.if_else(below > 0, below, 0) + ca.if_else(above > 0, above, 0)
 
 
 def _largest(values: ca.SX) -> ca.SX:

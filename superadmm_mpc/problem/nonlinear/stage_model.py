@@ -23,6 +23,7 @@ class Shape:
     horizon: int
     mixed_rows: int  # constant rows on [x; u]
     edge_rows: int
+    curved: bool  # whether the slopes of any output change
     state_angles: tuple[bool, ...]
     output_angles: tuple[bool, ...]
     wrapping_outputs: tuple[bool, ...]  # the angles that may jump along a plan, as atan2 does
@@ -46,6 +47,7 @@ class Shape:
         return {
             "plan": (nx + 2 * m,),
             "step": (nx + 2 * m,),  # the QP's solution
+            "references": (nx + ny + m,),  # the next three, with y filled in and angles unwrapped
             "x_ref": (nx,),
             "y_ref": (ny,),
             "u_ref": (m,),
@@ -130,15 +132,16 @@ class StageModel:
         """The stage's cost is the sum of rᵀ W r over these residuals r and weights W."""
         x, previous, u = self.split(q)
         last, u = self["last"], self._acting(u)
-        x_error, y_error = x - self["x_ref"], self.output(x, u) - self["y_ref"]
+        x_ref, y_ref, u_ref = self._references()
+        x_error, y_error = x - x_ref, self.output(x, u) - y_ref
         y_error -= whole_turns(y_error, self.shape.wrapping_outputs)
         terminal = ca.sqrt(last * self["terminal_scale"])
         tracked = 1 - last + terminal * self["weighs_last"]
-        final_error = ca.vertcat(x_error, previous - self["u_ref"])
+        final_error = ca.vertcat(x_error, previous - u_ref)
         return [
             (tracked * x_error, self["Q"]),
             (tracked * y_error, self["Qy"]),
-            (u - self["u_ref"], self["R"]),
+            (u - u_ref, self["R"]),
             (self["moves"] * (u - previous), self["Rdu"]),
             (terminal * (final_error - self["terminal_shift"]), self["P"]),
         ]
@@ -158,7 +161,11 @@ class StageModel:
 
     def _acting(self, u: ca.SX) -> ca.SX:
         """Stage N has no input, so there the reference stands in for it."""
-        return (1 - self["last"]) * u + self["last"] * self["u_ref"]
+        return (1 - self["last"]) * u + self["last"] * self._references()[2]
+
+    def _references(self) -> list[ca.SX]:
+        nx, m, ny, _ = self.shape.sizes
+        return list(ca.vertsplit(self["references"], [0, nx, nx + ny, nx + ny + m]))
 
     def _disturbances(self) -> list[ca.SX]:
         _, m, ny, nd = self.shape.sizes

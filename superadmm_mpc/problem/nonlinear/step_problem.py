@@ -30,7 +30,7 @@ class StepProblem:
 
         # A column of −1 picks the zero that is appended to each matrix of cells.
         cells = {name: np.pad(part, (0, 1)) for name, part in workspace.cells.items()}
-        columns = variable_columns(layout)
+        columns = _variable_columns(layout)
         across, down = columns[:, None, :], columns[:, :, None]
         dynamics = cells["dynamics"][np.arange(n)[:, None], across]
         dynamics[-1] = 0
@@ -45,21 +45,26 @@ class StepProblem:
             return np.append(everywhere[:, rows], everywhere[-1, terminal])
 
         parts = [
-            by_stage(dynamics),
             by_stage(cells["hessian"][down, across]),
-            by_stage(cells["rows"][rows[:, None], across]),
-            cells["rows"][terminal, :n] + length * stages[-1],
+            by_stage(dynamics),
             by_stage(cells["gradient"][columns, 0]),
             by_stage(offset),
             side("lower"),
             side("upper"),
+            by_stage(cells["rows"][rows[:, None], across]),
+            cells["rows"][terminal, :n] + length * stages[-1],
         ]
-        self._cells = np.concatenate([part.ravel() for part in parts])
-        self._values = np.empty(len(self._cells))
-        pieces = np.split(self._values, np.cumsum([part.size for part in parts[:-1]]))
-        F, H, G, T, g, c, lower, upper = (
-            piece.reshape(part.shape) for piece, part in zip(pieces, parts, strict=True)
+        everything = np.concatenate([part.ravel() for part in parts])
+        values, ends = self._stages.take(everything), np.cumsum([part.size for part in parts])
+        H, F, g, c, lower, upper, G, T = (
+            piece.reshape(part.shape)
+            for piece, part in zip(np.split(values, ends[:-1]), parts, strict=True)
         )
+        # With straight outputs only the last Hessian changes, and without edges no row does.
+        shape = workspace.shape
+        first = 0 if shape.curved else H[:-1].size
+        changing = slice(first, ends[-1] if shape.curved or shape.edge_rows else ends[-3])
+        self._cells, self._values = everything[changing], values[changing]
         free = np.full(m, np.inf)
         self.problem = StageProblem(
             kind=stages,
@@ -76,13 +81,12 @@ class StepProblem:
             input_origin=np.zeros(m),
             limits=InputLimits(-free, free, -free, free),
         )
-        self.gather()
 
     def gather(self) -> None:
         self._stages.take(self._cells, out=self._values, mode="clip")  # `raise` would copy twice
 
 
-def variable_columns(layout: Layout) -> Indices:
+def _variable_columns(layout: Layout) -> Indices:
     """(N+1, n+m): where each of a stage's variables is in q = [x; u_prev; u]; −1 if nowhere."""
     nx, n, m = len(layout.state), layout.states, len(layout.previous)
     inputs = nx + m + np.arange(m)

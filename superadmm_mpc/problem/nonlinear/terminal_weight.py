@@ -52,7 +52,13 @@ class TerminalWeight:
             weight[:] = exact
         else:
             self._catch_up(_MOST_CALLS_AT_START, 1e-6)
+        self._first = weight.copy(), self._discount.copy()
         self._largest = _RUNAWAY * weight.trace()
+
+    def restart(self) -> None:
+        """From the weight at the operating point."""
+        self._weight[:], self._discount[:] = self._first
+        self._rested_at = b""
 
     def follow(self) -> bool:
         """Move the weight on. True if it jumped, so that what was built on it is out of date."""

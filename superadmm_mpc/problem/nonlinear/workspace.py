@@ -33,7 +33,10 @@ class Workspace:
         states, outputs, reads = angle_channels(model)
         edge_rows = len(channels.names) - len(channels.mixed) - 2 * model.nu - model.nx - model.ny
         angles = (tuple(mask.tolist()) for mask in (states, outputs, outputs & ~reads.any(axis=1)))
-        shape = Shape(equations.functions, spec.horizon, len(channels.mixed), edge_rows, *angles)
+        curved = model.curved_outputs is None or bool(model.curved_outputs.any())
+        self.shape = shape = Shape(
+            equations.functions, spec.horizon, len(channels.mixed), edge_rows, curved, *angles
+        )
         functions = shooting(shape)
         self.cells = functions.packing.cells
         self._channels = channels
@@ -79,7 +82,7 @@ class Workspace:
         arrays["defect_weight"][:] = scaling.cost / 2 / scaling.state[:nx] ** 2
 
         def violations(trial: Array, relaxed: bool) -> dict[str, float]:
-            amounts = trial[arrays["plan"].size + nx :][: arrays["lower"].size]
+            amounts = trial[arrays["plan"].size + nx + len(arrays["R"]) :][: arrays["lower"].size]
             largest = amounts.reshape(arrays["lower"].shape).max(axis=0)
             shown = (~hard | (channels.relaxable & relaxed)) & (largest > _ROUNDING * unit)
             return {channels.names[i]: float(largest[i]) for i in np.flatnonzero(shown)}
