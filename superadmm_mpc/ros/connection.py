@@ -8,7 +8,6 @@ from rosgraph_msgs.msg import Clock
 
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.config.schema.ros_topics import (
-    PATH_TYPE,
     BoundsTopic,
     DisturbanceTopic,
     ReferenceTopic,
@@ -87,7 +86,7 @@ class Connection:
             self._reports = Reports(node, spec)
             for name, uses in inputs.items():
                 self._subscriptions[name] = self._subscribe(name, uses)
-            if self._locating and ros.reference.type == PATH_TYPE:
+            if self._locating and transforms.has_poses(ros.reference):
                 self._transforms = transforms.listen_for_transforms(node, self.loop.frames)
             if self.loop.paths and not (ros.lockstep or ros.reference.qos.model_fields_set):
                 plans = self._subscriptions[node.resolve_topic_name(ros.reference.topic)]
@@ -168,7 +167,9 @@ class Connection:
             return disturbance_taker(topic, self.loop)
         if isinstance(topic, ReferenceTopic | BoundsTopic):
             feed = self.loop.bounds if isinstance(topic, BoundsTopic) else self.loop.references
-            return reference_taker(topic, feed, self.loop.clock, frames, call)
+            take = reference_taker(topic, feed, self.loop.clock, frames, call)
+            is_pose = isinstance(topic, ReferenceTopic) and topic.type == transforms.POSE_TYPE
+            return transforms.placing_pose(take, frames, self.warn) if is_pose else take
         return applied_input_taker(topic, self.loop)
 
     def _subscribe(self, name: str, uses: list[tuple[Topic, Take]]) -> Any:
@@ -179,7 +180,7 @@ class Connection:
         background = Background() if is_long and lockstep is None else None
         drop: Callable[[BadMessage], None] = partial(self._drops.add, name)
         deliver = screened(uses, partial(self._on_control_thread, drop) if background else drop)
-        if self._locating and is_timed(first) and first.type == PATH_TYPE:
+        if self._locating and not from_plant and transforms.has_poses(first) and first.fields:
             call = self._node.wait_loop.call
             deliver = transforms.after_first_state(name, deliver, self.loop.frames, call)
         receive = (

@@ -1,5 +1,6 @@
 """Nav2's `follow_path` action. It runs on the executor's thread, and outlives a configuration."""
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
@@ -12,13 +13,15 @@ from rclpy.task import Future
 from superadmm_mpc.ros.connection import Connection
 from superadmm_mpc.ros.messages.poses import read_plan
 from superadmm_mpc.ros.wait_loop import Stopping
-from superadmm_mpc.runtime.path_feed import PathFeed
+from superadmm_mpc.runtime.path_feed import PathFeed, Plan
 from superadmm_mpc.runtime.path_goal import Code, Ending, GoalWatch
 from superadmm_mpc.runtime.screening import BadMessage
 
 _FEEDBACK_PERIOD = 0.05  # seconds
 # rclpy keeps each goal, with its path, for this many seconds. A navigator sends one a second.
 _RESULT_TIMEOUT = 60
+_CROSSING = 0.3  # seconds in which a result and a new goal may pass each other
+_SUCCESS = Ending(Code.NONE)
 _PRE_EMPTED = Ending(Code.NONE, "a new goal took its place")
 
 
@@ -44,6 +47,7 @@ class FollowPathServer:
         self._kind = follow_path_type()
         self._goal: _Goal | None = None
         self._unanswered = 0
+        self._reached: tuple[Plan, float] | None = None  # the last success, and its time
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._timer = node.create_timer(_FEEDBACK_PERIOD, self._supervise, clock=steady)
         self._timer.cancel()
@@ -111,6 +115,9 @@ class FollowPathServer:
             return
         try:
             plan = read_plan(path)
+            if self._crossed_success(plan, paths):
+                done.set_result(_SUCCESS)
+                return
             route = paths.prepare(plan)
         except BadMessage as error:
             # A navigator has forgotten its last goal by now, and could not cancel it.
@@ -124,6 +131,13 @@ class FollowPathServer:
             old.ending.set_result(_PRE_EMPTED)
         else:
             self._timer.reset()
+
+    def _crossed_success(self, plan: Plan, paths: PathFeed) -> bool:
+        """Whether a navigator planned once more before it heard that the goal was reached."""
+        if self._goal is not None or self._reached is None:
+            return False
+        old, at = self._reached
+        return time.monotonic() - at < _CROSSING and plan.is_end_of(old, paths.tolerance)
 
     def _cancel(self, handle: Any) -> Any:
         if self._goal and self._goal.handle == handle:
@@ -140,6 +154,8 @@ class FollowPathServer:
             values.speed = abs(float(seen.status.speed))
             goal.handle.publish_feedback(feedback)
         if ending := goal.watch.ending():
+            if ending == _SUCCESS and (plan := goal.paths.plan):
+                self._reached = plan, time.monotonic()
             self._end(ending)
 
     def _end(self, ending: Ending) -> None:

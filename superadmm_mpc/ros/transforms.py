@@ -1,17 +1,22 @@
 """Feeds `Frames`: with the frame that the state's messages name, and with /tf and /tf_static."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
-from superadmm_mpc.config.schema.ros_topics import PATH_TYPE, StateTopic
+from superadmm_mpc.config.schema.ros_topics import PATH_TYPE, ReferenceTopic, StateTopic, Topic
 from superadmm_mpc.ros.messages.field_paths import has_header, is_installed, message_type
+from superadmm_mpc.ros.messages.poses import moved
 from superadmm_mpc.ros.messages.readers import Take
 from superadmm_mpc.ros.messages.reference_readers import Call
 from superadmm_mpc.ros.messages.stamps import read_stamp
-from superadmm_mpc.runtime.frames import Frames, frame_name
+from superadmm_mpc.runtime.frames import Frames, NoTransform, frame_name
+from superadmm_mpc.runtime.screening import Throttle
 from superadmm_mpc.specification import Spec
+
+POSE_TYPE = "geometry_msgs/PoseStamped"
 
 _TYPE = "tf2_msgs/TFMessage"
 # A transform must not push out another publisher's.
@@ -23,17 +28,23 @@ _QOS = {
 # Their header names the frame that the robot is in. An Imu's or a Range's names the sensor's.
 _LOCATING_TYPES = (
     "nav_msgs/Odometry",
-    "geometry_msgs/PoseStamped",
+    POSE_TYPE,
     "geometry_msgs/PoseWithCovarianceStamped",
     "geometry_msgs/PointStamped",
     "geometry_msgs/TransformStamped",
 )
 
 
+def has_poses(topic: Topic) -> bool:
+    """Whether a reference or bounds topic's messages say in which frame they are meant."""
+    is_goal_pose = isinstance(topic, ReferenceTopic) and topic.type == POSE_TYPE
+    return is_goal_pose or topic.type == PATH_TYPE
+
+
 def locating_topic(spec: Spec) -> StateTopic | None:
-    """The state topic whose frame is the state's; None unless Paths arrive that need it."""
+    """The state topic whose frame is the state's; None unless poses arrive that need it."""
     ros, path = spec.config.ros, spec.config.path
-    if all(topic.type != PATH_TYPE for topic in ros.goals().values()):
+    if not any(map(has_poses, ros.goals().values())):
         return None
     names = set(ros.reference.fields or ())
     candidates = [topic for topic in ros.state if topic.type in _LOCATING_TYPES]
@@ -56,6 +67,22 @@ def noting_frame(topic: StateTopic, take: Take, frames: Frames) -> Take:
         frames.note_state(message.header.frame_id, getattr(message, "child_frame_id", ""))
 
     return take_and_note
+
+
+def placing_pose(take: Take, frames: Frames, warn: Callable[[str], None]) -> Take:
+    """`take`, for a set point moved to the state's frame. Without a transform it stays as it is."""
+    throttle = Throttle()
+
+    def place_and_take(message: Any) -> None:
+        if frames.differs(frame := frame_name(message.header.frame_id)):
+            try:
+                (message,) = moved([message], frames.place(frame).matrix)
+            except NoTransform as error:
+                if throttle.allows(NoTransform):
+                    warn(f"took a set point as if it were in {frames.state}: {error}")
+        take(message)
+
+    return place_and_take
 
 
 def after_first_state(topic: str, deliver: Take, frames: Frames, call: Call) -> Take:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from superadmm_mpc.arrays import Array
+from superadmm_mpc.config.schema.path_section import GoalTolerance
 from superadmm_mpc.control.controller import Controller
 from superadmm_mpc.control.result import StepResult
 from superadmm_mpc.reference.paths.status import PathStatus
@@ -19,7 +20,7 @@ if TYPE_CHECKING:  # it imports CasADi
     from superadmm_mpc.reference.paths.route import Route
 
 _STEEPEST = math.radians(25)  # between the path's plane and the state's
-_LAST_STRETCH = 6  # goal tolerances
+_LAST_STRETCH, _SAME_GOAL = 6, 0.2  # goal tolerances
 
 
 class Plan(NamedTuple):
@@ -28,6 +29,17 @@ class Plan(NamedTuple):
     points: Array  # (n, 2)
     final_yaw: float | None
     frame: str
+
+    def is_end_of(self, old: "Plan", tolerance: GoalTolerance) -> bool:
+        """Whether it has the same goal, and stays near it."""
+        if old.frame != self.frame or (old.final_yaw is None) != (self.final_yaw is None):
+            return False
+        turn = math.remainder((self.final_yaw or 0.0) - (old.final_yaw or 0.0), math.tau)
+        return bool(
+            np.abs(self.points - old.points[-1]).max() <= 2 * _LAST_STRETCH * tolerance.position
+            and math.dist(self.points[-1], old.points[-1]) <= _SAME_GOAL * tolerance.position
+            and abs(turn) <= _SAME_GOAL * tolerance.yaw
+        )
 
 
 class Sighting(NamedTuple):
@@ -161,16 +173,9 @@ class PathFeed:
         A navigator plans again each second, down to a single pose. Starting afresh each time,
         the vehicle would never get through stopping and turning to the goal's heading.
         """
-        old, seen, tolerance = self.plan, self.sighting, self.tolerance
-        if old is None or seen is None or seen.status.goal_reached or self._fixed:
+        old, seen = self.plan, self.sighting
+        if old is None or seen is None or self._fixed:
             return False
-        if old.frame != plan.frame or (old.final_yaw is None) != (plan.final_yaw is None):
-            return False
-        stretch = _LAST_STRETCH * tolerance.position
-        turn = math.remainder((plan.final_yaw or 0.0) - (old.final_yaw or 0.0), math.tau)
-        return bool(
-            seen.status.distance_to_goal <= stretch
-            and np.abs(plan.points - old.points[-1]).max() <= 2 * stretch
-            and math.dist(plan.points[-1], old.points[-1]) <= tolerance.position / 5
-            and abs(turn) <= tolerance.yaw / 5
-        )
+        is_near = seen.status.distance_to_goal <= _LAST_STRETCH * self.tolerance.position
+        is_over = seen.status.goal_reached and not self.has_goal
+        return is_near and not is_over and plan.is_end_of(old, self.tolerance)

@@ -14,7 +14,9 @@ from support.generated_interfaces import use_interfaces
 from support.ground_vehicles import CAR, arcs, distances
 from support.loops import merged
 from support.wire import PATIENT
-from support.wired_rover import LATCHED, ODOMETRY, WiredRover, path_message, transform
+from support.wired_rover import LATCHED, ODOMETRY, WIRED, WiredRover, path_message, transform
+
+POSE = {"x": "pose.position.x", "y": "pose.position.y", "yaw": "pose.orientation.yaw"}
 
 
 def test_a_latched_plan_in_map_is_followed_through_corrections_and_a_lost_localiser(wire):
@@ -75,9 +77,8 @@ def test_a_timed_path_in_another_frame_is_transformed_or_refused(wire):
     use_interfaces(wire.environment)
     from tf2_msgs.msg import TFMessage
 
-    fields = {"x": "pose.position.x", "y": "pose.position.y", "yaw": "pose.orientation.yaw"}
     rover, planner = WiredRover(wire), wire.publisher("plan", Path)
-    node = rover.start({"ros": {"reference": {"type": "nav_msgs/Path", "fields": fields}}})
+    node = rover.start({"ros": {"reference": {"type": "nav_msgs/Path", "fields": POSE}}})
     rover.until(planner.get_subscription_count, math.inf)
 
     def send(end):
@@ -99,6 +100,29 @@ def test_a_timed_path_in_another_frame_is_transformed_or_refused(wire):
     planner.publish(Path())
     rover.stops()
     assert rover.state[0] < 5
+
+
+def test_a_goal_pose_sent_before_the_first_state_is_moved_to_its_frame(wire):
+    use_interfaces(wire.environment)
+    from tf2_msgs.msg import TFMessage
+
+    static = wire.publisher("tf_static", TFMessage, LATCHED)
+    static.publish(TFMessage(transforms=[transform("map", "odom", (5, 1, math.pi / 2))]))
+    (goal,) = path_message([[5, 1.4]], final_yaw=math.pi / 2).poses
+    goal.header.frame_id = "map"
+    wire.publisher("plan", type(goal), LATCHED).publish(goal)
+    reference = {
+        "type": "geometry_msgs/PoseStamped",
+        "fields": POSE,
+        "qos": {"durability": "transient_local"},
+    }
+    rover = WiredRover(wire)
+    wire.start("node", merged(WIRED, {"ros": {"reference": reference}}), {"use_sim_time": True})
+    wire.until(static.get_subscription_count)
+    wire.diagnosis(lambda health: "no state yet" in health.message)
+    rover.wake()
+    rover.run(5)
+    assert rover.state[:3] == pytest.approx([0.4, 0, 0], abs=0.01)
 
 
 def test_a_car_is_sent_its_planned_speed_and_the_simulated_one_obeys(wire):

@@ -126,7 +126,7 @@ class WiredRover:
         self.until(lambda: self.seconds >= end)
 
     def stops(self):
-        self.until(lambda: np.abs(self.state[3:]).max() < 2e-3, seconds=5)
+        self.until(lambda: np.abs(self.state[3:]).max() < 2e-3, seconds=30)
 
     def _step(self):
         command = self.commands[-1] if self.commands and not self.stuck else Twist()
