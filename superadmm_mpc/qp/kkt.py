@@ -56,7 +56,8 @@ class SparseSystem:
         self._curvature = P.diagonal()
         matrix = sparse.bmat([[P, A.T], [A, None]]) + sparse.identity(sum(A.shape))
         # Only the pattern decides the order, so any values that can be factored will do.
-        dominant = abs(matrix) + sparse.diags(np.asarray(abs(matrix).sum(axis=0)).ravel())
+        pattern = (matrix != 0).astype(float)
+        dominant = pattern + sparse.diags(np.asarray(pattern.sum(axis=0)).ravel())
         self._place = factor_symmetric(dominant.tocsc()).perm_c
         self._order = np.argsort(self._place)
         self._matrix = matrix.tocsc()[self._order][:, self._order]
