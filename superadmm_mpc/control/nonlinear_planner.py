@@ -82,8 +82,7 @@ class NonlinearPlanner:
         self._shift = shift_cells(layout)
         self._first_state, self._first_previous = self._plan[0, :nx], self._plan[0, nx : nx + m]
         self._angles = angle_centres(spec, self._channels.guarded)
-        self._limits = limits = transcription.problem.limits
-        self._reach = limits.lower - limits.rate_upper, limits.upper - limits.rate_lower
+        self._limits, self._sent = transcription.problem.limits, b""
         self._moved_inputs: MovedInputs | None = None
         self._time_limit = spec.config.solver.time_limit or math.inf
         self._accepted: Array | None = None  # the last good plan, as `Sqp.accepted`
@@ -145,7 +144,8 @@ class NonlinearPlanner:
         record[:HEADER] = header
         if linearization is not None:
             self._accepted, self._periods = accepted, 0
-            record[HEADER:] = accepted[self._command]
+            record[HEADER:] = command = accepted[self._command]
+            self._sent = command.tobytes()
         report = PlanReport(linearization, path, accepted, self._violations)
         self.context = (self.transcription, self.context[1], self._estimate, report)
         return outcome
@@ -227,7 +227,9 @@ class NonlinearPlanner:
     def _reachable(self, u_prev: Array) -> Array:
         """The nearest previous input from which the rate bounds can reach the input bounds."""
         if self._moved_inputs is None:
-            return np.minimum(np.maximum(u_prev, self._reach[0]), self._reach[1])
+            # The last command was clipped into the bounds, so the usual period has nothing to do.
+            is_own = u_prev.tobytes() == self._sent
+            return u_prev if is_own else self._limits.reachable(u_prev)
         previous, moves = self._moved_inputs.reachable(u_prev)
         if moves is not None:
             arrays, stages = self._workspace.arrays, np.flatnonzero(self.transcription.layout.moves)

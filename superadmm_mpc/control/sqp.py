@@ -6,7 +6,7 @@ dynamics and hard rows. It is halved until the merit falls by a fair share of wh
 
 import math
 from time import perf_counter
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -179,5 +179,5 @@ class Sqp:
 
 
 def _solve_qp(solver: StageSolver, problem: StageProblem, record: Array) -> int:
-    cast(Any, solver).set_stages(problem)
+    solver.set_stages(problem)
     return solver.solve(problem.state_origin, problem.input_origin, record)

@@ -113,11 +113,14 @@ class NonlinearPreview:
         """Fill in the x and u that the reference leaves out, from the steady state."""
         if not self._stale:
             return
-        given, nx, self._stale, self.tail = self._given, self._model.nx, False, None
-        count = max(*map(len, given.values()), len(self._disturbances), self._bounds.shape[1])
+        given, self._stale, self.tail = self._given, False, None
         is_whole = "x" in given and "u" in given
+        if is_whole and self.useful_rows == self._stages:
+            return
+        count = max(*map(len, given.values()), len(self._disturbances), self._bounds.shape[1])
         if is_whole and count <= self._stages:
             return
+        nx = self._model.nx
         given = {name: _held(rows, count) for name, rows in given.items()}
         disturbances = _held(self._disturbances, count)
         if not is_whole:
