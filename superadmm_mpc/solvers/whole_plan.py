@@ -20,6 +20,7 @@ from superadmm_mpc.solvers.prestabilised import ClosedLoop
 from superadmm_mpc.solvers.protocol import Method
 
 _RUN_AWAY = 1e6  # a feasible plan this much larger than its start outgrows any certificate
+_BEYOND = 1e5  # a hundred times what a plan can grow between two milestones
 _LARGEST = 1e100  # states stop here, so that the inputs and the cost stay finite
 
 
@@ -63,7 +64,7 @@ class WholePlan:
         loop = self.loop
         size = start = max(1.0, largest(self.free[: loop.states]))
         for stages in loop.milestones:
-            program = replace(self._first_stages(penalties, stages), reach=REACH * size)
+            program = replace(self._first_stages(penalties, stages), reach=max(REACH, _BEYOND * size))
             answer = decide_feasibility(program, self.budget)
             if answer.status is QPStatus.INFEASIBLE:
                 return True
