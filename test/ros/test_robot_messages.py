@@ -86,7 +86,7 @@ def test_joint_states_in_and_out_with_a_joint_trajectory(wire):
     count = len(commands)
     wire.until(lambda: len(commands) > count + 10)  # however long a trajectory takes to decode
     hold.unlink()
-    ramp = {"y": 0.4 * (1 + 0.05 * np.arange(11))[:, None]}
+    ramp = {"y": 0.4 * (1 + 0.05 * np.arange(21))[:, None]}  # to its end, beyond the horizon
     hears(wire, commands, lambda m: m.effort[0], oracle.solve([0.1, 0.2], [SAFE], None, ramp).u[0])
 
 
