@@ -7,7 +7,7 @@ BENCHMARKS = {
     "mpc": "time Controller.step beside other QP solvers, on recorded closed loops",
     "live": "time set_reference, set_bounds and update on a running controller",
     "scaling": "time and memory of the kernel on long horizons and large plants",
-    "convergence": "statuses and iterations at the edge of the feasible set",
+    "convergence": "whether each status is true, on hard problems",
     "nonlinear": "cost and step time of nonlinear models, beside IPOPT",
     "paths": "errors and step times on paths, beside IPOPT",
     "paper": "the experiments of the SuperADMM paper, through solve_qp",
