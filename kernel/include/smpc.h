@@ -134,8 +134,8 @@ typedef struct {
     double bound; /* the largest weight */
     double tau;   /* the factor by which `bound` shrinks when rounding error is in the way */
     double sigma; /* a proximal weight on the inputs */
-    /* The most memory for the table of responses, which speeds up solves with few active rows and
-     * changes no answer beyond the tolerance. 0 for no table. */
+    /* The most memory for tables of responses, which speed up solves with few active rows and
+     * change no answer beyond the tolerance. 0 for none. */
     size_t table_bytes;
     const char *instruction_set; /* one of smpc_instruction_set(); NULL for the fastest */
 } smpc_settings;

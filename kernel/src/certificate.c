@@ -49,6 +49,8 @@ static bool gap_remains(Solver *s, bool stabilised, double size)
 
     Residuals left;
     s->isa->adjoint(s, last, stabilised, &left);
+    /* The plan obeys the dynamics only to rounding error, which the costates carry into the gap. */
+    noise += DBL_EPSILON * size * left.dual_scale * s->cost_unit;
     /* The stabilised form rules out only plans that stay near. Saturated inputs may hold no such
      * plan, and yet be feasible by running away. So d must be exact, and rest on more than them. */
     if (stabilised && !(left.dual * s->cost_unit <= STABILISED_ROUNDING * largest &&

@@ -93,6 +93,7 @@ bool smpc__use_dynamics(Solver *s, const double *by_stage)
     }
     s->recursion.last_stale = horizon;
     s->compliance_outdated = true;
+    s->free_plan.has_states = s->free_plan.ready = false;
     smpc__forget_responses(s);
     s->factorable = smpc__factor_free(s);
     return s->factorable;

@@ -46,6 +46,17 @@ typedef struct {
         *system; /* room for a dense system of MOST_RESPONSES rows, or of all if they are fewer */
 } Table;
 
+/* The unconstrained plan as an affine function of the first state (free_plan.c). */
+typedef struct {
+    int terms;         /* n + 1, or 0 where they would take too much memory */
+    double *plans;     /* (terms, slots) */
+    double *residuals; /* the dual residual of each */
+    double cost;       /* of the last */
+    bool has_states;   /* the first n belong to the present matrices */
+
+    bool ready; /* all terms are up to date */
+} FreePlan;
+
 /* A weighted row in the Woodbury system: 1 / weight, how far ν is from its anchor, and the pivot
  * from which the weight counts as infinite. */
 typedef struct {
@@ -137,6 +148,7 @@ typedef struct {
     bool hardened;    /* the relaxable rows count as hard */
     bool certified;   /* as hard ones, they are proven to conflict */
     bool rolled_out;  /* the plan comes straight from the dynamics, with no step added */
+    bool summed;      /* it is the sum of free_plan.c */
     bool square_root; /* weighted factors come from square_root.c */
     bool refining;    /* the next x-update also corrects the residuals */
     Residuals residuals;

@@ -108,6 +108,7 @@ double smpc__hard_violation(Solver *s);
 double smpc__starting_level(const Solver *s, const Row *row, double y, double level);
 void smpc__set_rows_aside(Solver *s);
 void smpc__shift_rows(Solver *s);
+void smpc__keep_promising_rows(Solver *s);
 void smpc__remember_rows(Solver *s);
 
 /* x_update.c */
@@ -119,6 +120,11 @@ bool smpc__solve_for_step(Solver *s);
 bool smpc__step_by_recursion(Solver *s);
 void smpc__take_step(Solver *s, double length);
 bool smpc__shrink_bound(Solver *s);
+
+/* free_plan.c */
+void smpc__prepare_free_plan(Solver *s);
+void smpc__sum_free_plan(Solver *s);
+bool smpc__bound_free_residuals(const Solver *s, Residuals *out);
 
 /* responses.c */
 const double *smpc__response(Solver *s, int slot);

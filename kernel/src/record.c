@@ -37,8 +37,7 @@ void smpc__write_record(const Solver *s)
         const double u = s->value[n + i] + s->origin[nx + i], previous = s->previous_input[i];
         *out++ = clip(clip(u, previous + down[i], previous + up[i]), lower[i], upper[i]);
     }
-    for (size_t k = 0; k <= (size_t)s->size.horizon; k++, out += n + m)
-        memcpy(out, s->value + k * s->stride, (n + m) * sizeof *out);
+    s->isa->copy_plan(s, out);
 }
 
 /* An iterate that misses the tolerance but will do stays in the record, in case the solve goes on

@@ -31,14 +31,15 @@ static double cover(Solver *s, int stages)
     return ((double)table->rows * table->length + system * system) * sizeof(double);
 }
 
-void smpc__size_responses(Solver *s)
+/* Returns the table's bytes. */
+double smpc__size_responses(Solver *s)
 {
     const double most =
         smaller(larger(USUAL_BYTES, cover(s, EARLY_STAGES)), (double)s->settings.table_bytes);
     int stages = 0;
     while (stages < s->size.horizon && cover(s, stages + 1) <= most)
         stages++;
-    cover(s, stages);
+    return cover(s, stages);
 }
 
 void smpc__index_responses(Solver *s)
@@ -161,7 +162,7 @@ bool smpc__step_from_responses(Solver *s)
     Row *acting[MOST_RESPONSES];
     const double *response[MOST_RESPONSES];
     double change[MOST_RESPONSES];
-    int slot[MOST_RESPONSES], weighted = 0;
+    int slot[MOST_RESPONSES], index[MOST_RESPONSES], weighted = 0;
     for (Row *row = s->rows; row < s->rows + s->row_count; row++) {
         row->change = row->force;
         if (row->weight != 0)
@@ -174,7 +175,10 @@ bool smpc__step_from_responses(Solver *s)
     for (int i = 0; i < count; i++) {
         slot[i] = acting[i]->slot;
         change[i] = acting[i]->force;
-        response[i] = smpc__response(s, slot[i]);
+        index[i] = table->index_at[slot[i]];
+        response[i] = (table->response_at[slot[i]] ? table->response_at[slot[i]]
+                                                   : smpc__response(s, slot[i])) +
+                      table->slots;
     }
 
     /* The upper triangle of C, then the right-hand side as one more column. */
@@ -185,11 +189,11 @@ bool smpc__step_from_responses(Solver *s)
         const Row *row = acting[i];
         double *line = table->system + i * ld;
         for (int j = i; j < weighted; j++)
-            line[j] = -response[i][slot[j]];
+            line[j] = -response[i][index[j]];
         const double excess = s->value[row->slot] - bound_of(row, row->piece);
         line[weighted] = excess;
         for (int j = weighted; j < count; j++)
-            line[weighted] += response[i][slot[j]] * change[j];
+            line[weighted] += response[i][index[j]] * change[j];
         const bool at_bound = abs(row->piece) == AT_BOUND;
         pivots[i] = (Pivot){.inverse_weight = 1 / row->weight,
                             .multiplier_gap = anchor_of(row) - row->nu,

@@ -44,7 +44,10 @@ static Ending by_active_sets(Solver *s)
         return ending;
     const int most = s->run.last_iteration;
     s->run.method = SMPC_METHOD_DUAL_ACTIVE_SET;
-    smpc__shift_rows(s);
+    if (4 * s->start.spare_count > s->row_count)
+        smpc__shift_rows(s);
+    else
+        smpc__keep_promising_rows(s);
     return smpc__dual_active_set(s, ACTIVE_SET_BUDGET * factorisation,
                                  most >= 2 * RESERVED_ITERATIONS ? most - RESERVED_ITERATIONS
                                                                  : most);
@@ -155,6 +158,7 @@ smpc_outcome smpc__optimise(Solver *s)
     s->run.square_root = s->needs_square_root;
     s->run.bound = s->settings.bound;
     s->run.bounded_slots = s->slots;
+    smpc__prepare_free_plan(s);
     Ending ending = by_active_sets(s);
     if (ending == GAVE_UP)
         ending = by_interior_point(s, s->start.spare_count > 0 && s->start.gave_way);

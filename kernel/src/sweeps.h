@@ -9,6 +9,18 @@ static TARGET void advance(Solver *s, double length)
         AT(value + i) += length * AT(step + i);
 }
 
+/* A stage's padding spills into the next one's place, so the last stages are copied exactly. */
+static TARGET void copy_plan(const Solver *s, double *out)
+{
+    const int length = s->size.n + s->size.m, width = s->width, stride = s->stride;
+    const double *w = s->value, *end = out + (size_t)(s->size.horizon + 1) * length;
+    for (; end - out >= width; out += length, w += stride)
+        for (int i = 0; i < width; i += LANES)
+            AT(out + i) = AT(w + i);
+    for (; out < end; out += length, w += stride)
+        memcpy(out, w, length * sizeof *out);
+}
+
 static TARGET int find_violations(Solver *s, double length)
 {
     const double *value = s->value, *step = s->step, *lower = s->lower, *upper = s->upper;
@@ -149,9 +161,10 @@ static TARGET double recompute(Solver *s)
 
 #define ROUTINES                                                                                   \
     .factor = factor, .backward = backward, .forward = forward, .advance = advance,                \
-    .find_violations = find_violations, .cost_gradient = cost_gradient, .adjoint = adjoint,        \
-    .recompute = recompute, .multiply = multiply_any, .solve_dense = solve_dense,                  \
-    .superpose = superpose, .add_forces = add_forces, .append_to_factor = append_to_factor,        \
-    .remove_from_factor = remove_from_factor, .solve_with_factor = solve_with_factor,              \
-    .barrier_weights = barrier_weights, .barrier_forces = barrier_forces,                          \
-    .barrier_steps = barrier_steps, .barrier_gap = barrier_gap, .barrier_advance = barrier_advance
+    .copy_plan = copy_plan, .find_violations = find_violations, .cost_gradient = cost_gradient,    \
+    .adjoint = adjoint, .recompute = recompute, .multiply = multiply_any,                          \
+    .solve_dense = solve_dense, .superpose = superpose, .add_forces = add_forces,                  \
+    .append_to_factor = append_to_factor, .remove_from_factor = remove_from_factor,                \
+    .solve_with_factor = solve_with_factor, .barrier_weights = barrier_weights,                    \
+    .barrier_forces = barrier_forces, .barrier_steps = barrier_steps, .barrier_gap = barrier_gap,  \
+    .barrier_advance = barrier_advance

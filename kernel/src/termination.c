@@ -27,6 +27,8 @@ static double largest_decrement(const Solver *s)
 void smpc__measure_residuals(Solver *s)
 {
     Residuals *r = &s->run.residuals;
+    if (s->run.rolled_out && s->run.summed && s->row_count == 0 && smpc__bound_free_residuals(s, r))
+        return;
     /* A plan that was only rolled out has no defect but that of its own rounding. */
     r->primal = s->run.rolled_out ? 0 : s->isa->recompute(s);
     if (!s->run.rolled_out && s->stages[s->size.horizon].row_count)

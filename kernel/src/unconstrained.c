@@ -103,6 +103,7 @@ bool smpc__factor_free(Solver *s)
 void smpc__solve_free(Solver *s)
 {
     const size_t stages = s->size.horizon + 1;
+    s->free_plan.ready = false;
     s->has_offset = false;
     for (size_t i = 0; i < stages * s->padded_n; i++) {
         s->offset[i] = s->given_offset[i] + s->drift[i];

@@ -52,6 +52,17 @@ void smpc__shift_rows(Solver *s)
     }
 }
 
+/* With few rows from the last solve, the best guess is those whose multipliers have the right sign.
+ */
+void smpc__keep_promising_rows(Solver *s)
+{
+    for (Row *row = s->rows; row < s->rows + s->row_count; row++) {
+        row->piece = row->piece * row->nu > 0 ? first_piece(row, side_of(row)) : INSIDE;
+        row->y = row->nu = 0;
+    }
+    smpc__drop_idle_rows(s);
+}
+
 /* A loop that rests against its bounds has the same active rows at every step: they must not move,
  * and then their factorisation is reused as well. */
 void smpc__remember_rows(Solver *s)

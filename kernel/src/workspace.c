@@ -149,6 +149,8 @@ static void lay_out(Solver *s, Arena *arena)
     TAKE(s->table.index_at, s->table.slots);
     TAKE(s->table.slot_of_row, s->table.rows);
     lay_out_working_set(s, arena);
+    TAKE(s->free_plan.plans, s->free_plan.terms * slots);
+    TAKE(s->free_plan.residuals, s->free_plan.terms);
     TAKE(s->weighted_blocks, stages * smpc__factor_doubles(s));
     TAKE(s->free_blocks, stages * (smpc__factor_doubles(s) + m * width));
 }
@@ -217,7 +219,7 @@ static bool set_sizes(Solver *s, const smpc_problem *p, const smpc_settings *set
     if (slots >= INT32_MAX / 2)
         return false;
     s->slots = (int)slots;
-    smpc__size_responses(s);
+    smpc__size_free_plan(s, (double)settings->table_bytes - smpc__size_responses(s));
     return true;
 }
 
@@ -280,6 +282,7 @@ Solver *smpc_init(void *memory, size_t bytes, const smpc_problem *problem,
     if (smpc__use_dynamics(s, NULL)) {
         smpc__measure_compliance(s);
         smpc__tabulate_responses(s);
+        smpc__tabulate_free_states(s);
     }
     return s;
 }

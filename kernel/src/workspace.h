@@ -64,6 +64,7 @@ struct smpc_solver {
 
     Matrices matrices;
     Recursion recursion;
+    FreePlan free_plan;
     Table table;
     WorkingSet working;
     InteriorPoint interior;
@@ -84,6 +85,8 @@ struct InstructionSet {
                     const double *offset, double *out);
     /* value += length * step */
     void (*advance)(Solver *s, double length);
+    /* out = w_0 … w_N, with no padding */
+    void (*copy_plan)(const Solver *s, double *out);
     /* Lists in `found` the slots where value + length * step breaks a bound; returns how many. */
     int (*find_violations)(Solver *s, double length);
     /* gradient = H w + g, and the plan's cost and size. */
@@ -195,8 +198,12 @@ bool smpc__factor_by_square_root(Solver *s, int k, const double *weight, const F
 /* compliance.c */
 void smpc__measure_compliance(Solver *s);
 
+/* free_plan.c */
+void smpc__size_free_plan(Solver *s, double bytes_left);
+void smpc__tabulate_free_states(Solver *s);
+
 /* responses.c */
-void smpc__size_responses(Solver *s);
+double smpc__size_responses(Solver *s);
 void smpc__index_responses(Solver *s);
 void smpc__tabulate_responses(Solver *s);
 void smpc__forget_responses(Solver *s);

@@ -92,9 +92,14 @@ bool smpc__shrink_bound(Solver *s)
 
 static void roll_out(Solver *s, int last)
 {
-    memcpy(s->value, s->initial_state, s->padded_n * sizeof(double));
-    s->isa->forward(s, whole_horizon(s), last, s->free_feedforward,
-                    s->has_offset ? s->offset : NULL, s->value);
+    s->run.summed = last < 0 && s->free_plan.ready;
+    if (s->run.summed) {
+        smpc__sum_free_plan(s);
+    } else {
+        memcpy(s->value, s->initial_state, s->padded_n * sizeof(double));
+        s->isa->forward(s, whole_horizon(s), last, s->free_feedforward,
+                        s->has_offset ? s->offset : NULL, s->value);
+    }
     s->run.rolled_out = true;
     s->run.input_change = INFINITY;
     s->run.refining = false;

@@ -143,6 +143,24 @@ def test_stages_that_are_not_finite_change_nothing_and_flat_ones_stop_the_solver
     assert_optimal(solver, problem, x)
 
 
+def test_steps_with_no_active_row_follow_new_vectors_and_dynamics(build):
+    rng = np.random.default_rng(4)
+    problem = random_problem(rng, 5, 10)
+    solver = build(problem)
+    for change in range(3):
+        gradient = 0.01 * rng.normal(size=problem.vectors.gradient.shape)
+        gradient[-1, 5:] = 0
+        offset = 0.001 * rng.normal(size=problem.vectors.offset.shape)
+        vectors = replace(problem.vectors, gradient=gradient, offset=offset, constant=1.0)
+        problem = replace(problem, vectors=vectors, dynamics=0.9**change * problem.dynamics)
+        if change:
+            solver.set_stages(problem)
+        else:
+            solver.set_vectors(vectors)
+        for _ in range(3):
+            assert assert_optimal(solver, problem, 0.02 * rng.normal(size=5))[ACTIVE_ROWS] == 0
+
+
 def test_bounds_may_appear_and_vanish(build):
     bounded, x = cart_problem(), np.array([3.0, 0.0])
     nowhere = np.full_like(bounded.vectors.upper, np.inf)
