@@ -42,7 +42,7 @@ ament_package()
 if(NOT MESSAGES_ONLY)
   set(modules "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}")
 
-  file(GLOB kernel_sources CONFIGURE_DEPENDS kernel/src/*.c kernel/python/*.c)
+  file(GLOB kernel_sources CONFIGURE_DEPENDS kernel/src/*.c kernel/period/*.c kernel/python/*.c)
   Python3_add_library(_kernel MODULE WITH_SOABI ${kernel_sources})
   file(STRINGS tools/kernel_flags.txt kernel_flags REGEX "^-")
   target_include_directories(_kernel PRIVATE kernel/include)
@@ -68,4 +68,13 @@ if(NOT MESSAGES_ONLY)
   install(FILES launch/mpc.launch.py launch/node_settings.py
     DESTINATION share/${PROJECT_NAME}/launch)
   install(DIRECTORY config DESTINATION share/${PROJECT_NAME})
+
+  # What `superadmm-mpc export` copies from.
+  file(GLOB exported CONFIGURE_DEPENDS RELATIVE "${PROJECT_SOURCE_DIR}"
+    kernel/include/*.h kernel/period/*.[ch] kernel/small/*.[ch] kernel/src/*.[ch])
+  foreach(source IN LISTS exported)
+    get_filename_component(folder "${source}" DIRECTORY)
+    install(FILES "${source}" DESTINATION "share/${PROJECT_NAME}/${folder}")
+  endforeach()
+  install(FILES LICENSE DESTINATION share/${PROJECT_NAME}/kernel)
 endif()

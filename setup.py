@@ -25,6 +25,8 @@ MESSAGE_FILES = [
     f"share/ament_index/resource_index/packages/{NAME}",
     f"share/ament_index/resource_index/rosidl_interfaces/{NAME}",
 ]
+# The folders of kernel/ that `superadmm-mpc export` copies from.
+EXPORTED = ["include", "period", "small", "src"]
 
 
 def files(pattern: str) -> list[str]:
@@ -38,7 +40,7 @@ def kernel() -> list[Extension]:
     lines = Path("tools/kernel_flags.txt").read_text().splitlines()
     extension = Extension(
         f"{NAME}._kernel",
-        [*files("kernel/src/*.c"), *files("kernel/python/*.c")],
+        [*files("kernel/src/*.c"), *files("kernel/period/*.c"), *files("kernel/python/*.c")],
         include_dirs=["kernel/include"],
         depends=[*files("kernel/*/*.h"), "tools/kernel_flags.txt"],
         extra_compile_args=[line for line in lines if line.startswith("-")],
@@ -114,5 +116,7 @@ setup(
         (f"share/{NAME}", ["package.xml"]),
         (f"share/{NAME}/config", files("config/*")),
         (f"share/{NAME}/launch", files("launch/*.py")),
+        (f"share/{NAME}/kernel", ["LICENSE"]),
+        *((f"share/{NAME}/kernel/{part}", files(f"kernel/{part}/*.[ch]")) for part in EXPORTED),
     ],
 )

@@ -2,7 +2,7 @@
 cmake_minimum_required(VERSION 3.20)
 project(smpc C)
 
-file(GLOB sources CONFIGURE_DEPENDS src/*.c)
+file(GLOB sources CONFIGURE_DEPENDS src/*.c period/*.c)
 add_library(smpc STATIC ${sources})
 target_include_directories(smpc PUBLIC include)
 target_link_libraries(smpc PUBLIC m)
