@@ -160,8 +160,11 @@ size_t smpc_memory_size(const smpc_problem *problem, const smpc_settings *settin
 smpc_solver *smpc_init(void *memory, size_t bytes, const smpc_problem *problem,
                        const smpc_settings *settings);
 
-/* Any bound may move, appear or vanish. The warm start stays. */
+/* The warm start stays. So does the offset if it is NULL, and so do the bounds if both are. */
 void smpc_set_vectors(smpc_solver *solver, const smpc_vectors *vectors);
+
+/* The bounds alone, which is quicker. Any may move, appear or vanish. */
+void smpc_set_bounds(smpc_solver *solver, const double *lower, const double *upper);
 
 /* Replaces the vectors, and F, H, G and T with those of `problem`, of which it reads nothing else.
  * It drops what smpc_set_dynamics set. The warm start, the units and the penalties stay. After

@@ -116,22 +116,29 @@ void smpc__solve_free(Solver *s)
     memcpy(s->free_feedforward, s->feedforward, stages * s->padded_m * sizeof(double));
 }
 
-void smpc_set_vectors(Solver *s, const smpc_vectors *vectors)
+void smpc_set_bounds(Solver *s, const double *lower, const double *upper)
 {
-    const double *lower = vectors->lower, *upper = vectors->upper;
-    const size_t n = s->size.n, length = n + s->size.m;
     for (int k = 0; k <= s->size.horizon; k++) {
-        double *g = s->linear_cost + (size_t)k * s->width;
-        memcpy(g, vectors->gradient + k * length, (s->stages[k].moves ? length : n) * sizeof *g);
-        if (k < s->size.horizon)
-            memcpy(s->given_offset + (size_t)k * s->padded_n, vectors->offset + k * n,
-                   n * sizeof *g);
         for (int j = 0; j < rows_at_stage(s, k); j++) {
             const int slot = slot_of(s, k, j);
             s->lower[slot] = *lower++;
             s->upper[slot] = *upper++;
         }
     }
+}
+
+void smpc_set_vectors(Solver *s, const smpc_vectors *vectors)
+{
+    const size_t n = s->size.n, length = n + s->size.m;
+    for (int k = 0; k <= s->size.horizon; k++) {
+        double *g = s->linear_cost + (size_t)k * s->width;
+        memcpy(g, vectors->gradient + k * length, (s->stages[k].moves ? length : n) * sizeof *g);
+        if (k < s->size.horizon && vectors->offset)
+            memcpy(s->given_offset + (size_t)k * s->padded_n, vectors->offset + k * n,
+                   n * sizeof *g);
+    }
+    if (vectors->lower)
+        smpc_set_bounds(s, vectors->lower, vectors->upper);
     s->constant = vectors->constant;
     if (s->factorable)
         smpc__solve_free(s);
