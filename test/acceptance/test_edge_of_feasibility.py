@@ -37,8 +37,9 @@ def test_feasible_states_are_solved_and_the_others_relaxed_in_any_order(formulat
 
 
 def test_hundreds_of_active_rows_settle_without_a_step_for_each():
+    """The dual method's steps count but cost next to nothing. This limit leaves 30 others."""
     mapping = paper_plant(100, 10, np.random.default_rng(0))
-    mpc, rest = Controller.from_dict(mapping), np.zeros(50)
+    mpc, rest = Controller.from_dict(mapping | {"solver": {"max_iter": 60}}), np.zeros(50)
     exact, ray = ExactSolver(mpc.problem), mapping["simulation"]["x0"]
     edge = exact.distance_to_edge(ray) * ray
 
@@ -48,4 +49,5 @@ def test_hundreds_of_active_rows_settle_without_a_step_for_each():
     mpc.reset()
     outside = mpc.step(1.2 * edge, u_prev=rest)
     assert outside.status == "relaxed"
-    assert max(inside.iterations, outside.iterations) < inside.active_constraints / 4
+    assert inside.active_constraints > 200
+    assert max(inside.iterations, outside.iterations) < 60  # neither was cut short

@@ -118,7 +118,9 @@ ODD_VALUES = [
 def test_any_value_under_any_key_loads_or_is_refused():
     rng, loaded = random.Random(6), 0
     keys = [".".join(key) for key in all_keys()]
-    for _ in range(1000):
+    for tries in range(3000):
+        if tries >= 1000 and loaded > 50:  # the share that loads falls as keys are added
+            break
         changes = {rng.choice(keys): rng.choice(ODD_VALUES) for _ in range(rng.randint(1, 2))}
         try:
             spec = spec_from_dict(cart(), changes)
