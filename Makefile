@@ -14,21 +14,33 @@ without_ros = $(subst $(space),:,$(filter-out /opt/ros/%,$(subst :,$(space),$1))
 $(foreach name,AMENT_PREFIX_PATH LD_LIBRARY_PATH PATH PYTHONPATH, \
   $(if $(findstring /opt/ros/,$($(name))),$(eval export $(name) := $(call without_ros,$($(name))))))
 
+# Container images often set this. Each Python process would then compile all that it imports.
+unexport PYTHONDONTWRITEBYTECODE
+
 sysconfig = $(shell $(BIN)/python -c "import sysconfig; print(sysconfig.get_$1)")
-KERNEL_FILES := $(wildcard kernel/include/*.h kernel/src/*.[ch] kernel/python/*.[ch]) \
+KERNEL_FILES := $(wildcard $(foreach part,include src period python,kernel/$(part)/*.[ch])) \
   tools/kernel_flags.txt
 KERNEL = superadmm_mpc/_kernel$(call sysconfig,config_var('EXT_SUFFIX'))
 COMPILE = $(CC) -shared -fPIC $(shell grep '^-' tools/kernel_flags.txt) -Ikernel/include \
   -isystem "$(call sysconfig,path('include'))" $(filter %.c,$(KERNEL_FILES)) -lm
 
-.PHONY: run setup test lint pytest c-library c-warnings c-sanitizers test-install clean
+SANITIZED_TESTS := $(wildcard test/solvers/test_riccati*.py test/control/test_compiled_period.py)
+JOBS ?= $(shell nproc)
+
+.PHONY: run setup test checks lint pytest test-messages c-library c-warnings c-sanitizers
+.PHONY: test-install clean
 
 run: $(VENV)/kernel.stamp
 	$(BIN)/superadmm-mpc demo $(ARGS)
 
 setup: $(VENV)/dev.stamp $(VENV)/kernel.stamp
 
-test: lint c-library c-warnings c-sanitizers pytest
+test: checks pytest
+
+# Side by side, the longest first.
+checks: setup
+	@$(MAKE) --jobs=$(JOBS) --output-sync --no-print-directory \
+	  test-messages c-sanitizers lint c-library c-warnings
 
 lint: setup
 	$(BIN)/ruff check .
@@ -38,7 +50,11 @@ lint: setup
 	$(BIN)/clang-format --dry-run --Werror $(wildcard kernel/*/*.[ch])
 
 pytest: setup
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest -n $(JOBS) --maxprocesses 8 --dist worksteal $(ARGS)
+
+# A test that needs these would build them too, while the others wait for it.
+test-messages: setup
+	$(BIN)/python test/support/generated_interfaces.py
 
 # The kernel with no Python in it, and its own test.
 c-library: $(VENV)/dev.stamp
@@ -60,11 +76,12 @@ c-sanitizers: setup
 	  -o build/sanitized/$(KERNEL)
 	cd build/sanitized && ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc \
 	  LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
-	  "$(abspath $(BIN))/python" -m pytest --capture=sys -q ../../test/solvers/test_riccati*.py
+	  "$(abspath $(BIN))/python" -m pytest --capture=sys -q $(SANITIZED_TESTS:%=../../%)
 
+# A process for each route, since its tests share their builds.
 test-install: setup
 	@tools/system_packages.sh $(PYTHON) git
-	$(BIN)/python -m pytest -m install test/install $(ARGS)
+	$(BIN)/python -m pytest -m install -n 3 --dist loadfile test/install $(ARGS)
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info superadmm_mpc/*.so superadmm_mpc/msg

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from superadmm_mpc.ros.isolation import loopback_environment
+from support.domains import private_domain
 from support.environments import COLCON, Environment
 from support.pins import dependencies, lowest_versions
 
@@ -68,15 +68,16 @@ def linked(ros, source, tmp_path_factory):
     return ros.workspace(source, tmp_path_factory.mktemp("linked"), "--symlink-install")
 
 
-@pytest.mark.parametrize(("kind", "domain"), [("copied", 60), ("linked", 61)])
-def test_the_installed_library_and_nodes_run(kind, domain, source, request):
+@pytest.mark.parametrize("kind", ["copied", "linked"])
+def test_the_installed_library_and_nodes_run(kind, source, request):
     workspace = request.getfixturevalue(kind)
     prefix = workspace.folder / "install/superadmm_mpc"
     workspace.assert_controls("riccati", prefix)
     launch_files = {path.name for path in prefix.glob("share/superadmm_mpc/launch/*")}
     assert launch_files == {path.name for path in source.glob("launch/*.py")}
-    isolation = {k: v for k, v in loopback_environment(domain).items() if k.startswith("ROS_")}
-    workspace.run("python", "-c", RUN_NODES, **isolation)
+    with private_domain() as environment:
+        isolation = {name: value for name, value in environment.items() if name.startswith("ROS_")}
+        workspace.run("python", "-c", RUN_NODES, **isolation)
 
 
 def test_a_symlink_install_follows_the_sources(linked, source):

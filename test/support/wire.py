@@ -10,7 +10,6 @@ from contextlib import suppress
 import pytest
 
 from superadmm_mpc.ros.children import ending_with_parent, text_parameter
-from superadmm_mpc.ros.isolation import loopback_environment
 
 rclpy = pytest.importorskip("rclpy")
 
@@ -74,11 +73,11 @@ class Process:
 
 
 class Wire:
-    """A domain and a namespace for one test. Callbacks run only inside `until` and `spin`."""
+    """A namespace and a probe for one test. Callbacks run only inside `until` and `spin`."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, environment):
         self.folder, self.namespace = folder, f"/test_{secrets.token_hex(4)}"
-        self.environment = loopback_environment() | {"ROS_LOG_DIR": str(folder)}
+        self.environment = environment | {"ROS_LOG_DIR": str(folder)}
         self.processes = []
         self._context = rclpy.Context()
         domain = int(self.environment["ROS_DOMAIN_ID"])
