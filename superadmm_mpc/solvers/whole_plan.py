@@ -64,7 +64,9 @@ class WholePlan:
         loop = self.loop
         size = start = max(1.0, largest(self.free[: loop.states]))
         for stages in loop.milestones:
-            program = replace(self._first_stages(penalties, stages), reach=max(REACH, _BEYOND * size))
+            program = replace(
+                self._first_stages(penalties, stages), reach=max(REACH, _BEYOND * size)
+            )
             answer = decide_feasibility(program, self.budget)
             if answer.status is QPStatus.INFEASIBLE:
                 return True
