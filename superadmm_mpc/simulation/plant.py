@@ -60,16 +60,23 @@ class Plant:
     @property
     def output(self) -> Array:
         """The true output, free of sensor noise."""
-        y = self._motion.output(self.state, self._moves[-1][1], self._now.disturbance)
-        return y + self._now.output_disturbance
+        return self._output_with(self._moves[-1][1])
 
     @property
     def diverged(self) -> bool:
         return not np.abs(self.state).max() < RUNAWAY
 
     def measure(self) -> Array:
-        """What the controller is fed: the state, or with an estimator the measured outputs."""
-        exact = self.state[self._known] if self._sensors is None else self.output[self._sensors]
+        """What the controller is fed: the state, or with an estimator the measured outputs.
+
+        An input that begins to act at this very moment is not yet seen.
+        """
+        if self._sensors is None:
+            exact = self.state[self._known]
+        else:
+            before = self._seconds - ROUNDING * self.model.dt
+            acted = [self._carried, *(u for start, u in self._moves if start < before)]
+            exact = self._output_with(acted[-1])[self._sensors]
         measured = exact + self._sensor_error
         if self._angles.any():
             measured[self._angles] = wrap(measured[self._angles])
@@ -107,7 +114,8 @@ class Plant:
         self._start = self.state = state + self._now.push
         draw = self._sensor_random.standard_normal(len(self._angles))
         self._sensor_error = self._sensor_noise * draw
-        self._moves = [(0.0, self._felt(self.applied))]
+        self._carried = self._felt(self.applied)  # from the period before
+        self._moves = [(0.0, self._carried)]
         self._take_due_commands()
 
     def _move_to(self, seconds: float) -> None:
@@ -124,6 +132,10 @@ class Plant:
             if start <= self._moves[-1][0] + slack:
                 start = self._moves.pop()[0]
             self._moves.append((start, self._felt(self.applied)))
+
+    def _output_with(self, u: Array) -> Array:
+        y = self._motion.output(self.state, u, self._now.disturbance)
+        return y + self._now.output_disturbance
 
     def _saturate(self, u: Array) -> Array:
         return np.minimum(np.maximum(u, self._lowest), self._highest)

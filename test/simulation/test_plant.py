@@ -163,3 +163,15 @@ def test_a_solution_that_escapes_in_finite_time_has_diverged():
     assert plant.state == pytest.approx(1 / (0.25 - 0.2))
     plant.advance(0.2)
     assert plant.diverged
+
+
+@pytest.mark.parametrize(("delay", "back"), [(0, 1), (0.5, 1), (1, 2), (1.5, 2), (3, 4)])
+def test_with_feedthrough_a_measurement_comes_before_the_input_switches(delay, back):
+    model = {"B": [[0]], "C": [[1]], "D": [[1]], "delay": delay * DT}
+    plant = plant_of(lag(model=model, estimator=OUTPUT_FEEDBACK))
+    for period in range(8):
+        expected = max(period - back + 1, 0)
+        assert plant.measure() == [expected]
+        plant.command([period + 1])
+        assert plant.measure() == [expected]
+        plant.advance()
