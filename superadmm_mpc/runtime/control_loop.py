@@ -40,7 +40,7 @@ class ControlLoop:
         spec = controller.spec
         ros, names = spec.config.ros, spec.measured
         self._lockstep = ros.lockstep
-        timed = TimerTrigger(clock) if ros.trigger == "timer" else StateTrigger(clock)
+        timed = TimerTrigger(clock) if ros.trigger == "timer" else StateTrigger(clock, seconds)
         self.trigger = LockstepTrigger(clock) if ros.lockstep else timed
         self._ticker = self.trigger.ticker
         self._filtered = spec.estimator is not None
@@ -148,6 +148,8 @@ class ControlLoop:
         expiry = self.measurement.oldest + self.measurement.timeout
         periods = self.trigger.periods(now, triggered, expiry)
         if not periods:
+            if self.trigger.repeats and self.last_command is not None:
+                self._outlet.send(self.last_command)
             return False
         self.counts.missed_periods += periods - 1
         self._cycle(now, periods, fresh=now <= expiry)

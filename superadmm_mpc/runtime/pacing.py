@@ -74,8 +74,8 @@ class Pacer:
         self._cadence.note(now)
         self._unanswered += 1
         pace, early = self._cadence.pace(period), now < self._tick - period // 2
-        # A probe would stop a simulator's clock. And it costs a slow sensor a cycle, which is not
-        # needed where stamps say that time has passed.
+        # A probe would stop a simulated clock: see simulator.py. And it costs a slow sensor a
+        # cycle, which is not needed where stamps say that time has passed.
         if self._unanswered > 1 or simulated or (stamped and pace is Pace.SLOW):
             sender.went_on()
         else:
@@ -95,6 +95,11 @@ class Pacer:
             self.release = self._tick + (0 if simulated else period // 4)
         else:
             self.release = now + sender.probe
+
+    def release_on_nearest_state(self, now: int) -> None:
+        """For a cycle that cannot run between two states: this one, unless the next is nearer."""
+        if self.release is not None and 0 < self._tick - now <= self._cadence.usual // 2:
+            self.release = now
 
     def periods(self, now: int) -> int:
         """Zero if no cycle is due, else the number of periods that it stands for."""

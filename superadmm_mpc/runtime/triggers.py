@@ -1,9 +1,11 @@
 """When a cycle is due. `expiry` is the last moment at which the state still counts as fresh."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 from superadmm_mpc.runtime.clock import Clock, Ticker
 from superadmm_mpc.runtime.pacing import Pacer
+from superadmm_mpc.runtime.simulator import Simulator
 from superadmm_mpc.runtime.streams import Cadence, Pace
 
 # The timer starts this long after the first state, at most a quarter of a period. With a sensor
@@ -14,6 +16,7 @@ _TIMER_LAG = 20_000_000
 class Trigger(ABC):
     paced = False  # the controller takes each cycle for a period
     stamped = False  # the states say when they were measured
+    repeats = False  # no cycle is due, but a simulator waits for a command
 
     def __init__(self, clock: Clock) -> None:
         self.ticker, self._clock = Ticker(1), clock
@@ -79,14 +82,18 @@ class TimerTrigger(Trigger):
 class StateTrigger(Trigger):
     """The ticker wakes the loop for a paced cycle, and each period once the state has expired."""
 
-    _pacer: Pacer | None = None
-    _ahead_of_clock = False  # a state has come before the simulated time that belongs to it
+    def __init__(self, clock: Clock, seconds: Callable[[], float]) -> None:
+        super().__init__(clock)
+        self._seconds = seconds
+        self._pacer: Pacer | None = None
+        self._simulator: Simulator | None = None
 
     @property
     def pace(self) -> Pace:
         return Pace.ON_TIME if self._pacer is None else self._pacer.pace
 
     def periods(self, now: int, arrived: bool, expiry: int) -> int:
+        self.repeats = False
         if now > expiry:
             self._last = None
             return min(self.ticker.elapsed(now), 1)
@@ -94,11 +101,13 @@ class StateTrigger(Trigger):
         if self.paced and self._last is not None:
             if self._pacer is None or self._pacer.period != period:
                 self._pacer = Pacer(self._last, period)
+                simulated = self._clock.simulated
+                self._simulator = Simulator(self._last, self._seconds) if simulated else None
             count = self._paced_periods(self._pacer, now, arrived, expiry)
             if self._pacer.release is not None:
                 wake = min(wake, self._pacer.release)
         else:
-            self._pacer, self._ahead_of_clock = None, False
+            self._pacer = None
             gap = 0 if self._last is None else now - self._last
             count = max(round(gap / period), 1) if arrived else 0
         if count:
@@ -108,9 +117,17 @@ class StateTrigger(Trigger):
         return count
 
     def _paced_periods(self, pacer: Pacer, now: int, arrived: bool, expiry: int) -> int:
-        simulated = self._clock.simulated
-        arrived |= self._ahead_of_clock
-        self._ahead_of_clock = arrived and simulated and now == self._last
-        if arrived and not self._ahead_of_clock:
-            pacer.arrive(now, expiry, simulated, self.stamped)
-        return pacer.periods(now)
+        simulator = self._simulator
+        if simulator is None:
+            if arrived:
+                pacer.arrive(now, expiry, False, self.stamped)
+            return pacer.periods(now)
+        if simulator.admits(now, arrived, pacer.period):
+            pacer.arrive(now, expiry, True, self.stamped)
+        if waiting := simulator.is_waiting():
+            pacer.release_on_nearest_state(now)
+        count = pacer.periods(now) if simulator.may_cycle else 0
+        if count or waiting:
+            simulator.answered(now)
+        self.repeats = waiting and not count
+        return count

@@ -101,6 +101,25 @@ def test_the_differential_drive_keeps_its_rate_limit_with_odometry_at_50_hz(wire
     wire.diagnosis(lambda health: health.level == "OK")
 
 
+def test_a_simulator_that_waits_may_step_by_less_than_a_period(wire):
+    limits = {"du": {"min": -0.01, "max": 0.01}}
+    config = cart(constraints=limits, safety=PATIENT, ros={"trigger": "state"})
+    commands, tick = wire.listen("command"), Clock()
+    clock, state = wire.publisher("clock", Clock), wire.publisher("state")
+    wire.start("node", config, {"use_sim_time": True})
+    tick.clock.sec = 1
+    wire.repeat(lambda: clock.publish(tick), lambda: wire.lifecycle_state() == "active")
+    wire.diagnosis(lambda health: "the clock is paused" in health.message)
+    wire.repeat(lambda: state.publish(array(9, 0)), lambda: commands, seconds=0.5)
+    for step in range(1, 46):
+        answered = len(commands)
+        tick.clock.nanosec = step * 20_000_000
+        clock.publish(tick)
+        state.publish(array(9, 0))
+        wire.until(lambda count=answered: len(commands) > count)
+    assert commands[0].data[0] - commands[-1].data[0] == pytest.approx(0.18, abs=0.011)
+
+
 def test_hold_a_scaled_trajectory_and_an_empty_one_in_no_frame(wire):
     reference = {
         "type": "trajectory_msgs/JointTrajectory",

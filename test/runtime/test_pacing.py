@@ -137,6 +137,55 @@ def test_a_state_that_overtakes_its_simulated_time_is_answered_when_that_comes()
     assert node.loop.counts.missed_periods == 0
 
 
+def simulate_with_clock(node, steps, milliseconds, order):
+    """As a simulator that waits for each command, and then advances its clock."""
+    node.simulated = True
+    node.state(9.0, 0.0)
+    for step in range(1, steps):
+        for message in order:
+            if message == "state":
+                node.state(9.0, 0.0)
+            else:
+                node.jump(milliseconds // order.count("clock"))
+        while len(node.sent) == step:
+            assert node.stood < 1e9, "the simulator and the node wait for each other"
+            node.stand(10)
+        assert len(node.sent) == step + 1
+
+
+@pytest.mark.parametrize("order", [("clock", "state"), ("state", "clock")])
+@pytest.mark.parametrize("milliseconds", [1, 10, 20, 25, 40, 48, 50, 60, 100])
+def test_a_simulator_that_waits_may_advance_its_clock_by_any_step(milliseconds, order):
+    node = ManualLoop(LIMITED)
+    simulate_with_clock(node, 200, milliseconds, order)
+    periods = (np.array(node.sent_at) - node.sent_at[0]) / max(50, milliseconds)
+    moves = (node.sent[0][0] - np.ravel(node.sent)) / 0.01
+    # The ramp is at its limit in simulated time, whose grid follows the states by up to 1%.
+    assert (np.abs(moves - periods) <= 1 + 0.01 * periods).all()
+    assert node.stood < 0.3e9
+
+
+def test_a_simulator_that_waits_may_publish_its_clock_more_often_than_its_state():
+    node = ManualLoop(LIMITED)
+    simulate_with_clock(node, 101, 20, ("clock",) * 4 + ("state",))
+    assert len(node.cycles) == 41 and node.stood < 0.3e9
+
+
+@pytest.mark.parametrize("interval", [10, 130])
+def test_a_simulator_that_runs_free_gets_one_command_a_period_also_after_a_pause(interval):
+    node = ManualLoop(LIMITED)
+    node.simulated = True
+    for now in range(0, 4000, 10):
+        if now % interval == 0:
+            node.state(9.0, 0.0)
+        if now == 1310:
+            for _ in range(40):
+                node.stand(50)
+        node.jump(10)
+    assert len(node.sent) <= len(node.cycles) + 1
+    assert [at for at in node.sent_at if 2500 <= at < 5000] == list(range(2500, 5000, 50))
+
+
 def prediction_errors(node, times, estimator, latency=None):
     """Run a frictionless cart behind a delay of 0.1 s. Each plan should start where it then is."""
     path, force, acted = {1000: np.array([1.0, 0.0])}, SAFE, 0

@@ -16,6 +16,8 @@ class ManualLoop:
         self.time, self.offset = 1000 * MILLISECOND, EPOCH
         self.sent, self.sent_at, self.cycles, self.events = [], [], [], []
         self.transit = 0
+        self.stood = 0  # real nanoseconds for which a simulated clock has stood still
+        self._reported = 0
         controller = prepare(spec_from_dict(mapping))
         self.loop = ControlLoop(controller, self, self, self.seconds)
         self.loop.activate()
@@ -24,7 +26,7 @@ class ManualLoop:
         return self.time
 
     def seconds(self):
-        return self.time / SECOND
+        return (self.time + self.stood) / SECOND
 
     def stamp(self):
         return self.time + self.offset
@@ -34,7 +36,8 @@ class ManualLoop:
         self.sent_at.append(self.time / MILLISECOND)
 
     def report(self, cycle):
-        assert len(self.sent) == len(self.cycles) + 1, "the command must go first"
+        assert len(self.sent) > self._reported, "the command must go first"
+        self._reported = len(self.sent)
         self.cycles.append(cycle)
 
     def announce(self, stale):
@@ -66,4 +69,9 @@ class ManualLoop:
 
     def jump(self, milliseconds):
         self.time += milliseconds * MILLISECOND
+        return self.loop.poll()
+
+    def stand(self, milliseconds):
+        """Let real time pass, and no simulated time."""
+        self.stood += milliseconds * MILLISECOND
         return self.loop.poll()
