@@ -182,6 +182,10 @@ size_t smpc_dynamics_size(const smpc_solver *solver);
 smpc_error smpc_set_dynamics(smpc_solver *solver, void *memory, const double *A, const double *B,
                              const double *c);
 
+/* The same, with one A, B and c for all stages. */
+smpc_error smpc_set_constant_dynamics(smpc_solver *solver, void *memory, const double *A,
+                                      const double *B, const double *c);
+
 /* Solves from the plant's state x (plant_states) and the last input u_prev (m), both absolute. The
  * record's fields are always filled in. A solve that fails makes the next one cold. */
 smpc_outcome smpc_solve(smpc_solver *solver, const double *x, const double *u_prev, double *record);

@@ -23,7 +23,7 @@ static const InstructionSet portable = {.name = "portable", .lanes = LANES, ROUT
 
 static const InstructionSet *ranked(int rank)
 {
-#ifdef __x86_64__
+#if defined(__x86_64__) && !defined(SMPC_ONLY_PORTABLE)
     extern const InstructionSet smpc_avx512, smpc_avx2;
     if (__builtin_cpu_supports("fma")) {
         if (__builtin_cpu_supports("avx512f") && rank-- == 0)

@@ -99,19 +99,6 @@ bool smpc__use_dynamics(Solver *s, const double *by_stage)
     return s->factorable;
 }
 
-static bool all_finite(const double *values, size_t count)
-{
-    /* Adding one to the exponent carries into the sign only for NaN and infinity. Unlike a
-     * comparison of doubles, this loop is vectorised. */
-    uint64_t carries = 0;
-    for (size_t i = 0; i < count; i++) {
-        uint64_t bits;
-        memcpy(&bits, values + i, sizeof bits);
-        carries |= (bits & UINT64_C(0x7ff) << 52) + (UINT64_C(1) << 52);
-    }
-    return carries >> 63 == 0;
-}
-
 size_t smpc_dynamics_size(const Solver *s)
 {
     return 2 * (size_t)s->size.horizon * dynamics_doubles(s) * sizeof(double) + CACHE_LINE;
@@ -127,13 +114,13 @@ static void prepare_stage_dynamics(Solver *s, void *memory)
                s->matrices.dynamics + s->matrices.kind[k % horizon] * size, size * sizeof(double));
 }
 
-smpc_error smpc_set_dynamics(Solver *s, void *memory, const double *A, const double *B,
-                             const double *c)
+static smpc_error set_dynamics(Solver *s, void *memory, Dynamics given)
 {
     const size_t nx = s->size.plant_states, n = s->size.n, m = s->size.m;
     const size_t horizon = s->size.horizon, size = dynamics_doubles(s);
-    if (!all_finite(A, horizon * nx * nx) || !all_finite(B, horizon * nx * m) ||
-        !all_finite(c, horizon * nx))
+    const size_t rows = given.per_stage ? horizon * nx : nx, stride = given.per_stage ? nx : 0;
+    if (!all_finite(given.A, rows * nx) || !all_finite(given.B, rows * m) ||
+        !all_finite(given.c, rows))
         return SMPC_NOT_FINITE;
     if (!s->matrices.stage_dynamics)
         prepare_stage_dynamics(s, memory);
@@ -143,6 +130,7 @@ smpc_error smpc_set_dynamics(Solver *s, void *memory, const double *A, const dou
         s->matrices.stage_dynamics + (old == s->matrices.stage_dynamics ? horizon * size : 0);
     for (size_t k = 0; k < horizon; k++) {
         double *F = fresh + k * size, *F_t = F + n * s->width;
+        const double *A = given.A + k * stride * nx, *B = given.B + k * stride * m;
         const size_t input = s->stages[k].moves ? n : nx;
         for (size_t i = 0; i < nx; i++) {
             for (size_t j = 0; j < nx; j++)
@@ -156,9 +144,21 @@ smpc_error smpc_set_dynamics(Solver *s, void *memory, const double *A, const dou
         return SMPC_FLAT_COST;
     }
     for (size_t k = 0; k < horizon; k++)
-        memcpy(s->drift + k * s->padded_n, c + k * nx, nx * sizeof *c);
+        memcpy(s->drift + k * s->padded_n, given.c + k * stride, nx * sizeof(double));
     smpc__solve_free(s);
     return SMPC_OK;
+}
+
+smpc_error smpc_set_dynamics(Solver *s, void *memory, const double *A, const double *B,
+                             const double *c)
+{
+    return set_dynamics(s, memory, (Dynamics){.A = A, .B = B, .c = c, .per_stage = true});
+}
+
+smpc_error smpc_set_constant_dynamics(Solver *s, void *memory, const double *A, const double *B,
+                                      const double *c)
+{
+    return set_dynamics(s, memory, (Dynamics){.A = A, .B = B, .c = c});
 }
 
 /* Whether each row that set-up took for a bound on one variable still is one. */

@@ -84,11 +84,6 @@ static inline double entry_level(const Solver *s)
     return smaller(s->settings.rho_0, s->run.bound);
 }
 
-static inline double clip(double value, double lower, double upper)
-{
-    return smaller(larger(value, lower), upper);
-}
-
 static inline double tolerance(const Solver *s, double precision, double value)
 {
     return precision + larger(s->settings.eps_rel, 4 * DBL_EPSILON) * fabs(value);

@@ -15,7 +15,6 @@ bool smpc__rows_gave_way(const Solver *s)
 void smpc__write_record(const Solver *s)
 {
     double *record = s->run.record;
-    const int nx = s->size.plant_states, n = s->size.n, m = s->size.m;
     double cost = s->run.residuals.cost;
     int active = 0;
     for (const Row *row = s->rows; row < s->rows + s->row_count; row++) {
@@ -31,13 +30,8 @@ void smpc__write_record(const Solver *s)
     record[SMPC_ACTIVE_ROWS] = active;
     record[SMPC_METHOD] = s->run.method;
 
-    const double *lower = s->limits, *upper = lower + m, *down = upper + m, *up = down + m;
-    double *out = record + SMPC_HEADER;
-    for (int i = 0; i < m; i++) {
-        const double u = s->value[n + i] + s->origin[nx + i], previous = s->previous_input[i];
-        *out++ = clip(clip(u, previous + down[i], previous + up[i]), lower[i], upper[i]);
-    }
-    s->isa->copy_plan(s, out);
+    first_input(&s->size, s->origin, s->limits, s->value, s->previous_input, record + SMPC_HEADER);
+    s->isa->copy_plan(s, record + SMPC_HEADER + s->size.m);
 }
 
 /* An iterate that misses the tolerance but will do stays in the record, in case the solve goes on

@@ -6,26 +6,11 @@
 
 #include "methods.h"
 
-/* Far beyond any measurement, and small enough that products of several stay finite. */
-static const double LARGEST_MEASUREMENT = 1e30;
-
 static bool read_state(Solver *s, const double *x, const double *u_prev)
 {
-    const int nx = s->size.plant_states, m = s->size.m;
-    const double *lower = s->limits, *upper = lower + m, *down = upper + m, *up = down + m;
-    bool sane = true;
-    for (int i = 0; i < nx; i++) {
-        sane &= fabs(x[i]) <= LARGEST_MEASUREMENT;
-        s->initial_state[i] = x[i] - s->origin[i];
-    }
-    for (int i = 0; i < m; i++) {
-        sane &= fabs(u_prev[i]) <= LARGEST_MEASUREMENT;
+    for (int i = 0; i < s->size.m; i++)
         s->previous_input[i] = u_prev[i];
-        if (s->size.n > nx)
-            s->initial_state[nx + i] =
-                clip(u_prev[i], lower[i] - up[i], upper[i] - down[i]) - s->origin[nx + i];
-    }
-    return sane;
+    return first_state(&s->size, s->origin, s->limits, x, u_prev, s->initial_state);
 }
 
 /* A loop at rest decays into subnormal numbers, which are many times slower on x86. */

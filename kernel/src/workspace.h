@@ -8,16 +8,13 @@
 #ifndef WORKSPACE_H
 #define WORKSPACE_H
 
+#include "common.h"
 #include "method_state.h"
 #include "smpc.h"
 #include "stage.h"
 
 typedef struct smpc_solver Solver;
 typedef struct InstructionSet InstructionSet;
-
-/* A violation of this many row units is rounding error, not infeasibility. Chosen by hand:
- * a hundred times the default tolerance. */
-#define NEGLIGIBLE_VIOLATION 1e-7
 
 enum { CACHE_LINE = 64 };
 
@@ -161,17 +158,6 @@ static inline int stage_of(const Solver *s, int slot)
 static inline int rows_at_stage(const Solver *s, int k)
 {
     return s->size.stage_rows + (k == s->size.horizon ? s->size.terminal_rows : 0);
-}
-
-/* Unlike fmax and fmin, these compile to one instruction. A NaN in `b` is kept. */
-static inline double larger(double a, double b)
-{
-    return a > b ? a : b;
-}
-
-static inline double smaller(double a, double b)
-{
-    return a < b ? a : b;
 }
 
 /* F, followed by its transpose. */

@@ -90,6 +90,9 @@ static void test_new_dynamics(smpc_settings settings)
     CHECK(smpc_set_dynamics(solver, dynamics_memory, ones, reversed, zeros) == SMPC_OK);
     CHECK(smpc_set_dynamics(solver, dynamics_memory, ones, broken, zeros) == SMPC_NOT_FINITE);
     CHECK(gives(solver, 1, SMPC_SOLVED, 0.6));
+    /* Only the first entries count. */
+    CHECK(smpc_set_constant_dynamics(solver, dynamics_memory, ones, broken, zeros) == SMPC_OK);
+    CHECK(gives(solver, 1, SMPC_SOLVED, -0.6));
 }
 
 static void test_new_stages(smpc_settings settings)
