@@ -19,7 +19,6 @@ from superadmm_mpc.bench.ipopt import Ipopt
 from superadmm_mpc.config.examples import find_example
 from superadmm_mpc.control.controller import Controller
 from superadmm_mpc.loading import load_spec
-from superadmm_mpc.reference.stage_references import StageReferences
 from superadmm_mpc.simulation.closed_loop import record_loop
 from superadmm_mpc.simulation.plant import Plant
 from superadmm_mpc.specification import Spec
@@ -112,9 +111,7 @@ def _times(mpc: Controller, states: Array, inputs: Array, replays: int) -> tuple
     """Our mean step and IPOPT's, in µs, with each period the least of its replays."""
     spec, follower, ipopt = mpc.spec, mpc.follower, Ipopt(mpc.spec)
     assert follower is not None
-    stages, (nx, nu) = spec.horizon + 1, spec.model.B.shape
-    shapes = (stages, nx), (stages, nu), (1,), (stages, 1, nx), (stages, 1), (stages, 1)
-    wanted = StageReferences(*map(np.zeros, shapes))
+    wanted = follower.motion.references
     previous = np.vstack([spec.safety.initial_input, inputs])
     seconds = np.zeros((replays, 2, len(states)))
     for ours, theirs in seconds:
@@ -126,7 +123,7 @@ def _times(mpc: Controller, states: Array, inputs: Array, replays: int) -> tuple
         mpc.reset()
         ipopt.reset()
         for k, x in enumerate(states):
-            follower.fill(x, previous[k], wanted)
+            follower.fill(x, previous[k])
             wanted.x[:, 2] += math.tau * round((x[2] - wanted.x[0, 2]) / math.tau)
             theirs[k] = ipopt.step(x, previous[k], wanted.x, wanted.u)[1]
     ours, theirs = 1e6 * seconds.min(axis=0).mean(axis=1)

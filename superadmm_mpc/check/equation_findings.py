@@ -12,11 +12,11 @@ from superadmm_mpc.check.speed import MOST_SECONDS, MOST_STEPS
 from superadmm_mpc.config.source import Report
 from superadmm_mpc.control.controller import Controller
 from superadmm_mpc.model.accuracy import Periods, choose_integrator, excess, trial_periods
-from superadmm_mpc.model.compiled import find_compiler
 from superadmm_mpc.model.discrete import plant_states
 from superadmm_mpc.model.equations import Equations
 from superadmm_mpc.model.equilibrium import Point
 from superadmm_mpc.model.flow import Flow
+from superadmm_mpc.model.libraries import find_compiler
 from superadmm_mpc.model.region import region_of
 from superadmm_mpc.model.state_space import Axes
 from superadmm_mpc.simulation.closed_loop import closed_loop

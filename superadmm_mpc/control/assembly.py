@@ -124,6 +124,6 @@ def _nonlinear(spec: Spec) -> tuple[Planner, "PathFollower | None"]:
     if spec.config.path is None:
         return NonlinearPlanner(spec, spec.equations), None
     planner = NonlinearPlanner(spec, spec.equations, track_edges(spec))
-    follower = build_follower(spec, planner.parameters)
+    follower = build_follower(spec, planner.parameters, planner.references)
     planner.use_source(follower)
     return planner, follower

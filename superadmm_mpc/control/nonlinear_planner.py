@@ -48,7 +48,7 @@ class _Attempt(NamedTuple):
 
 
 class NonlinearPlanner:
-    """A `Planner`. After `use_source` the source writes the references, until the next `follow`.
+    """A `Planner`. After `use_source` the source writes `references`, until the next `follow`.
 
     `transcription` is of the model at its operating point, and only gives the plan's layout, the
     input limits and the constraint table.
@@ -63,7 +63,7 @@ class NonlinearPlanner:
         self._channels = stage_channels(spec, equations, table, layout, edges or Edges())
         self._workspace = workspace = Workspace(spec, equations, layout, self._channels)
         self._plan, self.parameters = workspace.arrays["plan"], workspace.arrays["parameters"]
-        self._terminal = None
+        self.references, self._terminal = workspace.references, None
         if isinstance(spec.cost.terminal, str) and spec.cost.terminal == "dare":
             workspace.linearize()
             self._terminal = TerminalWeight(spec, workspace.arrays)
@@ -120,7 +120,7 @@ class NonlinearPlanner:
         u_prev = np.asarray(u_prev).ravel()
         path, self._target = None, None
         if self.source is not None:
-            path = self.source.fill(x, u_prev, self._workspace.references)
+            path = self.source.fill(x, u_prev)
         else:
             if self._accepted is None:
                 self._preview.start_at(x)
@@ -152,7 +152,7 @@ class NonlinearPlanner:
 
     def follow(self, reference: Reference) -> None:
         if self.source is not None:
-            self._workspace.references.clear()
+            self.references.clear()
         self._preview.follow(reference)
         self.source = self._target = None
 
@@ -259,7 +259,7 @@ class NonlinearPlanner:
 
     def _retry(self, best: _Attempt, x: Array, previous: Array, deadline: float) -> _Attempt:
         """Start afresh: from standing at the present state, then from being at the reference."""
-        sqp, references, is_first = self._sqp, self._workspace.references, self._accepted is None
+        sqp, references, is_first = self._sqp, self.references, self._accepted is None
         for at_reference in (False, True):
             if best.outcome < _INACCURATE or not (is_first or perf_counter() < deadline):
                 break

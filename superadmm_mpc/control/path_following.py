@@ -9,7 +9,7 @@ from superadmm_mpc.reference.paths.inverse_model import InverseModel, Roles
 from superadmm_mpc.reference.paths.motion_references import MotionReferences
 from superadmm_mpc.reference.paths.route import plan_route
 from superadmm_mpc.reference.paths.waypoints import from_table
-from superadmm_mpc.reference.stage_references import Edges
+from superadmm_mpc.reference.stage_references import Edges, StageReferences
 from superadmm_mpc.specification import Spec
 
 # Leaving the track by s costs as much as a cross-track error e with e² = linear s + quadratic s².
@@ -25,7 +25,7 @@ def track_edges(spec: Spec) -> Edges:
     return Edges(("path.edges",), _EDGE_LINEAR * weight, _EDGE_QUADRATIC * weight)
 
 
-def build_follower(spec: Spec, parameters: Array) -> PathFollower:
+def build_follower(spec: Spec, parameters: Array, references: StageReferences) -> PathFollower:
     """`parameters` is the array of the model's live values. Raises ConfigError."""
     section = spec.config.path
     assert section is not None
@@ -38,7 +38,7 @@ def build_follower(spec: Spec, parameters: Array) -> PathFollower:
             route = plan_route(waypoints, section.final_yaw, envelope)
         except ValueError as error:
             raise spec.source.error("path.file", f"cannot be followed: {error}") from None
-    return PathFollower(envelope, MotionReferences(inverse, spec.horizon + 1), route)
+    return PathFollower(envelope, MotionReferences(inverse, references), route)
 
 
 def _roles(spec: Spec) -> Roles:

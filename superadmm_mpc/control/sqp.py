@@ -12,7 +12,7 @@ import numpy as np
 
 from superadmm_mpc.arrays import Array, Indices
 from superadmm_mpc.control.result import Linearization
-from superadmm_mpc.problem.nonlinear.shooting import Verdict
+from superadmm_mpc.problem.nonlinear.stage_functions import Verdict
 from superadmm_mpc.problem.nonlinear.step_problem import StepProblem
 from superadmm_mpc.problem.nonlinear.terminal_weight import TerminalWeight
 from superadmm_mpc.problem.nonlinear.workspace import Workspace

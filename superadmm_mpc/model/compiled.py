@@ -1,42 +1,76 @@
-"""A CasADi function on NumPy buffers: as machine code where there is a C compiler."""
+"""CasADi functions on NumPy buffers: as machine code where there is a C compiler.
 
-import hashlib
-import logging
-import os
-import platform
-import shutil
-import stat
-import subprocess
-import tempfile
-from collections.abc import Sequence
-from functools import lru_cache
-from pathlib import Path
-from typing import Any
+CasADi stores by columns, so its (r, c) matrix is an array of shape (c, r) here, and its column a
+flat array. Its own `map` would copy a horizon's arrays several times over, so the loop is ours.
+"""
+
+import ctypes
+import re
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
 from superadmm_mpc.arrays import Array
+from superadmm_mpc.model.libraries import find_compiler, load_library
 
-_NAME = "generated"
-# No -ffast-math, which would lose the NaNs that lead to a fallback.
-_FLAGS = ("-shared", "-fPIC", "-fno-math-errno", "-ffp-contract=off", "-w")
-# Without these, each square is a call through the library's table of symbols.
-_INLINING = ("-fno-semantic-interposition", "-finline-small-functions")
-# The optimiser's time grows faster than the source. Beyond the last size, nothing is compiled.
-_OPTIMISATION = ((600_000, "-O1"), (6_000_000, "-O0"))  # up to so many characters
-_COMPILER_SECONDS = 120
-_MOST_CACHED = 200  # libraries; those that were used longest ago go first
+# Every field has the size of a pointer, so that a row of integers is one of these.
+_LOOP = """
+#include <stdint.h>
+typedef struct {
+    int (*function)(char **arg, char **res, void *iw, void *w, int memory);
+    intptr_t calls, inputs, outputs;
+    const struct { char *first; intptr_t stride; } *arrays;
+    char **arg, **res;
+    void *iw, *w;
+} sweep;
 
-_log = logging.getLogger(__name__)
+void run_sweeps(const sweep *s)
+{
+    for (; s->function; s++)
+        for (intptr_t k = 0; k < s->calls; k++) {
+            for (intptr_t i = 0; i < s->inputs; i++)
+                s->arg[i] = s->arrays[i].first + k * s->arrays[i].stride;
+            for (intptr_t i = 0, j = s->inputs; i < s->outputs; i++, j++)
+                s->res[i] = s->arrays[j].first + k * s->arrays[j].stride;
+            s->function(s->arg, s->res, s->iw, s->w, 0);
+        }
+}
+"""
 
 
-class Compiled:
-    """Write into `inputs`, call `run()`, and read `outputs`. Use it from one thread at a time.
+class Sweep(NamedTuple):
+    """Calls of one function. `arrays` are its arguments, and then its results.
 
-    CasADi stores by columns, so its (r, c) matrix is an array of shape (c, r) here, and its column
-    a flat array. `inputs` and `outputs` may bring arrays of the caller's own, of any shape.
+    An array of just the size of its argument serves every call, and of any other, call k takes
+    row k. So `a[1:]` gives each stage its successor, and `a[::-1]` goes backwards.
+    """
+
+    function: ca.Function
+    arrays: Sequence[Array]
+    calls: int = 1
+
+
+class Sweeps:
+    """`run()` makes them all, in order. Use it from one thread at a time."""
+
+    run: Callable[[], Any]
+
+    def __init__(self, sweeps: Sequence[Sweep], native: bool = True) -> None:
+        functions = tuple(sweep.function for sweep in sweeps)
+        dense, library = _prepared(functions, find_compiler() if native else None)
+        bound = [(each, _rows(sweep)) for each, sweep in zip(dense, sweeps, strict=True)]
+        self.native = library is not None
+        self.run = _Interpreted(bound).run if library is None else _native(bound, library)
+
+
+class Compiled(Sweeps):
+    """One call: write into `inputs`, call `run()`, and read `outputs`.
+
+    `inputs` and `outputs` may bring arrays of the caller's own, of any shape.
     """
 
     def __init__(
@@ -46,20 +80,9 @@ class Compiled:
         inputs: Sequence[Array | None] = (),
         outputs: Sequence[Array | None] = (),
     ) -> None:
-        self._function, self.native = _prepared(function, find_compiler() if native else None)
         self.inputs = _buffers([function.size_in(i) for i in range(function.n_in())], inputs)
         self.outputs = _buffers([function.size_out(i) for i in range(function.n_out())], outputs)
-        self._buffer, self._evaluate = self._function.buffer()
-        for bind, arrays in (
-            (self._buffer.set_arg, self.inputs),
-            (self._buffer.set_res, self.outputs),
-        ):
-            for index, array in enumerate(arrays):
-                if array.size:
-                    bind(index, array.reshape(-1).data)
-
-    def run(self) -> None:
-        self._evaluate()  # it holds only addresses, so it must not outlive this object
+        super().__init__([Sweep(function, self.inputs + self.outputs)], native)
 
     def __call__(self, *arguments: ArrayLike) -> tuple[Array, ...]:
         """The outputs are the buffers, which the next call overwrites."""
@@ -69,94 +92,97 @@ class Compiled:
         return self.outputs
 
 
+# Each function with its arrays, which have a row for each call.
+_Bound = list[tuple[ca.Function, list[Array]]]
+
+
+class _Interpreted:
+    def __init__(self, bound: _Bound) -> None:
+        self._bound, self._buffers, self._calls = bound, [], []  # a buffer holds only addresses
+        for function, arrays in bound:
+            inputs = function.n_in()
+            for rows in zip(*arrays, strict=True):
+                buffer, evaluate = function.buffer()
+                for index, row in enumerate(rows):
+                    if row.size and index < inputs:
+                        buffer.set_arg(index, row.data)
+                    elif row.size:
+                        buffer.set_res(index - inputs, row.data)
+                self._buffers.append(buffer)
+                self._calls.append(evaluate)
+
+    def run(self) -> None:
+        for evaluate in self._calls:
+            evaluate()
+
+
+def _native(bound: _Bound, library: ctypes.CDLL) -> Callable[[], Any]:
+    table, memory = [], []
+    for function, arrays in bound:
+        places = np.array([(rows.ctypes.data, rows.strides[0]) for rows in arrays], dtype=np.intp)
+        sizes = function.sz_arg(), function.sz_res(), function.sz_iw(), function.sz_w()
+        own = [places, *(np.zeros(size) for size in sizes)]
+        address = ctypes.cast(library[function.name()], ctypes.c_void_p).value
+        counts = len(arrays[0]), function.n_in(), function.n_out()
+        table.append([address, *counts, *(array.ctypes.data for array in own)])
+        memory.append((own, arrays))
+    end = [0] * len(table[0])
+    pointer: Any = np.array([*table, end], dtype=np.uintp).ctypes.data_as(ctypes.c_void_p)
+    pointer.memory = memory  # lives for as long as anything can call
+    return partial(library.run_sweeps, pointer)
+
+
+def _rows(sweep: Sweep) -> list[Array]:
+    """Each array as a view with one flat row for each call."""
+    function, views = sweep.function, []
+    sizes = [function.numel_in(i) for i in range(function.n_in())]
+    sizes += [function.numel_out(i) for i in range(function.n_out())]
+    for index, (array, size) in enumerate(zip(sweep.arrays, sizes, strict=True)):
+        is_shared = array.size == size
+        first = array if is_shared or len(array) != sweep.calls else array[:1]
+        if first.size != size or first.dtype != np.float64 or not first.flags.carray:
+            raise ValueError(f"buffer {index} must be {size} contiguous, writable floats a call")
+        strides = 0 if is_shared else array.strides[0], array.itemsize
+        views.append(np.lib.stride_tricks.as_strided(first, (sweep.calls, size), strides))
+    return views
+
+
 @lru_cache(maxsize=64)
-def _prepared(function: ca.Function, compiler: str | None) -> tuple[ca.Function, bool]:
+def _prepared(
+    functions: tuple[ca.Function, ...], compiler: str | None
+) -> tuple[list[ca.Function], ctypes.CDLL | None]:
     """Remembered, since a controller that is updated puts new buffers on the same functions."""
-    dense = _dense(function)
-    loaded = None if compiler is None else _machine_code(dense, compiler)
-    return (dense, False) if loaded is None else (loaded, True)
+    distinct = {id(function): function for function in functions}
+    dense = {key: _dense(f"f{index}", distinct[key]) for index, key in enumerate(distinct)}
+    library = None
+    if compiler is not None:
+        library = load_library(_source(list(dense.values())), compiler)
+    return [dense[id(function)] for function in functions], library
 
 
-def _dense(function: ca.Function) -> ca.Function:
-    """The same function under a fixed name, with the zeros of its outputs stored too."""
+def _source(functions: list[ca.Function]) -> str:
+    generator = ca.CodeGenerator("generated")
+    for function in functions:
+        generator.add(function)
+    source: str = generator.dump()
+    # Only a function that another calls can miss an array. Without the tests for that, the code
+    # runs a fifth faster, and compiles in two thirds of the time.
+    if source.count("static int casadi_f") == len(functions):
+        source = re.sub(r"arg\[\d+\]\? (arg\[\d+\]\[\d+\]) : 0", r"\1", source)
+        source = re.sub(r"if \(res\[\d+\]!=0\) (?=res)", "", source)
+    return source + _LOOP
+
+
+def _dense(name: str, function: ca.Function) -> ca.Function:
+    """The same function under another name, with the zeros of its outputs stored too."""
     kind: Any = ca.SX if function.is_a("SXFunction") else ca.MX
     arguments = [kind.sym("argument", *function.size_in(i)) for i in range(function.n_in())]
-    return ca.Function(_NAME, arguments, [ca.densify(each) for each in function.call(arguments)])
+    return ca.Function(name, arguments, [ca.densify(each) for each in function.call(arguments)])
 
 
 def _buffers(sizes: list[tuple[int, int]], given: Sequence[Array | None]) -> tuple[Array, ...]:
-    buffers = []
-    for index, (rows, columns) in enumerate(sizes):
-        array = given[index] if index < len(given) else None
-        if array is None:
-            array = np.zeros(rows if columns == 1 else (columns, rows))
-        if array.size != rows * columns or array.dtype != np.float64 or not array.flags.carray:
-            raise ValueError(f"buffer {index} must be {rows * columns} contiguous, writable floats")
-        buffers.append(array)
+    buffers = [np.zeros(rows if columns == 1 else (columns, rows)) for rows, columns in sizes]
+    for index, array in enumerate(given):
+        if array is not None:
+            buffers[index] = array
     return tuple(buffers)
-
-
-def find_compiler() -> str | None:
-    """The program that CC names or, without CC, the system's."""
-    names = [os.environ["CC"]] if os.environ.get("CC") else ["cc", "gcc", "clang"]
-    return next(filter(None, map(shutil.which, names)), None)
-
-
-def _machine_code(function: ca.Function, compiler: str) -> ca.Function | None:
-    generator = ca.CodeGenerator(_NAME)
-    generator.add(function)
-    source: str = generator.dump()
-    level = next((flag for size, flag in _OPTIMISATION if len(source) <= size), None)
-    if level is None:
-        return None
-    command = [compiler, level, *_FLAGS, *_INLINING]
-    try:
-        if cache := _cache_folder():
-            return _load(source, command, cache)
-        with tempfile.TemporaryDirectory() as folder:  # a loaded library outlives its file
-            return _load(source, command, Path(folder))
-    except (OSError, RuntimeError, subprocess.SubprocessError) as error:
-        _log.warning("the equations are interpreted, since they could not be compiled: %s", error)
-        return None
-
-
-def _load(source: str, command: list[str], folder: Path) -> ca.Function:
-    key = _digest("\n".join([source, *command, platform.machine()]).encode())
-    for library in folder.glob(f"{key}-*.so"):
-        # The name holds the content's digest: loading a file that is cut short would crash.
-        if library.name == f"{key}-{_digest(library.read_bytes())}.so":
-            library.touch()
-            return ca.external(_NAME, str(library))
-    with tempfile.TemporaryDirectory(dir=folder) as scratch:
-        text, built = Path(scratch, "source.c"), Path(scratch, "built.so")
-        text.write_text(source)
-        subprocess.run(
-            [*command, text.name, "-o", built.name, "-lm"],
-            cwd=scratch, check=True, timeout=_COMPILER_SECONDS,
-            stdin=subprocess.DEVNULL, capture_output=True,
-        )  # fmt: skip
-        library = built.replace(folder / f"{key}-{_digest(built.read_bytes())}.so")
-    loaded = ca.external(_NAME, str(library))
-    for old in sorted(folder.glob("*.so"), key=os.path.getmtime)[:-_MOST_CACHED]:
-        old.unlink(missing_ok=True)
-    return loaded
-
-
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:32]
-
-
-def _cache_folder() -> Path | None:
-    """None unless it is this user's alone, since whoever can write there can have code run."""
-    try:
-        base = Path(os.environ.get("XDG_CACHE_HOME", ""))
-        folder = (base if base.is_absolute() else Path.home() / ".cache") / "superadmm_mpc"
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        own, above = folder.lstat(), folder.parent.stat()
-    except (OSError, RuntimeError):
-        return None
-    private = stat.S_ISDIR(own.st_mode) and own.st_uid == os.getuid() and not own.st_mode & 0o022
-    # Whoever can write to the folder above can swap this one for another, unless it is sticky.
-    swappable = above.st_mode & stat.S_IWOTH and not above.st_mode & stat.S_ISVTX
-    guarded = above.st_uid in (0, os.getuid()) and not swappable
-    return folder if private and guarded and os.access(folder, os.W_OK) else None

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import pinv, schur
 
 from superadmm_mpc.arrays import Array
-from superadmm_mpc.linalg.factors import square_root
+from superadmm_mpc.linalg.factors import is_diagonal, square_root
 from superadmm_mpc.linalg.priorities import Level, fit_in_order
 from superadmm_mpc.model.analysis import Mode, Split, split, uncontrollable_modes
 
@@ -98,6 +98,8 @@ def _unmoved(parts: Split, radius: float) -> Array:
 
 def unseen_integrators(A: Array, weight: Array) -> Array:
     """As columns, the directions of the modes at z = 1 that never show in the cost."""
+    if is_diagonal(weight) and weight.diagonal().all():
+        return np.zeros((len(A), 0))  # each state has a weight of its own
     dual = split(A.T, square_root(weight).T)
     if not dual.rest.size:
         return dual.rest

@@ -24,7 +24,6 @@ class StageReferences:
 
     x: Array  # (N+1, nx)
     u: Array  # (N+1, nu)
-    terminal_scale: Array  # (1,): multiplies the terminal cost
     # edge_lower_k ≤ edges_k x_k ≤ edge_upper_k from stage 1 on. A row of zeros is idle.
     edges: Array  # (N+1, rows, nx)
     edge_lower: Array  # (N+1, rows), finite
@@ -32,12 +31,12 @@ class StageReferences:
 
     def clear(self) -> None:
         """Undo what a source may have written beside x and u."""
-        self.terminal_scale[:], self.edges[:] = 1.0, 0.0
+        self.edges[:] = 0.0
         self.edge_lower[:], self.edge_upper[:] = -1.0, 1.0
 
 
 class ReferenceSource(Protocol):
-    def fill(self, x: Array, u_prev: Array, references: StageReferences) -> Any:
+    def fill(self, x: Array, u_prev: Array) -> Any:
         """Write this period's references, for the state x at which the input will take effect.
 
         The arrays keep what was last written. What is returned becomes `result.path`.

@@ -4,7 +4,8 @@ import casadi as ca
 import numpy as np
 import pytest
 
-from superadmm_mpc.model.compiled import Compiled, find_compiler
+from superadmm_mpc.model.compiled import Compiled, Sweep, Sweeps
+from superadmm_mpc.model.libraries import find_compiler
 
 needs_compiler = pytest.mark.skipif(find_compiler() is None, reason="there is no C compiler")
 ROWS = np.array([[1.0, 2.0], [4.0, 5.0], [-1.0, 0.0]])
@@ -66,3 +67,23 @@ def test_it_works_in_the_callers_arrays_if_they_fit():
     assert memory.tolist() == [1, 2, 2, 4]
     with pytest.raises(ValueError, match="contiguous"):
         Compiled(double, native=False, outputs=[memory[::2]])
+
+
+@pytest.mark.parametrize("native", [False, pytest.param(True, marks=needs_compiler)])
+def test_sweeps_pass_values_from_call_to_call_in_either_direction(native):
+    total, term, gain = (ca.SX.sym(name) for name in ("total", "term", "gain"))
+    add = ca.Function("add", [total, term, gain], [gain * total + term])
+    forwards, backwards, two = np.zeros(4), np.zeros(4), np.array([2.0])
+    sweeps = Sweeps(
+        [
+            Sweep(add, [forwards[:-1], ROWS[:, 0], two, forwards[1:]], calls=3),
+            Sweep(add, [backwards[:0:-1], forwards[:0:-1], two, backwards[-2::-1]], calls=3),
+        ],
+        native,
+    )
+    sweeps.run()
+    assert sweeps.native == native
+    assert forwards.tolist() == [0, 1, 6, 11]
+    assert backwards.tolist() == [57, 28, 11, 0]
+    with pytest.raises(ValueError, match="buffer 1"):
+        Sweeps([Sweep(add, [forwards[:-1], forwards, two, forwards[1:]], calls=3)], native)

@@ -20,7 +20,6 @@ class Shape:
     """All that the compiled code depends on."""
 
     functions: Functions
-    horizon: int
     mixed_rows: int  # constant rows on [x; u]
     edge_rows: int
     curved: bool  # whether the slopes of any output change
@@ -54,7 +53,6 @@ class Shape:
             "disturbances": (nd + m + ny,),  # measured; then offsets of the inputs and the outputs
             "moves": (1,),  # 0 where the input is held, and at stage N
             "first": (1,),
-            "last": (1,),
             "edges": (self.edge_rows, nx),
             "lower": (self.channels,),
             "upper": (self.channels,),
@@ -74,7 +72,6 @@ class Shape:
             "P": (nx + m, nx + m),  # on [x; u_prev] at stage N
             "terminal_shift": (nx + m,),  # of the centre of P from the reference
             "weighs_last": (1,),  # whether Q and Qy apply at stage N too
-            "terminal_scale": (1,),
             "y_is_given": (1,),
             "mixed": (self.mixed_rows, nx + m),
             "linear": (self.channels,),  # the penalties of a violation; linear is 0 for hard rows
@@ -88,8 +85,8 @@ class Shape:
 class StageModel:
     """`symbols` has one column for each of the shape's arrays, which is a row-major copy of it."""
 
-    def __init__(self, shape: Shape) -> None:
-        self.shape = shape
+    def __init__(self, shape: Shape, is_last: bool) -> None:
+        self.shape, self.is_last = shape, is_last
         self._shapes = shape.per_stage | shape.shared
         self.symbols = {
             name: ca.SX.sym(name, int(np.prod(size))) for name, size in self._shapes.items()
@@ -131,19 +128,21 @@ class StageModel:
     def squares(self, q: ca.SX) -> list[tuple[ca.SX, ca.SX]]:
         """The stage's cost is the sum of rᵀ W r over these residuals r and weights W."""
         x, previous, u = self.split(q)
-        last, u = self["last"], self._acting(u)
-        x_ref, y_ref, u_ref = self._references()
+        u, (x_ref, y_ref, u_ref) = self._acting(u), self.references()
         x_error, y_error = x - x_ref, self.output(x, u) - y_ref
         y_error -= whole_turns(y_error, self.shape.wrapping_outputs)
-        terminal = ca.sqrt(last * self["terminal_scale"])
-        tracked = 1 - last + terminal * self["weighs_last"]
-        final_error = ca.vertcat(x_error, previous - u_ref)
+        if self.is_last:
+            final_error = ca.vertcat(x_error, previous - u_ref)
+            return [
+                (self["weighs_last"] * x_error, self["Q"]),
+                (self["weighs_last"] * y_error, self["Qy"]),
+                (final_error - self["terminal_shift"], self["P"]),
+            ]
         return [
-            (tracked * x_error, self["Q"]),
-            (tracked * y_error, self["Qy"]),
+            (x_error, self["Q"]),
+            (y_error, self["Qy"]),
             (u - u_ref, self["R"]),
             (self["moves"] * (u - previous), self["Rdu"]),
-            (terminal * (final_error - self["terminal_shift"]), self["P"]),
         ]
 
     def cost(self, q: ca.SX) -> ca.SX:
@@ -159,13 +158,14 @@ class StageModel:
             hessian += (2 * slope).T @ (weight @ slope)
         return gradient, ca.triu2symm(ca.triu(hessian))
 
-    def _acting(self, u: ca.SX) -> ca.SX:
-        """Stage N has no input, so there the reference stands in for it."""
-        return (1 - self["last"]) * u + self["last"] * self._references()[2]
-
-    def _references(self) -> list[ca.SX]:
+    def references(self) -> list[ca.SX]:
+        """x_ref, y_ref and u_ref."""
         nx, m, ny, _ = self.shape.sizes
         return list(ca.vertsplit(self["references"], [0, nx, nx + ny, nx + ny + m]))
+
+    def _acting(self, u: ca.SX) -> ca.SX:
+        """Stage N has no input, so there the reference stands in for it."""
+        return self.references()[2] if self.is_last else u
 
     def _disturbances(self) -> list[ca.SX]:
         _, m, ny, nd = self.shape.sizes

@@ -28,31 +28,27 @@ class StepProblem:
         places = stages[:, None] * len(bounded) + np.arange(len(bounded))
         self.multiplier_cells = np.append(places[:, rows], places[-1, terminal])
 
-        # A column of −1 picks the zero that is appended to each matrix of cells.
-        cells = {name: np.pad(part, (0, 1)) for name, part in workspace.cells.items()}
-        columns = _variable_columns(layout)
-        across, down = columns[:, None, :], columns[:, :, None]
-        dynamics = cells["dynamics"][np.arange(n)[:, None], across]
-        dynamics[-1] = 0
-        offset = np.tile(np.pad(workspace.cells["defect"][:, 0], (0, m))[:n], (count - 1, 1))
-
-        def by_stage(part: Indices) -> Indices:
-            starts = length * stages[: len(part)]
-            return part + starts.reshape(-1, *[1] * (part.ndim - 1))
+        def cells(name: str) -> Indices:
+            """Of each stage's matrix. A column of −1 picks the zero that is appended to it."""
+            usual, last = (np.pad(each.cells[name], (0, 1)) for each in workspace.packings)
+            starts: Indices = length * stages[:, None, None]
+            return np.array([usual] * (count - 1) + [last], dtype=np.intp) + starts
 
         def side(name: str) -> Indices:
-            everywhere = by_stage(np.tile(cells[name][:, 0], (count, 1)))
+            everywhere = cells(name)[:, :, 0]
             return np.append(everywhere[:, rows], everywhere[-1, terminal])
 
+        columns = _variable_columns(layout)
+        stage, across, down = stages[:, None, None], columns[:, None, :], columns[:, :, None]
         parts = [
-            by_stage(cells["hessian"][down, across]),
-            by_stage(dynamics),
-            by_stage(cells["gradient"][columns, 0]),
-            by_stage(offset),
+            cells("hessian")[stage, down, across],
+            cells("dynamics")[stage, np.arange(n)[:, None], across],
+            cells("gradient")[stages[:, None], columns, 0],
+            cells("defect")[:-1, :, 0].take(np.arange(n), axis=1, mode="clip"),
             side("lower"),
             side("upper"),
-            by_stage(cells["rows"][rows[:, None], across]),
-            cells["rows"][terminal, :n] + length * stages[-1],
+            cells("rows")[stage, rows[:, None], across],
+            cells("rows")[-1, terminal, :n],
         ]
         everything = np.concatenate([part.ravel() for part in parts])
         values, ends = self._stages.take(everything), np.cumsum([part.size for part in parts])

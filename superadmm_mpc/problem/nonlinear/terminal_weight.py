@@ -25,6 +25,7 @@ _MOST_CALLS_AT_START = 2000
 _JUMP, _AT_REST = 0.3, 1e-9
 _CAUGHT_UP = 0.01
 _LEAST_MEMORY = 30  # periods
+_MOST_UNROLLED = 8  # variables of a stage; for more, loops are as quick, and compile sooner
 _RUNAWAY = 1e4  # times its first size
 
 
@@ -80,8 +81,8 @@ class TerminalWeight:
         if tail is None:
             return
         P, discount, n = self._weight, self._discount[0], len(self._weight)
-        F, H = np.vsplit(self._at_reference.reshape(-1, len(self._arrays["plan"][0])), [n])
-        slopes = self._arrays["output_slopes"].reshape(-1, len(H))
+        F, H = np.vsplit(self._at_reference, [n])
+        slopes = self._arrays["output_slopes"]
         with np.errstate(all="ignore"):
             curvature = H / 2 + discount * F.T @ P @ F
             closing = np.vstack([np.eye(n), -_solve(curvature[n:, n:], curvature[n:, :n])])
@@ -146,4 +147,6 @@ def _recursion(n: int, m: int) -> ca.Function:
         P = minimise(H / 2 + discount * (F_transposed @ (P @ F_transposed.T)))
     units = ca.sqrt(ca.fabs(ca.diag(P)) + 1e-12 * ca.trace(P) + 1e-300)
     change = ca.mmax(ca.fabs(P - before) / (units @ units.T))
-    return ca.Function("riccati", [stage, before, discount], [P, ca.vertcat(change, ca.trace(P))])
+    results = [P, ca.vertcat(change, ca.trace(P))]
+    function = ca.Function("riccati", [stage, before, discount], results)
+    return function.expand() if n + m <= _MOST_UNROLLED else function

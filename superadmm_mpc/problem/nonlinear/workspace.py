@@ -2,11 +2,10 @@
 
 from collections.abc import Callable
 
-import casadi as ca
 import numpy as np
 
 from superadmm_mpc.arrays import Array, Indices
-from superadmm_mpc.model.compiled import Compiled
+from superadmm_mpc.model.compiled import Sweeps
 from superadmm_mpc.model.equations import Equations
 from superadmm_mpc.model.wrapping import angle_channels
 from superadmm_mpc.problem.layout import Layout
@@ -29,33 +28,25 @@ class Workspace:
     def __init__(
         self, spec: Spec, equations: Equations, layout: Layout, channels: Channels
     ) -> None:
-        model, stages = spec.model, spec.horizon + 1
+        model = spec.model
         states, outputs, reads = angle_channels(model)
         edge_rows = len(channels.names) - len(channels.mixed) - 2 * model.nu - model.nx - model.ny
         angles = (tuple(mask.tolist()) for mask in (states, outputs, outputs & ~reads.any(axis=1)))
         curved = model.curved_outputs is None or bool(model.curved_outputs.any())
         self.shape = shape = Shape(
-            equations.functions, spec.horizon, len(channels.mixed), edge_rows, curved, *angles
+            equations.functions, len(channels.mixed), edge_rows, curved, *angles
         )
         functions = shooting(shape)
-        self.cells = functions.packing.cells
-        self._channels = channels
-
-        sizes = {name: (stages, *size) for name, size in shape.per_stage.items()} | shape.shared
-        self.arrays = arrays = {name: np.zeros(size) for name, size in sizes.items()}
+        self.packings, self._channels = functions.packings, channels
+        self.arrays = arrays = functions.allocate(spec.horizon)
         self._fill(spec, equations, layout)
-        linearize = self._compiled(functions.linearize)
-        names = ("stages", "references", "at_reference", "output_slopes")
-        arrays.update(zip(names, linearize.outputs, strict=True))
-        try_step = self._compiled(functions.try_step)
-        (arrays["trial"],) = try_step.outputs
-        self.linearize, self.try_step, self.native = linearize.run, try_step.run, linearize.native
+        self.linearize = Sweeps(functions.linearize(arrays)).run
+        self.try_step = Sweeps(functions.try_step(arrays)).run
 
         edges = slice(len(channels.names) - edge_rows, None)
         self.references = StageReferences(
             x=arrays["x_ref"],
             u=arrays["u_ref"],
-            terminal_scale=arrays["terminal_scale"],
             edges=arrays["edges"],
             edge_lower=arrays["lower"][:, edges],
             edge_upper=arrays["upper"][:, edges],
@@ -95,7 +86,7 @@ class Workspace:
         arrays["x_ref"][:], arrays["u_ref"][:] = model.x_op, model.u_op
         arrays["disturbances"][:, : model.nd] = model.d_op
         arrays["moves"][:-1, 0] = layout.moves
-        arrays["first"][0] = arrays["last"][-1] = 1.0
+        arrays["first"][0] = 1.0
         arrays["parameters"][:], arrays["mixed"][:] = equations.parameters, self._channels.mixed
         for name in ("Q", "Qy", "R", "Rdu"):
             arrays[name][:] = getattr(cost, name)
@@ -103,6 +94,3 @@ class Workspace:
             arrays["P"][: model.nx, : model.nx] = cost.terminal
         elif cost.terminal == "stage":
             arrays["weighs_last"][:] = 1.0
-
-    def _compiled(self, function: ca.Function) -> Compiled:
-        return Compiled(function, inputs=[self.arrays[name] for name in function.name_in()])

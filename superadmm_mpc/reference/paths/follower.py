@@ -16,7 +16,6 @@ from superadmm_mpc.reference.paths.route_progress import Progress, locate
 from superadmm_mpc.reference.paths.speed_profile import braking, turning
 from superadmm_mpc.reference.paths.status import PathStatus, without_path
 from superadmm_mpc.reference.paths.waypoints import as_waypoints
-from superadmm_mpc.reference.stage_references import StageReferences
 
 # Errors of heading beyond which steering along the path will not do. Feedback alone leaves a
 # vehicle that faces away standing, since any motion first makes its error larger.
@@ -37,7 +36,7 @@ class PathFollower:
     def __init__(self, envelope: Envelope, motion: MotionReferences, route: Route | None) -> None:
         self.envelope, self.motion = envelope, motion
         self.route = self.file_route = route
-        self.paused = False
+        self.paused, self._lost = False, max(_LOST, envelope.reach)
         self._progress: Progress | None = None  # outlives `route` while braking along it
         self._was_braking = False
         # A vehicle that is faster than it should be slows at the limit: this falls at that rate.
@@ -81,7 +80,7 @@ class PathFollower:
         if progress.direction in self.envelope.directions and progress.leg < len(self.route.legs):
             self._progress = replace(progress, route=self.route, approach=None)
 
-    def fill(self, x: Array, u_prev: Array, references: StageReferences) -> PathStatus:
+    def fill(self, x: Array, u_prev: Array) -> PathStatus:
         vehicle = self.motion.vehicle(x, u_prev)
         brakes = self.paused or self.route is None
         if brakes != self._was_braking:
@@ -89,23 +88,23 @@ class PathFollower:
             self._planned_speed = 0.0
         if self._progress is None:
             if self.route is None or self.paused:
-                self._brake(vehicle, references)
-                return without_path(vehicle.speed_along(vehicle.yaw))
+                self._brake(vehicle)
+                return without_path(vehicle.speed)
             self._progress = locate(self.route, vehicle, self.envelope)
         progress = self._progress
 
         where, leg = progress.project(vehicle, self.envelope), progress.driven
         beyond = max(-where.arc, where.arc - leg.curve.length, 0.0)
-        if brakes or math.hypot(beyond, where.offset) > max(_LOST, self.envelope.reach):
-            self._brake_along(progress, vehicle, where, references)
+        if brakes or math.hypot(beyond, where.offset) > self._lost:
+            self._brake_along(progress, vehicle, where)
         elif progress.arrived or self._arrives(progress, vehicle, where):
-            self._finish(progress, vehicle, references)
+            self._finish(progress, vehicle)
         else:
             if leg is not progress.driven:
                 where = progress.project(vehicle, self.envelope)
-            self._drive(progress, vehicle, where, references)
+            self._drive(progress, vehicle, where)
         if self.route is None:
-            return without_path(vehicle.speed_along(vehicle.yaw))
+            return without_path(vehicle.speed)
         return progress.status(vehicle, self.envelope)
 
     def _arrives(self, progress: Progress, vehicle: Vehicle, where: Projection) -> bool:
@@ -134,35 +133,29 @@ class PathFollower:
             self._approach(progress, vehicle)
         return progress.arrived
 
-    def _drive(
-        self,
-        progress: Progress,
-        vehicle: Vehicle,
-        where: Projection,
-        out: StageReferences,
-    ) -> None:
+    def _drive(self, progress: Progress, vehicle: Vehicle, where: Projection) -> None:
         envelope, planned, self._planned_speed = self.envelope, self._planned_speed, 0.0
         where, error = self._align(progress, vehicle, where)
-        moving = vehicle.speed_along(vehicle.yaw)
+        moving = vehicle.speed
         if progress.pivoting and min(abs(moving), self._excess_speed) <= envelope.speed_step:
             self._excess_speed = 0.0
-            self._turn(vehicle, vehicle.point, error, out)
+            self._turn(vehicle, vehicle.point, error)
             return
         wrong_way = progress.starting and moving * progress.direction < -2 * envelope.speed_step
         if progress.pivoting or wrong_way:
-            self._brake(vehicle, out)
+            self._brake(vehicle)
             return
 
         leg, speed = progress.driven, vehicle.speed_along(where.heading)
         profile = leg.profiles[progress.direction]
         arc = min(max(where.arc, leg.curve.arc.item(0)), leg.curve.length)
-        allowed = profile.speed_at(arc)
+        time, allowed = profile.at(arc)
         # The references may lead the vehicle a little, or each slowing would feed on itself.
         leading = min(planned, speed + envelope.acceleration * _LEAD_SECONDS, allowed)
         first = max(self._first_speed(speed, allowed), leading)
-        arcs, speeds = profile.preview(arc, first, allowed)
+        arcs, speeds = profile.preview(arc, first, time, allowed)
         self._planned_speed = speeds.item(1)
-        self.motion.along(out, leg, arcs, speeds, progress.direction)
+        self.motion.along(leg, arcs, speeds, progress.direction)
 
     def _align(
         self, progress: Progress, vehicle: Vehicle, where: Projection
@@ -174,7 +167,10 @@ class PathFollower:
         envelope, curve = self.envelope, progress.driven.curve
         error = self._heading_error(progress, vehicle, where)
         if vehicle.speed_along(where.heading) > envelope.speed / 4 and abs(error) < _FACING_AT_REST:
-            progress.starting = False
+            progress.starting, progress.stuck = False, 0.0
+            is_beside = where.arc >= 0 and abs(where.offset) <= envelope.capture_distance
+            if is_beside and not (progress.is_new or progress.pivoting):
+                return where, error  # it is under way
         at_end = not curve.closed and curve.length - where.arc < envelope.tolerance
         limit = _FACING_AT_REST if progress.starting else _FACING_IN_MOTION
         askew = abs(error) > limit and not at_end
@@ -212,7 +208,7 @@ class PathFollower:
         progress.approach_arc = progress.offset = 0.0
         progress.starting, self._excess_speed = True, math.inf
 
-    def _finish(self, progress: Progress, vehicle: Vehicle, out: StageReferences) -> None:
+    def _finish(self, progress: Progress, vehicle: Vehicle) -> None:
         """Turn to the goal's heading, and stand."""
         envelope, curve = self.envelope, progress.curve
         goal = curve.points.item(-1)
@@ -229,11 +225,11 @@ class PathFollower:
             ahead = ((goal - vehicle.point) * cmath.rect(1.0, -vehicle.yaw)).real
             corrects = 0.5 < abs(ahead) / envelope.tolerance < _NEAR_END
             self._excess_speed, still = 0.0, 0 * envelope.times
-            self.motion.straight(out, vehicle, still + ahead * corrects, still)
+            self.motion.straight(vehicle, still + ahead * corrects, still)
         else:
-            self._turn(vehicle, goal, error, out)
+            self._turn(vehicle, goal, error)
 
-    def _turn(self, vehicle: Vehicle, point: complex, angle: float, out: StageReferences) -> None:
+    def _turn(self, vehicle: Vehicle, point: complex, angle: float) -> None:
         envelope, side = self.envelope, math.copysign(1.0, angle)
         # Near a half turn either way is as short, and noise must not reverse it.
         if abs(angle) > 3.0 and side * vehicle.turn_rate < 0:
@@ -242,37 +238,34 @@ class PathFollower:
         angles, rates = turning(
             abs(angle), side * vehicle.turn_rate, *limits, envelope.dt, len(envelope.times)
         )
-        self.motion.on_the_spot(out, point, vehicle.yaw + side * angles, side * rates)
+        self.motion.on_the_spot(point, vehicle.yaw + side * angles, side * rates)
 
-    def _brake(self, vehicle: Vehicle, out: StageReferences) -> None:
+    def _brake(self, vehicle: Vehicle) -> None:
         """In a straight line from wherever it is, so that it never drives back."""
-        speed = vehicle.speed_along(vehicle.yaw)
+        speed = vehicle.speed
         first, sign = self._first_speed(abs(speed), 0.0), math.copysign(1.0, speed)
         distances, speeds = braking(0.0, first, self.envelope.acceleration, self.envelope.times)
-        self.motion.straight(out, vehicle, sign * distances, sign * speeds)
+        self.motion.straight(vehicle, sign * distances, sign * speeds)
 
-    def _brake_along(
-        self,
-        progress: Progress,
-        vehicle: Vehicle,
-        where: Projection,
-        out: StageReferences,
-    ) -> None:
+    def _brake_along(self, progress: Progress, vehicle: Vehicle, where: Projection) -> None:
         """On the path while it still moves along it, since that is where there is room."""
         leg, speed = progress.driven, vehicle.speed_along(where.heading)
         slowest = max(2 * self.envelope.speed_step, 0.9 * abs(vehicle.velocity))
         if min(speed, self._excess_speed) > slowest and where.arc < leg.curve.length:
             first = self._first_speed(speed, 0.0)
             arcs, speeds = leg.profiles[progress.direction].braking(where.arc, first)
-            self.motion.along(out, leg, arcs, speeds, progress.direction)
+            self.motion.along(leg, arcs, speeds, progress.direction)
             return
-        self._brake(vehicle, out)
+        self._brake(vehicle)
         progress.starting = True
         if self.route is None:
             self._progress = None
 
     def _first_speed(self, present: float, allowed: float) -> float:
         """The first stage's: the present speed, as far as it is allowed or still being shed."""
+        if 0 <= present <= allowed:
+            self._excess_speed = 0.0
+            return present
         excess = min(self._excess_speed, present)
         self._excess_speed = excess - self.envelope.speed_step if excess > allowed else 0.0
         return max(min(present, max(allowed, excess)), 0.0)

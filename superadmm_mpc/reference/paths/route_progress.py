@@ -60,7 +60,6 @@ class Progress:
         return where
 
     def status(self, vehicle: Vehicle, envelope: Envelope) -> PathStatus:
-        speed = vehicle.speed_along(vehicle.yaw)
         curve, length = self.curve, self.route.starts[-1]
         arc, offset = self.arc, self.offset
         if self.approach:
@@ -72,7 +71,7 @@ class Progress:
             left = max(
                 length - driven, abs(self.route.legs[-1].curve.points.item(-1) - vehicle.point)
             )
-        return PathStatus(driven + self.laps * length, offset, left, speed, self.reached)
+        return PathStatus(driven + self.laps * length, offset, left, vehicle.speed, self.reached)
 
 
 def locate(route: Route, vehicle: Vehicle, envelope: Envelope) -> Progress:

@@ -24,19 +24,29 @@ class SpeedProfile:
         spans = 2 * np.diff(curve.arc) / np.maximum(self._speed[1:] + self._speed[:-1], 1e-9)
         self._time = np.concatenate([[0.0], spans.cumsum()])
         self._arc_and_speed = curve.arc + 1j * self._speed  # for one interpolation of both
+        self._columns = [each.data for each in (curve.arc, self._time, self._speed)]  # of floats
         self._gained, self._covered = acceleration * times, acceleration * times**2 / 2
 
-    def speed_at(self, arc: float) -> float:
-        return _interpolate(arc, self._arc, self._speed)
+    def at(self, arc: float) -> tuple[float, float]:
+        """When the profile passes there, and how fast: `np.interp` in a fraction of its time."""
+        arcs, times, speeds = self._columns
+        after = bisect_left(arcs, arc, 1, len(arcs) - 1)
+        before = after - 1
+        share = (arc - arcs[before]) / (arcs[after] - arcs[before])
+        share = 0.0 if share < 0 else 1.0 if share > 1 else share
+        return (
+            (1 - share) * times[before] + share * times[after],
+            (1 - share) * speeds[before] + share * speeds[after],
+        )
 
-    def preview(self, arc: float, speed: float, allowed: float) -> tuple[Array, Array]:
-        """Each stage's arc length and speed. `allowed` is the profile's speed at `arc`.
+    def preview(self, arc: float, speed: float, time: float, allowed: float) -> tuple[Array, Array]:
+        """Each stage's arc length and speed. `time` and `allowed` are the profile's at `arc`.
 
         From `speed`, it accelerates or brakes at the limit until it meets the profile.
         """
         times = self._times
         if abs(speed - allowed) < self._gained.item(1) / 2:
-            return self._from(arc, times)
+            return self._at_times(time + times)
         if speed <= allowed:
             speeds, arcs = speed + self._gained, self._covered + (arc + speed * times)
             met = speeds >= np.interp(arcs, self._arc, self._speed)
@@ -48,27 +58,18 @@ class SpeedProfile:
             # Counted from the last stage before they meet, so that no stage overshoots a stop.
             before = max(stage - 1, 0)
             later = times[stage - before : len(times) - before]
-            arcs[stage:], speeds[stage:] = self._from(arcs.item(before), later)
+            arcs[stage:], speeds[stage:] = self._at_times(self.at(arcs.item(before))[0] + later)
         return arcs, speeds
 
-    def _from(self, arc: float, times: Array) -> tuple[Array, Array]:
-        """Where the profile is at these times after it passed `arc`, and how fast."""
-        start = _interpolate(arc, self._arc, self._time)
-        found = np.interp(start + times, self._time, self._arc_and_speed)
+    def _at_times(self, times: Array) -> tuple[Array, Array]:
+        """Where the profile is then, and how fast."""
+        found = np.interp(times, self._time, self._arc_and_speed)
         return found.real, found.imag
 
     def braking(self, arc: float, speed: float) -> tuple[Array, Array]:
         """Each stage's arc length and speed on the way to a stop."""
         arcs, speeds = braking(arc, speed, self._acceleration, self._times)
         return np.minimum(arcs, self._arc[-1]), speeds
-
-
-def _interpolate(at: float, places: Array, values: Array) -> float:
-    """`np.interp` for one place, in a third of its time."""
-    after = min(max(bisect_left(places.data, at), 1), len(places) - 1)
-    start, end = places.item(after - 1), places.item(after)
-    share = min(max((at - start) / (end - start), 0.0), 1.0)
-    return (1 - share) * values.item(after - 1) + share * values.item(after)
 
 
 def braking(arc: float, speed: float, acceleration: float, times: Array) -> tuple[Array, Array]:

@@ -1,8 +1,7 @@
-"""One CasADi function from where each stage is on a curve to all of its references."""
+"""From where a stage is on a curve to its references, as CasADi functions."""
 
 import math
 from enum import IntEnum
-from typing import Any
 
 import casadi as ca
 
@@ -20,23 +19,12 @@ class Setting(IntEnum):
     HAS_EDGES = 4
 
 
-def stage_function(inverse: InverseModel, stages: int) -> ca.Function:
-    """To x_ref, u_ref, the edges' row and its two bounds, each with a column for a stage.
+def stage_function(inverse: InverseModel) -> ca.Function:
+    """To the stage's trim, its x_ref, and the edges' row with its two bounds.
 
-    Each stage gives the sample before it, its own arc length, its speed, and any turn rate on the
+    It takes the sample before the stage, its own arc length, its speed, and any turn rate on the
     spot. The settings and the model's constants follow.
     """
-    by_stage = [ca.MX.sym("stage", size, stages) for size in (len(Sample), 1, 1, 1)]
-    settings = ca.MX.sym("settings", len(Setting))
-    constants = [ca.MX.sym("constant", len(each)) for each in inverse.constants]
-    trims, *edges = _for_each(_stage(inverse), by_stage, [settings, *constants])
-    later = ca.horzcat(trims[:, 1:], trims[:, -1])
-    inputs, _ = _for_each(inverse.transition, [trims, later], constants)
-    outputs = [trims[: inverse.nx, :], inputs, *edges]
-    return ca.Function("path_references", [*by_stage, settings, *constants], outputs)
-
-
-def _stage(inverse: InverseModel) -> ca.Function:
     sample, settings = ca.SX.sym("sample", len(Sample)), ca.SX.sym("settings", len(Setting))
     arc, speed, spin = (ca.SX.sym(name) for name in ("arc", "speed", "spin"))
     constants = [ca.SX.sym("constant", len(each)) for each in inverse.constants]
@@ -62,10 +50,11 @@ def _stage(inverse: InverseModel) -> ca.Function:
     row[list(inverse.roles[:2])] = has_edges * normal
     bounds = ca.if_else(has_edges, across + right, -1), ca.if_else(has_edges, across + left, 1)
     arguments = [sample, arc, speed, spin, settings, *constants]
-    return ca.Function("stage", arguments, [trim, row, *bounds], {"cse": True})
+    results = [trim, trim[: inverse.nx], row, *bounds]
+    return ca.Function("stage", arguments, results, {"cse": True})
 
 
-def _for_each(function: ca.Function, by_stage: list[Any], shared: list[Any]) -> Any:
-    is_shared = [False] * len(by_stage) + [True] * len(shared)
-    mapped = function.map(by_stage[0].size2(), is_shared, [False] * function.n_out())
-    return mapped.call([*by_stage, *shared])
+def input_function(inverse: InverseModel) -> ca.Function:
+    """From the trims of a stage and of the next, and the model's constants, to its u_ref."""
+    arguments = inverse.transition.sx_in()
+    return ca.Function("input", arguments, [inverse.transition(*arguments)[0]])
