@@ -114,7 +114,7 @@ class Connection:
 
     def close(self) -> None:
         try:
-            self.loop.deactivate()
+            self.loop.deactivate("the node is shutting down")
         finally:
             for publisher in self.commands.publishers:
                 flush(publisher)

@@ -85,14 +85,14 @@ class ControlLoop:
         self.references.rest_anew()
         self.counts.missed_periods = 0
 
-    def deactivate(self) -> None:
+    def deactivate(self, reason: str = "the node was deactivated") -> None:
         """Send the safe input, and then nothing."""
         if self.active:
             self.active = False
             now, stamp, started = self.clock.now(), self.clock.stamp(), self._seconds()
             self._send_safe(now)
             self._finish(now, stamp, started, None)
-            self._halt_path("the node was deactivated")
+            self._halt_path(reason)
 
     def reset(self) -> None:
         """Forget the plan, the warm start and the estimate. The rate limits still hold."""

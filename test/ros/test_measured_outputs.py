@@ -24,4 +24,4 @@ def test_the_topics_carry_only_the_measured_output(wire):
     wire.start("node", config)
     wire.start("plant", config)
     wire.until(lambda: len(commands) > 100 and abs(commands[-1].data[0] + 0.5) < 1e-3)
-    assert positions[-1].data == pytest.approx(1, abs=1e-2)
+    assert wire.next(positions).data == pytest.approx(1, abs=1e-2)
