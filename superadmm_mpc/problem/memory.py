@@ -18,6 +18,7 @@ from superadmm_mpc.model.state_space import Axes
 from superadmm_mpc.specification import Constraints
 
 _CONDENSED_ENTRIES = 2_000_000  # of the rows that `condensed` works out at set-up
+_TABLE_STAGES, _TABLE_BYTES = 32, 48 << 20  # the kernel's table of responses, and its limit
 _SURELY_FITS = 20e6  # bytes, for which it is not worth asking the system
 
 
@@ -31,7 +32,7 @@ def check_size(
     """False, with a mistake in the report, where the problem is too large to be built."""
     horizon, width = config.horizon, (axes.states.size or 0) + (axes.inputs.size or 0)
     size = horizon * width * (width + sum(len(polytope.x) for polytope in constraints.polytopes))
-    needed = needed_bytes(config.solver.formulation, horizon, model, constraints) if model else 0
+    needed = needed_bytes(config, model, constraints) if model else 0
     causes = []
     if size > limits.PROBLEM_SIZE:
         causes.append(f"its size is {size:,}, and the limit is {limits.PROBLEM_SIZE:,}")
@@ -46,24 +47,29 @@ def check_size(
     return not causes
 
 
-def needed_bytes(
-    formulation: str, horizon: int, model: DiscreteModel, constraints: Constraints
-) -> float:
-    """The peak, roughly: the factors are fitted to the resident size of processes that load."""
-    m, width = model.nu, model.nx + model.nu
+def needed_bytes(config: Config, model: DiscreteModel, constraints: Constraints) -> float:
+    """The peak: the factors are fitted to the resident size of processes that load and step."""
+    horizon, formulation, m = config.horizon, config.solver.formulation, model.nu
     parts = (constraints.u, constraints.du, constraints.x, constraints.y)
+    bounded = [int(np.isfinite([b.lower, b.upper]).any(axis=0).sum()) for b in parts]
+    # With any of these, a stage's state holds the previous input too.
+    remembers = bounded[1] or config.move_blocks or config.control_horizon
+    width = model.nx + (2 * m if remembers or config.cost.Rdu is not None else m)
     polytope_rows = sum(len(polytope.x) for polytope in constraints.polytopes)
-    rows = polytope_rows + sum(np.isfinite([b.lower, b.upper]).any(axis=0).sum() for b in parts)
+    rows = polytope_rows + sum(bounded)
     entries = np.count_nonzero(model.A) + np.count_nonzero(model.B) + polytope_rows * width
-    design = 400 * width**2  # the Riccati equation's pencil
+    once = 400 * width**2  # the Riccati equation's pencil
     if formulation == "auto":
         formulation = "riccati" if find_spec("superadmm_mpc._kernel") else "sparse"
     if formulation == "riccati":
-        return float(design + horizon * (24 * width**2 + 40 * m * width + 200 * width + 650 * rows))
-    if formulation == "sparse":
-        return float(design + horizon * (60 * width**2 + 110 * entries + 1300 * rows))
-    condensed = min(horizon * rows, _CONDENSED_ENTRIES / (horizon * m)) * 24 * width
-    return float(design + horizon * (45 * width**2 + 45 * entries + 150 * rows + condensed))
+        once += min(8 * min(horizon, _TABLE_STAGES) ** 2 * rows * (width + rows), _TABLE_BYTES)
+        each_stage = 30 * width**2 + 27 * m * width + 180 * width + 950 * rows
+    elif formulation == "sparse":
+        each_stage = 85 * width**2 + 65 * entries + 1800 * width + 2500 * rows
+    else:
+        once += 25 * width * min(horizon**2 * rows, _CONDENSED_ENTRIES // m)
+        each_stage = 55 * width**2 + 150 * entries + 3000 * rows
+    return float(once + horizon * each_stage)
 
 
 def available_bytes() -> float:

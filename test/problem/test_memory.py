@@ -19,13 +19,13 @@ def chain(n, horizon):
     A = 0.9 * np.eye(n) + 0.04 * (np.eye(n, k=1) + np.eye(n, k=-1))
     return Controller.from_dict({
         "dt": 1, "horizon": horizon, "model": {"time": "discrete", "A": A, "B": np.ones((n, 2))},
-        "cost": {"Q": 1, "R": 1}, "constraints": {"u": {"max": 1}},
+        "cost": {"Q": 1, "R": 1}, "constraints": {"u": {"max": 1}, "du": {"max": 1}},
     })
 
 chain(3, 3)
 before = size("VmRSS")
-mpc = chain(60, 1500)
-print(needed_bytes("auto", 1500, mpc.spec.model, mpc.spec.constraints) / (size("VmHWM") - before))
+spec = chain(40, 1500).spec
+print(needed_bytes(spec.config, spec.model, spec.constraints) / (size("VmHWM") - before))
 resource.setrlimit(resource.RLIMIT_AS, (size("VmSize") + 500_000_000,) * 2)
 try:
     chain(100, 10_000)
@@ -39,6 +39,6 @@ def test_the_need_is_estimated_and_compared_with_what_is_free():
         [sys.executable, "-c", PROGRAM], capture_output=True, text=True, check=True
     )
     share, refusal = done.stdout.splitlines()
-    assert 0.5 < float(share) < 2
+    assert 0.7 < float(share) < 1.4
     assert refusal.startswith("horizon is 10,000, which makes the problem too large")
     assert " GB of memory, and " in refusal and refusal.endswith(" MB is free")
