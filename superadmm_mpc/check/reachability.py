@@ -36,11 +36,9 @@ def references(spec: Spec) -> Findings:
         steady = spelled(spec.model.inputs, u) if u.any() else "an input of zero"
         if faults:
             found.warnings.append(f"{key} is not reachable: {'; '.join(faults)}.")
-        elif offsets := _offsets(spec, given, x, u, d):
-            found.warnings.append(
-                f"{key} has a u that does not hold its set point, as {steady} would. That leaves "
-                f"an offset of {offsets}: remove the u."
-            )
+        elif (pull := _pull(spec, given, x, u)) and (offsets := _offsets(spec, given, x, u, d)):
+            cause, cure = pull
+            found.warnings.append(f"{key} {cause}. That leaves an offset of {offsets}: {cure}.")
         holding = f"reachable, and held by {steady}"
         found.facts.setdefault("Reference", "not reachable" if faults else holding)
     return found
@@ -121,7 +119,7 @@ def _faults(
         angles = {"x": model.state_angles, "y": model.output_angles}.get(kind, False)
         error = np.where(angles, wrap(error), error)
         missed = np.abs(error) > TOLERANCE * np.abs(values - origins[kind]) + 1e-9 * sizes[kind]
-        missed &= weighted_channels(spec)[kind]  # the rest are placeholders
+        missed &= weighted_channels(spec)[kind]  # `_pull` judges the rest
         for index in np.flatnonzero(missed):
             found, wanted = text.number(steady[kind][index]), text.number(values[index])
             misses.append(f"{names[kind][index]} = {found} in place of {wanted}")
@@ -137,10 +135,23 @@ def _faults(
     return faults, steady["x"], np.where(np.abs(steady["u"]) > 1e-9 * sizes["u"], steady["u"], 0.0)
 
 
+def _pull(spec: Spec, given: dict[str, Array], x: Array, u: Array) -> tuple[str, str] | None:
+    """The part of a reachable reference that pulls away from its steady x and u, and a cure."""
+    model = spec.model
+    if "u" in given and len(given) > 1 and not np.allclose(given["u"], u, TOLERANCE, 0):
+        steady = spelled(model.inputs, u) if u.any() else "an input of zero"
+        return f"has a u that does not hold its set point, as {steady} would", "remove the u"
+    if "x" in given:
+        apart = np.abs(given["x"] - x) > TOLERANCE * np.abs(x - model.x_op).max()
+        if (loose := np.flatnonzero(apart & ~weighted_channels(spec)["x"])).size:
+            names = [model.states[index] for index in loose]
+            cause = f"has {spelled(names, given['x'][loose])}, where the terminal cost is centred"
+            return f"{cause} even without a weight", f"write {spelled(names, x[loose])}"
+    return None
+
+
 def _offsets(spec: Spec, given: dict[str, Array], x: Array, u: Array, d: Array) -> str:
     """How far the nominal loop drifts from x and u, which hold the set point, if that is far."""
-    if "u" not in given or len(given) == 1 or np.allclose(given["u"], u, TOLERANCE, 0):
-        return ""
     u = np.clip(u, spec.constraints.u.lower, spec.constraints.u.upper)  # rounding may pass a bound
     bare = revise(spec, dict.fromkeys(["reference", "estimator", "solver", "simulation", "ros"]))
     bare = revise(bare, {"reference": given, "simulation.x0": x, "safety.initial_input": u})

@@ -1,6 +1,7 @@
 """The loop's margins, in words, with a warning where they are thin."""
 
 import math
+from contextlib import suppress
 from typing import NamedTuple
 
 from superadmm_mpc.check.findings import Findings
@@ -8,6 +9,7 @@ from superadmm_mpc.check.margins import Margins, loop_margins
 from superadmm_mpc.config.wording import listed
 from superadmm_mpc.control.controller import Controller
 from superadmm_mpc.errors import ConfigError
+from superadmm_mpc.loading import revise
 from superadmm_mpc.simulation.reports import text
 from superadmm_mpc.specification import Spec
 
@@ -21,6 +23,7 @@ class _Least(NamedTuple):
 
 THIN, MODEST = _Least(1.4, 20.0, 0.25, 0.1), _Least(2.0, 30.0, 0.5, 0.5)
 MOST_STATES = 500  # of the closed loop, which then takes some seconds
+MOST_TUNED_STATES, MOST_TRIALS = 50, 8  # of the model, and of filters that are tried on it
 
 
 def robustness(mpc: Controller) -> Findings:
@@ -94,5 +97,24 @@ def _weakness(margins: Margins, spec: Spec, least: _Least) -> str | None:
 def _cure(spec: Spec) -> str:
     if spec.estimator is None:
         return "Raise cost.R or cost.Rdu"
-    noise = "disturbance_noise" if spec.estimator.into_state.size else "process_noise"
+    offsets = spec.estimator.disturbance_noise
+    if offsets.size and (slower := _slower_filter(spec, float(offsets.max()))):
+        return slower
+    noise = "disturbance_noise" if offsets.size else "process_noise"
     return f"Raise cost.R or cost.Rdu, or lower estimator.{noise}"
+
+
+def _slower_filter(spec: Spec, present: float) -> str | None:
+    """The largest power of ten for the disturbances' noise with which no margin is thin."""
+    key, first = "estimator.disturbance_noise", math.floor(math.log10(present))
+    for trial in range(MOST_TRIALS if spec.model.nx <= MOST_TUNED_STATES else 0):
+        noise = 10.0 ** (first - trial)
+        with suppress(ConfigError):
+            slower = revise(spec, {key: noise})
+            margins = loop_margins(slower, Controller(slower).linear_law())
+            if margins and not _weakness(margins, slower, THIN):
+                return (
+                    f"With {key}: {noise:g}, the disk margin is {margins.disk:.3g}, and an offset "
+                    "takes longer to go"
+                )
+    return None

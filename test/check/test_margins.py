@@ -112,6 +112,16 @@ def test_thin_margins_earn_a_warning(mapping, words):
     assert [words in warning for warning in warnings] == ([True] if words else [])
 
 
+def test_the_filter_that_a_warning_suggests_mends_the_margins():
+    fast = merged(LOOPS["dead time"], {"model": {"delay": 5}, "cost": {"Qy": 1000}})
+    fast = merged(fast, {"estimator": {"disturbance_noise": 100}})
+    (warning,) = robustness(Controller.from_dict(fast)).warnings
+    noise = float(warning.split("estimator.disturbance_noise: ")[1].split(",")[0])
+    for factor, thin in ((1, False), (10, True)):
+        slower = merged(fast, {"estimator": {"disturbance_noise": factor * noise}})
+        assert bool(robustness(Controller.from_dict(slower)).warnings) == thin
+
+
 def test_an_unstable_loop_has_no_margins():
     mapping = merged(LOOPS["unstable"], {"horizon": 2, "cost": {"terminal": "none"}})
     assert robustness(Controller.from_dict(mapping)).facts == {

@@ -54,6 +54,25 @@ def test_an_input_reference_is_warned_of_where_it_leaves_an_offset(R, u, pulled)
     assert (abs(simulate(mapping).runs[0].y[-1, 0] - 1) > 0.01) == pulled
 
 
+def test_a_state_with_no_weight_is_warned_of_where_its_reference_leaves_an_offset():
+    def motor(current):
+        model = {"A": [[-0.5, 2], [-1, -8]], "B": [0, 5], "states": ["speed", "current"]}
+        return {
+            "dt": 0.02,
+            "horizon": 5,
+            "model": {"time": "continuous", **model},
+            "cost": {"Q": {"speed": 1}, "R": 0.1},
+            "reference": {"x": {"speed": 10, **current}},
+        }
+
+    (warning,) = references(spec_from_dict(motor({}))).warnings
+    assert "has current = 0, " in warning and warning.endswith("write current = 2.5.")
+    assert simulate(motor({})).worst.x[-1, 0] < 9.9
+    mended = motor({"current": 2.5})
+    assert not references(spec_from_dict(mended)).warnings
+    assert simulate(mended).worst.x[-1, 0] == pytest.approx(10, abs=1e-3)
+
+
 @pytest.mark.parametrize("safety", [{}, {"on_infeasible": "fallback"}])
 def test_the_start_is_feasible_as_far_as_the_input_can_brake(safety):
     def found(speed, **bound):
