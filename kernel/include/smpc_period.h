@@ -69,8 +69,7 @@ typedef struct {
      * interpolated. */
     const double *generator;
     int halvings;
-    const double *halves; /* over 1/2, 1/4, … of a period */
-    int terms;            /* of the Taylor series over what is left after the last of those */
+    const double *halves; /* over 1/2, 1/4, … of a period, until ‖A‖ t ≤ 1/32 */
     /* The estimated disturbances act as inputs do, (m, ne − nd), and drift, (nx, ne − nd). */
     const double *as_input, *drift;
 } smpc_motion;
@@ -87,7 +86,7 @@ typedef struct {
      * covariance, and how near to that it counts as settled. */
     const double *unit, *output_unit;
     const double *A, *C, *W, *V, *covariance, *settled;
-    /* For the first estimate, z = start_unit v: at rest, rest v = rest_input [u; d]. */
+    /* For the first estimate: the units of z, and at rest, rest z = rest_input [u; d]. */
     const double *start_unit;      /* (nz) */
     const double *rest;            /* (nx, nz) */
     const double *rest_input;      /* (nx, m + nd) */
@@ -107,7 +106,7 @@ typedef struct {
     const int32_t *freed; /* (nx): unless one of these references is given: 1 for x, 2 for y */
 } smpc_angles;
 
-/* Equations [M W], each (nx, nx + m + ne), by which M [x; u] / unit = W e at rest. */
+/* Equations [M W], each (nx, nx + m + ne), by which M [x; u] = W e at rest. */
 typedef struct {
     const double *seen; /* of the modes that the cost sees */
     const double *all;  /* NULL where those are all */

@@ -6,21 +6,21 @@
 
 /* The arrays that one call has borrowed. After a failure, borrowing more does nothing. */
 typedef struct {
-    Py_buffer views[16];
+    Py_buffer views[8];
     int count;
     bool failed;
 } Loans;
 
 /* Leaves the views unset: clearing them would show in the time of a small solve. */
-static Loans *no_loans(Loans *loans)
+static inline Loans *no_loans(Loans *loans)
 {
     loans->count = 0;
     loans->failed = false;
     return loans;
 }
 
-static void *borrow(Loans *loans, PyObject *array, const char *name, char type, Py_ssize_t count,
-                    int flags)
+static inline void *borrow(Loans *loans, PyObject *array, const char *name, char type,
+                           Py_ssize_t count, int flags)
 {
     Py_buffer *view = &loans->views[loans->count];
     flags |= PyBUF_C_CONTIGUOUS | PyBUF_FORMAT;
@@ -35,10 +35,9 @@ static void *borrow(Loans *loans, PyObject *array, const char *name, char type, 
 }
 
 #define DOUBLES(array, count) borrow(loans, array, #array, 'd', count, 0)
-#define INTEGERS(array, count) borrow(loans, array, #array, 'i', count, 0)
 #define OUTPUT(array, count) borrow(loans, array, #array, 'd', count, PyBUF_WRITABLE)
 
-static PyObject *give_back(Loans *loans, PyObject *result)
+static inline PyObject *give_back(Loans *loans, PyObject *result)
 {
     while (loans->count)
         PyBuffer_Release(&loans->views[--loans->count]);

@@ -51,7 +51,7 @@ class Subject:
     def group(self) -> str:
         return next((group for group, names in GROUPS.items() if self.name in names), "other")
 
-    def controller(self, formulation: str) -> Controller:
+    def controller(self, formulation: str, *, compiled: bool = True) -> Controller:
         """Without estimator, delay and angles, so that it solves the same QP as the peers."""
         spec = revise(self.spec, {"solver.formulation": formulation})
         model = replace(
@@ -60,7 +60,7 @@ class Subject:
             state_angles=np.zeros_like(spec.model.state_angles),
             output_angles=np.zeros_like(spec.model.output_angles),
         )
-        return Controller(replace(spec, model=model, estimator=None))
+        return Controller(replace(spec, model=model, estimator=None), compiled=compiled)
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ def _advance(model: DiscreteModel, x: Array, u: Array) -> Array:
 
 def _scheduled_loop(subject: Subject, schedule: Schedule, steps: int) -> Workload:
     """The exact closed loop without noise, which starts again if it meets an infeasible state."""
-    spec, controller = subject.spec, subject.controller("auto")
+    spec, controller = subject.spec, subject.controller("auto", compiled=False)
     exact = ExactSolver(controller.problem)
     x, previous = start = Plant(spec).state, spec.safety.initial_input
     loop, references = [], {}

@@ -1,4 +1,4 @@
-"""The parts of a controller that are built from its file, and so are replaced by an update."""
+"""The parts of a controller that are built from its file, and what an update carries over."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,6 +8,7 @@ from superadmm_mpc.arrays import Array
 from superadmm_mpc.config.progress import doing, note_size
 from superadmm_mpc.control.linear_planner import LinearPlanner
 from superadmm_mpc.control.planner import Planner
+from superadmm_mpc.control.result import StepResult
 from superadmm_mpc.estimation.motion import Motion, Schedule
 from superadmm_mpc.estimation.prediction import StatePredictor
 from superadmm_mpc.reference.moving_bounds import BoundReader, MovedBounds
@@ -26,10 +27,11 @@ class Parts:
     predictor: StatePredictor
     planner: Planner
     place: RestingPlace
-    observes: bool  # whether every step must go through the predictor
     follower: "PathFollower | None" = None  # with a `path` section
     reference: Reference | None = None  # None while it is the file's
     bounds: MovedBounds | None = None  # likewise
+    plan: StepResult | None = None  # the last good one
+    missed: int = 0  # periods since then
 
     @cached_property
     def bound_reader(self) -> BoundReader:
@@ -78,8 +80,8 @@ class Parts:
         if not isinstance(self.predictor.motion, Motion):
             self.predictor.motion.parameters[:] = spec.equations.parameters
 
-    def carry_over(self, old: "Parts") -> bool:
-        """Take as much of a running controller's state as fits. True if its plan does."""
+    def carry_over(self, old: "Parts") -> None:
+        """Take as much of a running controller's state as fits."""
         before, after = old.spec.model, self.spec.model
         self.predictor.carry_over(old.predictor)
         # A place that only the old file asked for gives way to the new file's reference.
@@ -94,10 +96,9 @@ class Parts:
             self.follower.carry_over(old.follower)
         if old.bounds is not None:
             self.set_bounds(self.bound_reader.carry_over(old.bounds))
-        plan_fits = before.B.shape == after.B.shape and before.dt == after.dt
-        if plan_fits:
+        if before.B.shape == after.B.shape and before.dt == after.dt:
             self.planner.carry_over(old.planner)
-        return plan_fits
+            self.plan, self.missed = old.plan, old.missed
 
 
 def assemble(spec: Spec, like: Parts | None = None) -> Parts:
@@ -111,8 +112,7 @@ def assemble(spec: Spec, like: Parts | None = None) -> Parts:
     if spec.estimator is not None:
         doing("working out the Kalman gain")
     predictor = StatePredictor(spec, planner.transcription.structure.plant)
-    observes = bool(planner.varies or spec.estimator or spec.model.delay)
-    return Parts(spec, predictor, planner, RestingPlace(spec), observes, follower)
+    return Parts(spec, predictor, planner, RestingPlace(spec), follower)
 
 
 def _nonlinear(spec: Spec) -> tuple[Planner, "PathFollower | None"]:

@@ -1,36 +1,31 @@
 """The controller: one call for each control period."""
 
-import math
 from collections.abc import Mapping
 from contextlib import nullcontext
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from superadmm_mpc.arrays import Array
-from superadmm_mpc.config.by_name import ListOrByName, rows_in_order
+from superadmm_mpc.config.by_name import ListOrByName
 from superadmm_mpc.config.progress import watched
 from superadmm_mpc.control.assembly import Parts, assemble
-from superadmm_mpc.control.fallback import substitute
 from superadmm_mpc.control.linear_law import System, as_python_control, linear_law, without_limits
 from superadmm_mpc.control.live_parameters import as_changes, changes_in_place, with_parameters
-from superadmm_mpc.control.result import Status, StepResult
+from superadmm_mpc.control.period import Period
+from superadmm_mpc.control.python_period import PythonPeriod
+from superadmm_mpc.control.result import StepResult
 from superadmm_mpc.control.updates import reschedule
 from superadmm_mpc.errors import ConfigError
 from superadmm_mpc.loading import load_spec, revise, spec_from_dict
-from superadmm_mpc.model.signals import as_rows, as_sane, as_state, as_vector
+from superadmm_mpc.model.signals import as_sane, as_vector
 from superadmm_mpc.problem.stages import StageProblem
-from superadmm_mpc.reference.preview import Target, is_longer
-from superadmm_mpc.solvers.protocol import HEADER, StageSolver
-from superadmm_mpc.specification import Reference, Spec
+from superadmm_mpc.reference.preview import Target
+from superadmm_mpc.solvers.protocol import StageSolver
+from superadmm_mpc.specification import Spec
 
 if TYPE_CHECKING:  # it imports CasADi
     from superadmm_mpc.reference.paths.follower import PathFollower
-
-# Indexed by the solver's Outcome.
-_STATUS = (Status.SOLVED, Status.RELAXED, Status.INACCURATE, None, None)
 
 
 class Controller:
@@ -38,14 +33,19 @@ class Controller:
 
     spec: Spec
 
-    def __init__(self, spec: Spec, like: "Controller | None" = None) -> None:
-        """`like` only saves time: it is a controller of the file from which `spec` was revised."""
+    def __init__(
+        self, spec: Spec, like: "Controller | None" = None, *, compiled: bool = True
+    ) -> None:
+        """`like` only saves time: it is a controller of the file from which `spec` was revised.
+
+        Without `compiled`, the period runs in Python even where it could run in C.
+        """
         if not isinstance(spec, Spec):
             raise TypeError("build a Controller with Controller.from_yaml or Controller.from_dict")
+        self._compiles = compiled
         with nullcontext() if like else watched():
-            self._use(assemble(spec, like._parts if like else None))
-        self._plan: StepResult | None = None  # the last good one
-        self._missed = 0  # periods since then
+            parts = assemble(spec, like._parts if like else None)
+            self._use(parts, like._period if like else None)
 
     @classmethod
     def from_yaml(cls, file_or_example: str | PathLike[str]) -> "Controller":
@@ -66,27 +66,7 @@ class Controller:
         their preview, and `age` the seconds since x was measured. A vector of the wrong length
         raises ValueError. One that is not finite gives `fallback` or `safe`.
         """
-        if self._observes or self._place.wanted or age or d is not None:
-            x = self._observe(x, u_prev, d, age)
-            if x is None:
-                return self._fall_back(u_prev, None)
-        previous = self._commands[0] if u_prev is None else u_prev
-
-        planner = self._planner
-        record = np.empty(planner.record_size)
-        try:
-            status = _STATUS[planner.solve(x, previous, record)]
-        except TypeError:  # the solver takes only float64 arrays of the right length
-            status = _STATUS[planner.solve(*self._convert(x, previous), record)]
-        if status is None:
-            return self._fall_back(u_prev, record)
-
-        result = self._plan = StepResult()
-        result.u = record[self._input]
-        result.status, result._record, result._context = status, record, planner.context
-        self._commands.appendleft(result.u.copy())
-        self._missed = 0
-        return result
+        return self._period.step(x, u_prev, d, age)
 
     def set_reference(
         self,
@@ -100,14 +80,7 @@ class Controller:
         ahead to matter are not read. A value of the wrong shape, or not finite, raises ValueError
         and leaves the reference as it was.
         """
-        model = self.spec.model
-        self._parts.follow(
-            Reference(
-                None if x is None else self._reference_rows(x, "x", model.states, model.x_op),
-                None if y is None else self._reference_rows(y, "y", model.outputs, model.y_op),
-                None if u is None else self._reference_rows(u, "u", model.inputs, model.u_op),
-            )
-        )
+        self._period.set_reference(x, y, u)
 
     def set_path(
         self,
@@ -143,9 +116,7 @@ class Controller:
         file's u bounds always hold. A wrong shape, NaN, or a min above its max raises ValueError
         and leaves the bounds as they were.
         """
-        lower = {"x_min": x_min, "y_min": y_min, "u_min": u_min}
-        upper = {"x_max": x_max, "y_max": y_max, "u_max": u_max}
-        self._parts.set_bounds(self._parts.bound_reader.read(lower | upper))
+        self._period.set_bounds(x_min, x_max, y_min, y_max, u_min, u_max)
 
     def update(
         self,
@@ -166,7 +137,7 @@ class Controller:
         the operating point, each for all stages or with one for each stage. `parameters` are new
         values of the model's, and are quick too with `linearize: plan`.
         """
-        parts, plan_fits = self._parts, True
+        parts = self._parts
         sections = {"cost": cost, "constraints": constraints, "model": model, "solver": solver}
         changes = {key: value for key, value in sections.items() if value is not None}
         values = {} if parameters is None else as_changes(self.spec, parameters)
@@ -177,7 +148,7 @@ class Controller:
         elif changes or values:
             # Built beside the running parts, so that a failure changes nothing.
             parts = assemble(revise(self.spec, changes | values), self._parts)
-            plan_fits = parts.carry_over(self._parts)
+            parts.carry_over(self._period.snapshot())
         schedule = self._parts.predictor.motion.schedule if model is None else None
         if sets_matrices or schedule is not None:
             try:
@@ -185,22 +156,18 @@ class Controller:
             except ValueError as error:
                 raise ConfigError(str(error)) from None
         if parts is not self._parts:
-            self._use(parts)
-            if not plan_fits:
-                self._plan, self._missed = None, 0
+            self._use(parts, self._period)
+        elif sets_matrices:
+            self._period.follow_dynamics()
 
     def reset(self) -> None:
         """Forget every past step, and the place of `hold`. References, bounds and updates stay."""
-        self.resume()
-        self._parts.predictor.reset()
-        if self._parts.follower:
-            self._parts.follower.restart()
-        self._place.wanted = self._place.held
+        self._period.reset()
 
     @property
     def formulation(self) -> str:
         """The solver in use: "riccati", "sparse" or "condensed"."""
-        return self._planner.formulation
+        return self._parts.planner.formulation
 
     def linear_controller(self) -> Any:
         """The law while no limit is active, as a discrete python-control `StateSpace`.
@@ -213,16 +180,16 @@ class Controller:
 
     @property
     def solver(self) -> StageSolver:
-        return self._planner.solver
+        return self._parts.planner.solver
 
     @property
     def problem(self) -> StageProblem:
         """The stage problem, with the vectors of the file's reference and bounds."""
-        return self._planner.transcription.problem
+        return self._parts.planner.transcription.problem
 
     @property
     def target(self) -> Target:
-        return self._planner.target
+        return self._period.target()
 
     @property
     def follower(self) -> "PathFollower | None":
@@ -232,11 +199,12 @@ class Controller:
     @property
     def preview_rows(self) -> int:
         """How many rows of a previewed reference count."""
-        return self._planner.preview_rows()
+        return self._parts.planner.preview_rows()
 
     def linear_law(self) -> System:
         """The matrices of `linear_controller`."""
-        free = Controller(without_limits(self.spec, self._parts.reference or self.spec.reference))
+        reference = self._period.snapshot().reference or self.spec.reference
+        free = Controller(without_limits(self.spec, reference), compiled=False)
         if schedule := self._parts.predictor.motion.schedule:
             free.update(A=schedule[0], B=schedule[1])
         return linear_law(self.spec, free.step, schedule)
@@ -244,96 +212,50 @@ class Controller:
     @property
     def holding(self) -> bool:
         """Whether the reference is where the plant was found, or will be."""
-        return self._place.held
+        return self._period.place()[0]
 
     @property
     def locating(self) -> bool:
         """Whether that place is yet to be found."""
-        return self._place.wanted
+        return self._period.place()[1]
 
     def hold(self) -> None:
         """Stay where the next step finds the plant."""
-        self._place.held = self._place.wanted = True
+        self._period.hold()
 
     def restore_reference(self) -> None:
         """Return to the file's."""
-        self._parts.restore_reference()
+        self._period.restore_reference()
 
     def skip_period(self) -> None:
         """A period passed without a step, and the last command went on acting."""
-        self._pass_period(self._commands[0])
-        self._missed += 1
+        self._period.skip()
 
     def resume(self) -> None:
         """After a gap: forget the plan, the warm start and the estimate, but not the commands."""
-        self._drop_plan()
-        if estimator := self._parts.predictor.estimator:
-            estimator.reset()
+        self._period.resume()
 
     def note_input(self, u: ArrayLike) -> None:
         """A period passed in which `u` was sent without a step, so the plan no longer holds."""
-        self._pass_period(as_sane(as_vector(u, "u", self.spec.model.inputs), "u"))
-        self._drop_plan()
+        self._period.note_input(as_sane(as_vector(u, "u", self.spec.model.inputs), "u"))
 
     def carry_over(self, old: "Controller") -> None:
         """Take over from a running controller, with as much of its state as fits."""
-        if self._parts.carry_over(old._parts):
-            self._plan, self._missed = old._plan, old._missed
+        self._period.snapshot().carry_over(old._period.snapshot())
+        self._period.reload()
 
-    def _use(self, parts: Parts) -> None:
-        self._parts, self.spec = parts, parts.spec
-        # What `step` reads, one look-up away.
-        self._planner, self._commands = parts.planner, parts.predictor.commands
-        self._observes, self._place = parts.observes, parts.place
-        self._input = slice(HEADER, HEADER + parts.spec.model.nu)
+    def design(self) -> dict[str, Any]:
+        """The fields of kernel/include/smpc_period.h's `smpc_design`, for a linear `riccati`."""
+        from superadmm_mpc.control.compiled.design import period_design
 
-    def _observe(self, x: Any, u_prev: Any, d: Any, age: float) -> Array | None:
-        """The state to plan from, with the planner made ready for it; None if it is unknown."""
-        planner, predictor = self._planner, self._parts.predictor
-        if d is not None:
-            d = self._useful(d, self.spec.model.d_op.shape, math.ceil(predictor.motion.delay))
-        observed = predictor.predict(x, u_prev, d, float(age or 0.0), planner.wrap_angles)
-        if observed is not None and self._place.wanted:
-            self._parts.hold_at(*observed[:2])
-        planner.prepare(observed, predictor.estimator.estimate if predictor.estimator else None)
-        return None if observed is None else observed[0]
+        return period_design(self._parts, with_tail=True)
 
-    def _convert(self, x: ArrayLike, previous: ArrayLike) -> tuple[Array, Array]:
-        model = self.spec.model
-        return as_state(x, model), as_vector(previous, "u_prev", model.inputs)
+    def _use(self, parts: Parts, like: Period | None) -> None:
+        period: Period = PythonPeriod(parts)
+        linear = not parts.spec.relinearizes
+        if self._compiles and linear and parts.planner.formulation == "riccati":
+            # Imported on use: the kernel may be absent.
+            from superadmm_mpc.control.compiled.period import CompiledPeriod
 
-    def _fall_back(self, u_prev: ArrayLike | None, record: Array | None) -> StepResult:
-        parts = self._parts
-        applied = None if u_prev is None else parts.predictor.correct_command(u_prev)
-        previous = self._commands[0] if applied is None else applied
-        self._missed += 1
-        context = self._planner.context
-        result = substitute(self._plan, self._missed, previous, record, context, parts.bounds)
-        self._commands.appendleft(result.u.copy())
-        if result.status is Status.SAFE:
-            self._drop_plan()
-        return result
-
-    def _pass_period(self, sent: Array) -> None:
-        if estimator := self._parts.predictor.estimator:
-            estimator.coast(self._commands)
-        self._commands.appendleft(sent)
-
-    def _drop_plan(self) -> None:
-        self._plan = None
-        self._planner.forget()
-
-    def _reference_rows(
-        self, value: Any, kind: str, channels: tuple[str, ...], origin: Array
-    ) -> Array:
-        name = f"the reference {kind}"
-        if isinstance(value, dict):
-            columns = {key: self._useful(column, ()) for key, column in value.items()}
-            value = rows_in_order(columns, name, channels, origin)
-        return as_sane(as_rows(self._useful(value, origin.shape), name, channels), name)
-
-    def _useful(self, value: Any, row: tuple[int, ...], delay: int = 0) -> Any:
-        """A preview of rows of this shape, less those that cannot matter. `delay` come first."""
-        if not is_longer(value, row, self.spec.horizon + 1 + delay):
-            return value
-        return value[: self._planner.preview_rows() + delay]
+            period = CompiledPeriod(parts, like)
+        self._parts, self.spec, self._period = parts, parts.spec, period

@@ -3,35 +3,35 @@
 import numpy as np
 
 from superadmm_mpc.arrays import Array
+from superadmm_mpc.control.assembly import Parts
 from superadmm_mpc.control.result import Context, Status, StepResult, UnsolvedResult
-from superadmm_mpc.reference.moving_bounds import MovedBounds
 from superadmm_mpc.solvers import protocol
 
 
-def substitute(
-    plan: StepResult | None,
-    missed: int,
-    previous: Array,
-    record: Array | None,
-    context: Context,
-    bounds: MovedBounds | None,
+def substitute(parts: Parts, previous: Array) -> tuple[Status, Array]:
+    """The input of the `parts.missed`-th period in a row since `parts.plan`."""
+    spec, plan, missed = parts.spec, parts.plan, parts.missed
+    if plan is None or missed > spec.safety.fallback_steps or missed >= len(plan.u_plan):
+        return Status.SAFE, spec.safety.safe_input
+    u = parts.planner.transcription.problem.limits.clip(plan.u_plan[missed], previous)
+    if parts.bounds is not None:  # the inputs come first in the table
+        u = np.clip(u, *parts.bounds.table[:, 0, : spec.model.nu])
+    return Status.FALLBACK, u
+
+
+def unsolved_result(
+    parts: Parts, status: Status, u: Array, record: Array | None, context: Context
 ) -> StepResult:
-    """The result of the `missed`-th period in a row since `plan`. `record` is its failed solve."""
-    transcription = context[0]
-    spec, limits = transcription.spec, transcription.problem.limits
+    """`record` is the failed solve's, if there was one."""
+    horizon, plan = parts.spec.horizon, parts.plan
     if record is None:
         record = np.zeros(protocol.HEADER)
         record[[protocol.PRIMAL_RESIDUAL, protocol.DUAL_RESIDUAL]] = np.nan
-
-    if plan is not None and missed <= spec.safety.fallback_steps and missed < len(plan.u_plan):
-        stages = missed + np.arange(spec.horizon + 1)
-        inputs = plan.u_plan.take(stages[:-1], axis=0, mode="clip")
-        inputs[0] = limits.clip(inputs[0], previous)
-        if bounds is not None:  # the inputs come first in the table
-            inputs[0] = np.clip(inputs[0], *bounds.table[:, 0, : spec.model.nu])
-        states = plan.x_plan.take(stages, axis=0, mode="clip")
-        return UnsolvedResult(Status.FALLBACK, states, inputs, record, context)
-
-    states = np.full((spec.horizon + 1, len(spec.model.states)), np.nan)
-    inputs = np.tile(spec.safety.safe_input, (spec.horizon, 1))
-    return UnsolvedResult(Status.SAFE, states, inputs, record, context)
+    if status is Status.SAFE or plan is None:
+        states = np.full((horizon + 1, parts.spec.model.nx), np.nan)
+        return UnsolvedResult(status, states, np.tile(u, (horizon, 1)), record, context)
+    stages = parts.missed + np.arange(horizon + 1)
+    inputs = plan.u_plan.take(stages[:-1], axis=0, mode="clip")
+    inputs[0] = u
+    states = plan.x_plan.take(stages, axis=0, mode="clip")
+    return UnsolvedResult(status, states, inputs, record, context)

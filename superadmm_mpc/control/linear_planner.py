@@ -11,7 +11,6 @@ from superadmm_mpc.control.result import Context
 from superadmm_mpc.control.solver_setup import Units, build_solver, units_for
 from superadmm_mpc.control.updates import translate
 from superadmm_mpc.estimation.motion import Schedule
-from superadmm_mpc.model.signals import as_state, as_vector
 from superadmm_mpc.problem.stages import StageVectors
 from superadmm_mpc.problem.transcription import Transcription, transcribe
 from superadmm_mpc.reference.constraint_table import bounded_entries
@@ -48,7 +47,6 @@ class LinearPlanner:
             transcription.targets,
             transcription.preview_rows,
         )
-        self.varies = self._preview.varies
 
     @property
     def wrap_angles(self) -> Callable[[Array], Array] | None:
@@ -68,7 +66,7 @@ class LinearPlanner:
 
     def prepare(self, observed: Observed | None, estimate: Array | None) -> None:
         vectors = self.context[1]
-        if observed is not None and self.varies and self._preview.refresh(*observed):
+        if observed is not None and self._preview.varies and self._preview.refresh(*observed):
             vectors = self._send_vectors()
         self.context = (self.transcription, vectors, estimate, None)
 
@@ -129,7 +127,7 @@ class LinearPlanner:
     def _renew(self) -> None:
         """Bring the solver's vectors up to date: now, or else when the next state is known."""
         self._target = None
-        if self.varies:
+        if self._preview.varies:
             self._preview.expire()
         else:
             self.context = (self.transcription, self._send_vectors(), None, None)
@@ -147,7 +145,6 @@ class LinearPlanner:
         inputs, model = self._moved_inputs, self._spec.model
         assert inputs is not None
         if inputs.couples_stages:
-            x, u_prev = as_state(x, model), as_vector(u_prev, "u_prev", model.inputs)
             u_prev, vectors = inputs.within_reach(u_prev, self.context[1])
             self.solver.set_vectors(vectors)
         outcome = self.solver.solve(x, u_prev, record)

@@ -22,7 +22,6 @@ class Planner(Protocol):
     solver: StageSolver
     record_size: int
     context: Context  # of the last solve
-    varies: bool  # whether `prepare` must come before each solve
 
     @property
     def solve(self) -> Callable[[Array, Array, Array], int]:

@@ -144,14 +144,17 @@ class StepResult:
     @property
     def x_estimate(self) -> Array | None:
         """The estimator's state at the time of the measurement; None without one."""
-        transcription, _, estimate, _ = self._context
-        return None if estimate is None else estimate[: len(transcription.layout.state)].copy()
+        estimate, nx = self._estimate(), len(self._context[0].layout.state)
+        return None if estimate is None else estimate[:nx].copy()
 
     @property
     def disturbance_estimate(self) -> Array | None:
         """The disturbances that `offset_free` estimates; None without an estimator."""
-        transcription, _, estimate, _ = self._context
-        return None if estimate is None else estimate[len(transcription.layout.state) :].copy()
+        estimate, nx = self._estimate(), len(self._context[0].layout.state)
+        return None if estimate is None else estimate[nx:].copy()
+
+    def _estimate(self) -> Array | None:
+        return self._context[2]
 
     def _states_and_inputs(self) -> tuple[Array, Array]:
         transcription, _, _, report = self._context
@@ -165,7 +168,8 @@ class StepResult:
 
     def _plan(self) -> Array:
         problem = self._context[0].problem
-        return self._record[protocol.HEADER + problem.inputs :].reshape(problem.horizon + 1, -1)
+        start, gradient = protocol.HEADER + problem.inputs, problem.vectors.gradient
+        return self._record[start : start + gradient.size].reshape(gradient.shape)
 
 
 class UnsolvedResult(StepResult):

@@ -20,7 +20,7 @@ DOUBTED_STEPS = 10
 _ASTRAY = 1e3  # a prediction this many times larger than the measurements is given up
 
 
-class _Doubt(NamedTuple):
+class Doubt(NamedTuple):
     """Where the filter would be had it skipped a surprising measurement and all since.
 
     A true jump and an outlier look alike until the next measurements come. So the filter follows
@@ -33,55 +33,77 @@ class _Doubt(NamedTuple):
     at_start: bool  # nothing was known before, and `estimate` began at the operating point
 
 
+class FilterState(NamedTuple):
+    """All that the filter remembers."""
+
+    estimate: Array | None
+    covariance: Array | None  # None while it is the steady one
+    unseen: Mask | None  # the sensors that have given no value yet, if there are any
+    y: Array  # the last measurement,
+    d: Array  # its disturbances,
+    lag: float  # and its lag
+    doubt: Doubt | None
+
+
 class StateEstimator:
     """`estimate` is [x; w] at the last measurement, x absolute; None before the first."""
 
     def __init__(self, spec: Spec, noise: Estimator, plant: DisturbedPlant, motion: Motion) -> None:
         self._whole_model = spec.model
-        self._model = model = sensed(spec.model, noise.measured)
-        self._gains, self._motion = KalmanGains(spec, noise, plant), motion
+        self.sensed = model = sensed(spec.model, noise.measured)
+        self.gains, self._motion = KalmanGains(spec, noise, plant), motion
         self._nx = len(model.states)
         self._origin = np.concatenate([model.x_op, np.zeros(noise.into_state.shape[1])])
         self._acts_on_state = noise.into_state.any(axis=0).tolist()  # for each w
         self._angles = np.flatnonzero(model.output_angles).tolist()
         offset = model.y_op - model.C @ model.x_op - model.D @ model.u_op
         into_output = noise.into_output[noise.measured]
-        self._outputs = np.hstack([model.C, into_output, model.D, model.F, offset[:, None]])
+        # The measured outputs from the absolute [z; u; d; 1].
+        self.outputs = np.hstack([model.C, into_output, model.D, model.F, offset[:, None]])
         self._usual_step = self._compose_usual_step(noise)
         # Below this surprise no measurement is doubted, and no innovation needs wrapping.
-        self._usual = min([SURPRISE, *(math.pi * self._gains.per_deviation[self._angles])])
+        self._usual = min([SURPRISE, *(math.pi * self.gains.per_deviation[self._angles])])
         self.reset()
 
     def reset(self) -> None:
         self.estimate: Array | None = None
         self._covariance: Array | None = None
-        self._unseen: Mask | None = np.ones(len(self._model.outputs), dtype=bool)
-        self._doubt: _Doubt | None = None
+        self._unseen: Mask | None = np.ones(len(self.sensed.outputs), dtype=bool)
+        self._doubt: Doubt | None = None
         self._lag = 0.0
-        self._y = self._model.y_op  # the last measurement
-        self._d = np.zeros(len(self._model.disturbances))
+        self._y = self.sensed.y_op  # the last measurement
+        self._d = np.zeros(len(self.sensed.disturbances))
+
+    def save(self) -> FilterState:
+        return FilterState(
+            self.estimate, self._covariance, self._unseen, self._y, self._d, self._lag, self._doubt
+        )
+
+    def restore(self, state: FilterState) -> None:
+        self.estimate, self._covariance, self._unseen = state[:3]
+        self._y, self._d, self._lag, self._doubt = state[3:]
 
     def carry_over(self, old: object) -> None:
         """Continue from another filter's estimate, if it has the same states."""
         if not isinstance(old, StateEstimator):
             return
-        if old.estimate is None or old._model.states != self._model.states:
+        if old.estimate is None or old.sensed.states != self.sensed.states:
             return
         self.estimate = self._origin.copy()
-        self.estimate[: self._nx] = self._gains.same_state(
+        self.estimate[: self._nx] = self.gains.same_state(
             old.estimate[: self._nx], old._whole_model
         )
         if self._acts_on_state == old._acts_on_state:
             self.estimate[self._nx :] = old.estimate[self._nx :]
         self._lag = self._motion.delay + old._lag - old._motion.delay
-        if old._model.outputs == self._model.outputs:
+        if old.sensed.outputs == self.sensed.outputs:
             self._unseen = old._unseen
         if old._d.shape == self._d.shape:
-            self._d = old._d + old._model.d_op - self._model.d_op
+            self._d = old._d + old.sensed.d_op - self.sensed.d_op
 
     def coast(self, commands: deque[Array]) -> None:
         """Let a period pass without a measurement."""
-        self.update(np.full(len(self._outputs), np.nan), commands, self._d, self._lag)
+        self.update(np.full(len(self.outputs), np.nan), commands, self._d, self._lag)
 
     def update(self, y: Array, commands: deque[Array], d: Array, lag: float) -> float:
         """Move on by one command, and take in y, measured at `lag`. NaN marks a missing channel.
@@ -126,14 +148,14 @@ class StateEstimator:
 
     def _compose_usual_step(self, noise: Estimator) -> Array:
         """From the inputs of `_take_usual_step` to the estimate and the scaled innovation."""
-        (nx, nw), (ny, m), nd = noise.into_state.shape, self._model.D.shape, self._model.E.shape[1]
+        (nx, nw), (ny, m), nd = noise.into_state.shape, self.sensed.D.shape, self.sensed.E.shape[1]
         ends = np.cumsum([nx, nw, m, m, nd, nd, ny, 1])
         x, w, earlier, u, d_before, d, y, one = np.split(np.eye(ends[-1]), ends[:-1])
         span, on_change = self._motion.over_period()
         x = span @ np.vstack([x, earlier, d_before, w, one]) + on_change @ (u - earlier)
-        innovation = y - self._outputs @ np.vstack([x, w, u, d, one])
-        estimate = np.vstack([x, w]) + self._gains.steady_gain @ innovation
-        return np.vstack([estimate, self._gains.per_deviation[:, None] * innovation])
+        innovation = y - self.outputs @ np.vstack([x, w, u, d, one])
+        estimate = np.vstack([x, w]) + self.gains.steady_gain @ innovation
+        return np.vstack([estimate, self.gains.per_deviation[:, None] * innovation])
 
     def _predict(self, z: Array, commands: deque[Array], lag: float) -> Array:
         nx = self._nx
@@ -142,21 +164,21 @@ class StateEstimator:
         return np.concatenate((x, z[nx:]))
 
     def _innovation(self, z: Array, y: Array, u: Array, d: Array) -> Array:
-        innovation: Array = y - self._outputs.dot(np.concatenate((z, u, d, ONE)))
+        innovation: Array = y - self.outputs.dot(np.concatenate((z, u, d, ONE)))
         for index in self._angles:
             innovation[index] = math.remainder(innovation[index], TURN)
         return innovation
 
     def _surprise(self, innovation: Array) -> float:
         """Its size in standard deviations, over the channels that are present."""
-        scaled = (innovation * self._gains.per_deviation).tolist()
+        scaled = (innovation * self.gains.per_deviation).tolist()
         return math.hypot(*(value for value in scaled if not math.isnan(value)))
 
     def _recent_size(self, y: Array) -> float:
-        return self._surprise(y - self._model.y_op) + self._surprise(self._y - self._model.y_op)
+        return self._surprise(y - self.sensed.y_op) + self._surprise(self._y - self.sensed.y_op)
 
     def _correct(self, z: Array, innovation: Array, surprise: float) -> None:
-        gains, present = self._gains, ~np.isnan(innovation)
+        gains, present = self.gains, ~np.isnan(innovation)
         if (
             self._covariance is None
             and surprise < SURPRISE
@@ -167,7 +189,7 @@ class StateEstimator:
 
         doubt = self._doubt
         if surprise > (SURPRISE if doubt is None else SURPRISE * doubt.surprise):
-            self._doubt = _Doubt(z, surprise, DOUBTED_STEPS, at_start=False)
+            self._doubt = Doubt(z, surprise, DOUBTED_STEPS, at_start=False)
         gain, covariance = gains.correct(self._covariance, present)
         self.estimate = z + gain @ innovation[present]
         self._covariance = None if gains.has_settled(covariance) else covariance
@@ -175,7 +197,7 @@ class StateEstimator:
             self.reset()
 
     def _settle_doubt(
-        self, doubt: _Doubt, z: Array, y: Array, commands: deque[Array], d: Array, lag: float
+        self, doubt: Doubt, z: Array, y: Array, commands: deque[Array], d: Array, lag: float
     ) -> None:
         other, u = self._predict(doubt.estimate, commands, lag), acting(commands, lag)
         followed, skipped = (self._surprise(self._innovation(v, y, u, d)) for v in (z, other))
@@ -190,13 +212,13 @@ class StateEstimator:
 
     def _start(self, y: Array, u: Array, d: Array, unseen: Mask) -> None:
         """Begin from the measurement itself, whenever it has a channel never seen before."""
-        model, known = self._model, self._origin if self.estimate is None else self.estimate
+        model, known = self.sensed, self._origin if self.estimate is None else self.estimate
         # A channel that was seen before, but is missing now, keeps its predicted value.
         innovation = np.nan_to_num(self._innovation(known, y, u, d))
-        y = self._outputs.dot(np.concatenate((known, u, d, ONE))) + innovation
-        first = self._gains.first_estimate(y - model.y_op, u - model.u_op, d, ~unseen)
+        y = self.outputs.dot(np.concatenate((known, u, d, ONE))) + innovation
+        first = self.gains.first_estimate(y - model.y_op, u - model.u_op, d, ~unseen)
         self.estimate = self._origin + first
         self._unseen, self._covariance = unseen if unseen.any() else None, None
         surprise = self._surprise(innovation)
         if surprise > SURPRISE:
-            self._doubt = _Doubt(known, surprise, DOUBTED_STEPS, at_start=True)
+            self._doubt = Doubt(known, surprise, DOUBTED_STEPS, at_start=True)

@@ -1,5 +1,8 @@
 """The Kalman filter's gains and its first estimates, over z = [x; w]."""
 
+from functools import cached_property
+from typing import NamedTuple
+
 import numpy as np
 
 from superadmm_mpc.arrays import Array, Mask
@@ -12,6 +15,15 @@ from superadmm_mpc.specification import Estimator, Spec
 _MATCHED_STEPS = 10
 
 
+class Rest(NamedTuple):
+    """At rest, matrix z = driven [u; d]."""
+
+    unit: Array  # of z
+    matrix: Array
+    driven: Array
+    least_norm: Array  # as in `Level`
+
+
 class KalmanGains:
     """Covariances are before a measurement, in units of the noise. None is the steady one."""
 
@@ -19,49 +31,56 @@ class KalmanGains:
         self._model, self._noise, self._plant = spec.model, noise, plant
         self._has_named_states = spec.config.model.states is not None
         try:
-            self._filter = SteadyFilter(spec.model, noise)
+            self.filter = SteadyFilter(spec.model, noise)
         except np.linalg.LinAlgError:
             raise spec.source.error(
                 "estimator",
                 "estimator has no steady Kalman gain that can be computed: its noises are too far "
                 "apart in size, or the outputs barely reveal a state that does not decay",
             ) from None
-        self._steady, self.steady_gain = self._filter.covariance, self._filter.gain
-        self.per_deviation: Array = 1 / self._filter.innovation_deviations()
-        self._settled = 1e-6 * np.outer(*[deviations(self._steady)] * 2)
+        self._steady, self.steady_gain = self.filter.covariance, self.filter.gain
+        self.per_deviation: Array = 1 / self.filter.innovation_deviations()
+        self.settled = 1e-6 * np.outer(*[deviations(self._steady)] * 2)
 
     def correct(self, covariance: Array | None, present: Mask) -> tuple[Array, Array]:
         """The gain on the innovations that are present, and the next period's covariance."""
-        return self._filter.correct(self._steady if covariance is None else covariance, present)
+        return self.filter.correct(self._steady if covariance is None else covariance, present)
 
     def has_settled(self, covariance: Array) -> bool:
-        return bool((np.abs(covariance - self._steady) <= self._settled).all())
+        return bool((np.abs(covariance - self._steady) <= self.settled).all())
 
     def is_lost(self, covariance: Array) -> bool:
         """Whether so little is known that the arithmetic would no longer hold."""
         return not covariance.trace() < 1e12 * (self._steady.trace() + 1)
 
-    def first_estimate(self, y: Array, u: Array, d: Array, present: Mask) -> Array:
-        """The z that gives this measurement and is nearest to rest. All are deviations."""
+    @cached_property
+    def rest(self) -> Rest:
         model, noise, plant = self._model, self._noise, self._plant
         nx, nw = noise.into_state.shape
         effect = np.linalg.norm(noise.into_state / plant.state_unit[:, None], axis=0)
-        unit = np.concatenate([plant.state_unit, np.ones(nw)])
+        sensed = np.linalg.norm(model.C[noise.measured] * plant.state_unit, axis=1)
+        into_output = noise.into_output[noise.measured] / np.where(sensed, sensed, 1.0)[:, None]
+        effect += np.linalg.norm(into_output, axis=0)
+        # Where it cannot be at rest, each state's drift counts against its process noise.
+        per_noise = 1 / self.filter.unit[:nx, None]
+        return Rest(
+            unit=np.concatenate([plant.state_unit, 1 / np.where(effect > 0, effect, np.ones(nw))]),
+            matrix=np.hstack([np.eye(nx) - plant.A, -noise.into_state]) * per_noise,
+            driven=np.hstack([plant.B, model.E]) * per_noise,
+            least_norm=1e-4 * plant.state_unit * per_noise[:, 0],
+        )
+
+    def first_estimate(self, y: Array, u: Array, d: Array, present: Mask) -> Array:
+        """The z that gives this measurement and is nearest to rest. All are deviations."""
+        model, noise, (unit, rest, driven, least_norm) = self._model, self._noise, self.rest
+        nx, nw = noise.into_state.shape
         C, D, F, into_output = (
             M[noise.measured] for M in (model.C, model.D, model.F, noise.into_output)
         )
-        sensed = np.linalg.norm(C * plant.state_unit, axis=1)
-        effect += np.linalg.norm(into_output / np.where(sensed, sensed, 1.0)[:, None], axis=0)
-        unit[nx:] /= np.where(effect > 0, effect, 1.0)
-
         outputs = np.hstack([C, into_output]) * unit
-        # Where it cannot be at rest, each state's drift counts against its process noise.
-        per_noise = 1 / self._filter.unit[:nx, None]
-        rest = np.hstack([np.eye(nx) - plant.A, -noise.into_state]) * unit * per_noise
-        driven = (plant.B @ u + model.E @ d)[:, None] * per_noise
         levels = [
             Level(outputs[present], (y - D @ u - F @ d)[present, None]),
-            Level(rest, driven, least_norm=1e-4 * plant.state_unit * per_noise[:, 0]),
+            Level(rest * unit, driven @ np.concatenate([u, d])[:, None], least_norm),
             Level(np.diag(unit)[nx:], np.zeros((nw, 1))),
             Level(np.diag(unit)[:nx], np.zeros((nx, 1))),
         ]

@@ -40,18 +40,17 @@ class Motion:
         # An estimated disturbance is split into a part that acts as an input does, and the rest.
         (nx, m), nd = model.B.shape, model.E.shape[1]
         estimated, per_unit = plant.E[:, nd:], 1 / plant.state_unit[:, None]
-        as_input = np.zeros((m, 0))
+        self.as_input = np.zeros((m, 0))
         if estimated.size:
             inverse = np.linalg.pinv(model.B * plant.input_unit * per_unit)
-            as_input = plant.input_unit[:, None] * inverse @ (estimated * per_unit)
+            self.as_input = plant.input_unit[:, None] * inverse @ (estimated * per_unit)
+        self.drift = estimated - model.B @ self.as_input
         # A span is [A B E] times the first of these, plus its length times the second, plus x_op.
         self._widen = np.eye(nx + m + nd, nx + m + plant.E.shape[1] + 1)
-        self._widen[nx : nx + m, nx + m + nd : -1] = as_input
+        self._widen[nx : nx + m, nx + m + nd : -1] = self.as_input
         self._widen[: nx + m, -1] = -np.concatenate([model.x_op, model.u_op])
         self._drift = np.zeros((nx, self._widen.shape[1]))
-        self._drift[:, nx + m + nd : -1] = estimated - model.B @ as_input
-        if self.delay:
-            self._over_delay = self._compose_delay()
+        self._drift[:, nx + m + nd : -1] = self.drift
 
     def follow(self, schedule: Schedule) -> None:
         """Use the first stage's dynamics in place of the model."""

@@ -13,7 +13,7 @@ from superadmm_mpc.estimation.kalman_filter import StateEstimator
 from superadmm_mpc.estimation.motion import Motion
 from superadmm_mpc.model.disturbed import DisturbedPlant
 from superadmm_mpc.model.sampling import in_periods
-from superadmm_mpc.model.signals import as_rows, as_state, as_vector, is_sane
+from superadmm_mpc.model.signals import as_state, as_vector, is_sane
 from superadmm_mpc.specification import Spec
 
 if TYPE_CHECKING:
@@ -34,14 +34,13 @@ class StatePredictor:
         self._no_preview = np.zeros((1, len(spec.model.disturbances)))
         timeout = spec.safety.state_timeout / spec.model.dt
         periods = min(max(timeout, _AGE_LIMITS[0]), _AGE_LIMITS[1])
-        self._oldest = periods * spec.model.dt
+        self.oldest = periods * spec.model.dt
         self.commands: deque[Array] = deque(maxlen=math.ceil(self.motion.delay + periods) + 2)
         bounds = spec.constraints.u
         width = bounds.upper - bounds.lower
         excess = _PLAUSIBLE_RANGES * np.where(width > 0, width, np.inf)
-        self._plausible = list(
-            zip((bounds.lower - excess).tolist(), (bounds.upper + excess).tolist(), strict=True)
-        )
+        self.plausible = np.array([bounds.lower - excess, bounds.upper + excess])
+        self._plausible = self.plausible.T.tolist()
         self.reset()
 
     def reset(self) -> None:
@@ -67,24 +66,24 @@ class StatePredictor:
     def predict(
         self,
         x: ArrayLike | None,
-        u_prev: ArrayLike | None,
-        d: ArrayLike | None,
+        u_prev: Array | None,
+        d: Array | None,
         age: float,
         wrap_angles: Callable[[Array], Array] | None,
     ) -> tuple[Array, Array, Array] | None:
         """The state, the present disturbances and the preview of d; None if they are unusable.
 
-        Raises ValueError, before changing anything, for an argument of the wrong shape.
+        Raises ValueError, before changing anything, for an x of the wrong shape.
         """
         model, motion, estimator = self._model, self.motion, self.estimator
-        measured, usable = self._measurement(x)
+        measured, usable = self.read_measurement(x)
         preview = self._no_preview
         if d is not None:
-            preview = as_rows(d, "d", model.disturbances) - model.d_op
+            preview = d - model.d_op
             usable = usable and is_sane(preview)
-        usable = usable and -math.inf < age <= self._oldest
+        usable = usable and -math.inf < age <= self.oldest
         if u_prev is not None:
-            usable = self.correct_command(u_prev) is not None and usable
+            usable = self._correct_command(u_prev) and usable
         if not usable:
             if estimator:
                 estimator.coast(self.commands)
@@ -110,18 +109,18 @@ class StatePredictor:
                 return None
         return state, e, preview
 
-    def correct_command(self, u_prev: ArrayLike) -> Array | None:
-        """Replace the last command by what was applied, if plausible. Returns that, if finite."""
-        applied = as_vector(u_prev, "u_prev", self._model.inputs)
+    def _correct_command(self, applied: Array) -> bool:
+        """Replace the last command by what was applied, if plausible. False if it is not finite."""
         if not is_sane(applied):
-            return None
+            return False
         for value, (lowest, highest) in zip(applied.tolist(), self._plausible, strict=True):
             if not lowest <= value <= highest:
-                return applied
+                return True
         self.commands[0] = applied
-        return applied
+        return True
 
-    def _measurement(self, x: ArrayLike | None) -> tuple[Array, bool]:
+    def read_measurement(self, x: ArrayLike | None) -> tuple[Array, bool]:
+        """As a vector, and whether it is usable. Raises ValueError for the wrong shape."""
         if not self.estimator:
             state = as_state(x, self._model)
             return state, is_sane(state)

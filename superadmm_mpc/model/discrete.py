@@ -76,6 +76,11 @@ class DiscreteModel:
         return step[:, :n], step[:, n : n + m], step[:, n + m :]
 
     @cached_property
+    def halves(self) -> tuple[Array, Array] | None:
+        """As `Hold.halves`; None where the model samples no continuous one."""
+        return None if self._hold is None else self._hold.halves(self.dt)
+
+    @cached_property
     def _hold(self) -> Hold | None:
         generator = self.generator
         if generator is None:

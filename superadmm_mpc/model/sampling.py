@@ -8,6 +8,8 @@ import numpy as np
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.model.graph import dependence
 
+_SERIES_REACH = 1 / 32  # of ‖A‖ t, for the series in kernel/period/motion.c
+
 
 def periods(seconds: float, dt: float) -> tuple[int, float]:
     """Whole periods and the seconds left over. 0.3 / 0.1 is three periods, despite rounding."""
@@ -26,7 +28,7 @@ class Hold:
     """The exact step of x' = A x + B u over any time, with u held. `generator` is [A B]."""
 
     def __init__(self, generator: Array) -> None:
-        self._states = len(generator)
+        self._generator, self._states = generator, len(generator)
         square = _square(generator)
         self._units, self._balanced = _balanced(square, self._states)
         self._pattern = dependence(square)[: self._states]
@@ -39,6 +41,16 @@ class Hold:
         with np.errstate(all="ignore"):
             step = expm(self._balanced * seconds)[:n] * (units[:n, None] / units)
         return np.where(self._pattern, step, 0.0)
+
+    def halves(self, dt: float) -> tuple[Array, Array]:
+        """The generator for time in periods, and the steps over 1/2, 1/4, … of a period.
+
+        They go on until a short Taylor series does what is left of any time.
+        """
+        rate = np.abs(self._balanced[: self._states, : self._states]).sum(axis=1).max() * dt
+        count = math.ceil(math.log2(rate / _SERIES_REACH)) if rate > _SERIES_REACH else 0
+        steps = [self.over(math.ldexp(dt, -1 - index)) for index in range(count)]
+        return self._generator * dt, np.array(steps).reshape(count, *self._generator.shape)
 
 
 def generator_of(step: Array, dt: float) -> Array | None:

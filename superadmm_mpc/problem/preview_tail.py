@@ -34,7 +34,7 @@ class PreviewTail:
         curvature = costs[0].hessian / 2 + dynamics.T @ P @ dynamics
         gain = -np.linalg.solve(curvature[n:, n:], curvature[n:, :n])
         closing = np.vstack([np.eye(n), gain]) @ plant_only
-        loop = plant_only @ dynamics @ closing
+        self.loop = loop = plant_only @ dynamics @ closing
 
         # A row's term of q: from r of stage_costs.py and from [e; w]; and from r at the last row.
         self.per_reference: Array = closing.T @ costs[0].gradient
@@ -47,12 +47,12 @@ class PreviewTail:
         powers = _powers(loop, unit[:, None] * P, unit)
         self.rows = len(powers) - 1
         self._powers = powers.reshape(-1, n)
-        self._inverse = np.linalg.pinv(P * units, 1e-13, hermitian=True) * units
+        self.inverse = np.linalg.pinv(P * units, 1e-13, hermitian=True) * units
 
     def terminal_cost(self, terms: Array) -> tuple[Array, float]:
         """q_N from the terms of rows N, N + 1, …, and the constant that makes the least cost 0."""
         gradient = terms.ravel().dot(self._powers[: terms.size])
-        return gradient, float(gradient.dot(self._inverse.dot(gradient))) / 4
+        return gradient, float(gradient.dot(self.inverse.dot(gradient))) / 4
 
 
 def _powers(loop: Array, weight: Array, unit: Array) -> Array:

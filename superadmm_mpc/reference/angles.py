@@ -2,13 +2,36 @@
 
 import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from superadmm_mpc.arrays import Array
+from superadmm_mpc.arrays import Array, Mask
 from superadmm_mpc.model.disturbed import DisturbedPlant
 from superadmm_mpc.model.wrapping import TURN, angle_channels
 from superadmm_mpc.specification import Spec
+
+
+class WrappingRules(NamedTuple):
+    """A state that wraps is taken to within π of its centre, unless a given reference frees it."""
+
+    states: Mask
+    outputs: Mask
+    centre: Array
+    freed_by_x: Mask
+    freed_by_y: Mask
+
+
+def wrapping_rules(spec: Spec) -> WrappingRules:
+    model, bounds = spec.model, spec.constraints.x
+    states, outputs, reads = angle_channels(model)
+    periodic = np.abs(model.A - np.eye(model.nx)).max(axis=0) < 1e-12
+    periodic &= ~model.C[~outputs].any(axis=0)
+    narrow = bounds.upper - bounds.lower <= TURN * (1 + 1e-9)
+    centre = model.x_op.copy()
+    centre[narrow] = (bounds.lower[narrow] + bounds.upper[narrow]) / 2
+    freed = periodic & ~narrow
+    return WrappingRules(states, outputs, centre, freed, freed & reads.any(axis=0))
 
 
 class Angles:
@@ -20,19 +43,12 @@ class Angles:
     """
 
     def __init__(self, spec: Spec, plant: DisturbedPlant, given: tuple[str, ...]) -> None:
-        model, bounds = spec.model, spec.constraints.x
+        model, rules = spec.model, wrapping_rules(spec)
         (nx, m), ne = plant.B.shape, plant.E.shape[1]
-        states, outputs, reads = angle_channels(model)
-        self._wraps = {"x": states, "y": outputs, "u": np.zeros(m, dtype=bool)}
-
-        periodic = np.abs(model.A - np.eye(nx)).max(axis=0) < 1e-12
-        periodic &= ~model.C[~outputs].any(axis=0)
-        narrow = bounds.upper - bounds.lower <= TURN * (1 + 1e-9)
-        followed = np.logical_or("x" in given, reads.any(axis=0) & ("y" in given))
-        self._centres = [
-            (i, float((bounds.lower[i] + bounds.upper[i]) / 2 if narrow[i] else model.x_op[i]))
-            for i in np.flatnonzero(states & (narrow | ~periodic | ~followed)).tolist()
-        ]
+        self._wraps = {"x": rules.states, "y": rules.outputs, "u": np.zeros(m, dtype=bool)}
+        freed = rules.freed_by_x & ("x" in given) | rules.freed_by_y & ("y" in given)
+        centred = np.flatnonzero(rules.states & ~freed).tolist()
+        self._centres = [(index, float(rules.centre[index])) for index in centred]
 
         # The present value of each given channel, as a deviation, from [x; e; 1].
         channels = {

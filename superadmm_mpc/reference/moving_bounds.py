@@ -1,6 +1,6 @@
 """From the arguments of `set_bounds` to bounds for each stage."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,6 +49,16 @@ class BoundReader:
         if np.count_nonzero(crossed):
             raise ValueError(self._describe(table, *np.argwhere(crossed)[0]))
         return MovedBounds(table, given)
+
+    def read_bytes(self, arguments: Sequence[bytes]) -> MovedBounds | None:
+        """The same from rows of doubles, in the order of ARGUMENTS. Empty ones are left out."""
+        return self.read(
+            {
+                name: np.frombuffer(values).reshape(-1, len(self._channels[kind]))
+                for (name, (kind, _)), values in zip(ARGUMENTS.items(), arguments, strict=True)
+                if values
+            }
+        )
 
     def carry_over(self, old: MovedBounds) -> MovedBounds | None:
         """The same bounds beside another file's, which win where the two contradict each other."""

@@ -26,13 +26,13 @@ class RestingPlace:
             x, y = _rest_of_equations(spec, x, model.d_op + e[: len(model.d_op)])
         else:
             parameters = np.concatenate([x - model.x_op, e])[None]
-            x = self._targets.steady_states(parameters)[0, : model.nx] + model.x_op
-            y = self._targets.references(parameters)[0, model.nx : -model.nu] + model.y_op
+            x = self.targets.steady_states(parameters)[0, : model.nx] + model.x_op
+            y = self.targets.references(parameters)[0, model.nx : -model.nu] + model.y_op
         # An offset that an estimator finds later must not move the outputs.
         return Reference(x=x[None]) if spec.estimator is None else Reference(y=y[None])
 
     @cached_property
-    def _targets(self) -> Targets:
+    def targets(self) -> Targets:
         return Targets(self.spec, self.spec.plant, ("x",))
 
 

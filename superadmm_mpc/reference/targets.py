@@ -123,14 +123,25 @@ class Targets:
         # Each of these matrices picks its part out of z.
         self.parts = {name: z[a:b] for name, (a, b) in zip(names, pairwise(edges), strict=True)}
         self.completion = _completion(plant, self.parts)
-        self._units = np.concatenate([plant.state_unit, plant.input_unit])
+        self.units = np.concatenate([plant.state_unit, plant.input_unit])
         self._pieces: dict[bytes, _Piece] = {}
 
     @cached_property
     def linear(self) -> Array:
         """(nx+m, size): the steady state while no constraint is active."""
-        linear: Array = self._units[:, None] * fit_in_order([level for _, level in self._aims])[0]
+        linear: Array = self.units[:, None] * fit_in_order([level for _, level in self._aims])[0]
         return linear
+
+    @cached_property
+    def at_rest(self) -> dict[Rank, Level]:
+        """The equilibrium of the modes that the cost sees, and of all if those are more, from e."""
+        plant, embeds = self._plant, self._exosystem.embeds
+        e = np.eye(plant.E.shape[1])
+        unseen = unseen_integrators(plant.A, self._spec.cost.on_states(plant.C))
+        levels = {Rank.SEEN_AT_REST: equilibrium(plant, e, np.hstack([embeds, unseen]))}
+        if unseen.size:
+            levels[Rank.ALL_AT_REST] = equilibrium(plant, e, embeds)
+        return levels
 
     @cached_property
     def constraints(self) -> SteadyConstraints:
@@ -151,7 +162,7 @@ class Targets:
         An active-set method, from the constraints that were active last time. A piece that is
         right for one row is usually right for its neighbours, so all are tried on it at once.
         """
-        constraints, size = self.constraints, len(self._units)
+        constraints, size = self.constraints, len(self.units)
         bounds = (constraints.bounds if bounds is None else bounds) + constraints.slack
         targets, sides = np.empty((len(parameters), size)), self._sides.copy()
         rows: Indices | slice = slice(None)
@@ -215,7 +226,7 @@ class Targets:
 
         if not held.any():
             return widened(self.linear)
-        matrix = constraints.matrix[entries] * self._units
+        matrix = constraints.matrix[entries] * self.units
         wanted = np.hstack([-constraints.per_parameter[entries], np.eye(count)])
         levels = [
             (rank, Level(level.matrix, widened(level.wanted), level.least_norm))
@@ -226,7 +237,7 @@ class Targets:
             chosen = held & (ranks == rank)
             levels.append((rank, Level(matrix[chosen], wanted[chosen])))
         levels.sort(key=lambda pair: pair[0])
-        target: Array = self._units[:, None] * fit_in_order([level for _, level in levels])[0]
+        target: Array = self.units[:, None] * fit_in_order([level for _, level in levels])[0]
         return target
 
     @cached_property
@@ -234,7 +245,7 @@ class Targets:
         """What a target is fitted to beside the constraints, over [x; u] in the plant's units."""
         spec, plant, parts, exosystem = self._spec, self._plant, self.parts, self._exosystem
         nx, weighted = len(plant.A), weighted_channels(spec)
-        x, u = np.split(np.diag(self._units), [nx])
+        x, u = np.split(np.diag(self.units), [nx])
         channels = {"x": x, "y": plant.C @ x + plant.D @ u, "u": u}
         given = [name for name in channels if name in parts]
         matrix = np.vstack([channels[name] for name in given])
@@ -242,20 +253,16 @@ class Targets:
         wanted = np.vstack(
             [parts[name] - plant.F @ parts["e"] if name == "y" else parts[name] for name in given]
         )
-        unseen = unseen_integrators(plant.A, spec.cost.on_states(plant.C))
-        moving = np.hstack([exosystem.embeds, unseen])
         levels = {
             Rank.EXOSYSTEM: Level(exosystem.reads @ x, parts["w"]),
-            Rank.SEEN_AT_REST: equilibrium(plant, parts["e"], moving),
             Rank.WEIGHTED_REFERENCES: Level(matrix[costed], wanted[costed]),
-            Rank.ALL_AT_REST: equilibrium(plant, parts["e"], exosystem.embeds),
             Rank.OTHER_REFERENCES: Level(matrix[~costed], wanted[~costed]),
             Rank.LEAST_INPUT: Level(u, np.zeros((len(u), self.size))),
             Rank.LEAST_STATE: Level(x, np.zeros((nx, self.size))),
         }
-        if not unseen.size:
-            del levels[Rank.ALL_AT_REST]
-        return [(rank, level) for rank, level in levels.items() if len(level.matrix)]
+        for rank, level in self.at_rest.items():
+            levels[rank] = Level(level.matrix, level.wanted @ parts["e"], level.least_norm)
+        return [(rank, level) for rank, level in sorted(levels.items()) if len(level.matrix)]
 
 
 def weighted_channels(spec: Spec) -> dict[str, Mask]:

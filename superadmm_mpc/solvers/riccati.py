@@ -2,6 +2,7 @@
 
 import math
 import os
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,8 @@ from superadmm_mpc.problem.natural_units import Scaling, natural_scaling, relaxe
 from superadmm_mpc.problem.riccati_recursion import FlatCostError, held_growth
 from superadmm_mpc.problem.stages import StageProblem, StageVectors
 from superadmm_mpc.solvers.protocol import USABLE_RESIDUAL, SolverOptions, WarmStart
+
+Fields = dict[str, Any]  # of a C struct, by name
 
 # Tolerances are in the problem's natural units, and weights in units of each row's own stiffness.
 DEFAULTS = {
@@ -34,69 +37,42 @@ class RiccatiSolver:
         self, problem: StageProblem, options: SolverOptions, scaling: Scaling | None = None
     ) -> None:
         self.instruction_set = os.environ.get("SUPERADMM_MPC_ISA") or instruction_sets()[0]
-        self._options, self._moves = options, problem.moves
-        self._scaling = scaling or natural_scaling(problem)
+        self._moves, self._scaling = problem.moves, scaling or natural_scaling(problem)
+        given = {name: getattr(options, name) for name in DEFAULTS}
+        # These fields and the problem's are those of kernel/include/smpc.h.
+        self.settings: Fields = {
+            **{name: DEFAULTS[name] if value is None else value for name, value in given.items()},
+            "usable_residual": USABLE_RESIDUAL,
+            "warm_start": options.warm_start,
+            "relax": options.relax,
+            "instruction_set": self.instruction_set,
+        }
         self._plan_shape = problem.vectors.gradient.shape
         self._bound_count = len(problem.vectors.lower)
         self._build(problem, _bounded_variables(problem))
 
     def _build(self, problem: StageProblem, variables: NDArray[np.intc]) -> None:
-        options, scaling = self._options, self._scaling
-        linear, quadratic = relaxed_penalties(problem, scaling)
-        limits = problem.limits
-        arrays = {
-            "dynamics": problem.dynamics,
-            "hessian": problem.hessian,
-            "rows": problem.rows,
-            "terminal_rows": problem.terminal_rows,
-            "linear": linear,
-            "quadratic": quadratic,
-            "row_unit": scaling.row,
-            "variable_unit": np.concatenate([scaling.state, scaling.input]),
-            "origin": np.concatenate([problem.state_origin, problem.input_origin]),
-            "limits": np.array([limits.lower, limits.upper, limits.rate_lower, limits.rate_upper]),
-        }
-        given = {name: getattr(options, name) for name in DEFAULTS}
-        self._kernel = Kernel(
-            sizes=(
-                len(problem.state_origin),
-                problem.states,
-                problem.inputs,
-                problem.horizon,
-                *problem.rows.shape[:2],
-                len(problem.terminal_rows),
-            ),
-            kind=problem.kind.astype(np.intc),
-            moves=problem.moves.astype(np.intc),
-            variable=variables,
-            relaxable=problem.relaxable.astype(np.intc),
-            cost_unit=scaling.cost,
-            usable_residual=USABLE_RESIDUAL,
-            warm_start=options.warm_start,
-            relax=options.relax,
-            instruction_set=self.instruction_set,
-            **{name: np.ascontiguousarray(array, dtype=float) for name, array in arrays.items()},
-            **{name: DEFAULTS[name] if value is None else value for name, value in given.items()},
-        )
+        self.problem = _problem_fields(problem, self._scaling, variables)
+        self.kernel = Kernel(self.problem, self.settings)
         self._variables = variables
         self.set_vectors(problem.vectors)
         # The kernel's own methods, so that a step passes through no Python here.
-        self.solve = self._kernel.solve
-        self.factor_seconds = self._kernel.factor_seconds
+        self.solve = self.kernel.solve
+        self.factor_seconds = self.kernel.factor_seconds
 
     @property
     def memory(self) -> int:
         """Bytes that the kernel has allocated."""
-        return self._kernel.memory()
+        return self.kernel.memory()
 
     def set_vectors(self, vectors: StageVectors) -> None:
-        self._kernel.set_vectors(
+        self.kernel.set_vectors(
             vectors.gradient, vectors.offset, vectors.lower, vectors.upper, vectors.constant
         )
 
     def set_dynamics(self, A: Array, B: Array, c: Array) -> None:
         try:
-            self._kernel.set_dynamics(A, B, c)
+            self.kernel.set_dynamics(A, B, c)
         except ValueError:
             # The kernel cannot tell why it has too few digits.
             if np.isfinite(A).all():
@@ -107,7 +83,7 @@ class RiccatiSolver:
 
     def set_stages(self, problem: StageProblem) -> None:
         vectors = problem.vectors
-        fits = self._kernel.set_stages(
+        fits = self.kernel.set_stages(
             problem.dynamics,
             problem.hessian,
             problem.rows,
@@ -127,14 +103,48 @@ class RiccatiSolver:
 
     def warm_start(self) -> WarmStart | None:
         start = WarmStart(np.empty(self._plan_shape), np.empty(self._bound_count))
-        return start if self._kernel.get_start(start.plan, start.multipliers) else None
+        return start if self.kernel.get_start(start.plan, start.multipliers) else None
 
     def start_from(self, start: WarmStart | None) -> None:
         if start is None:
-            self._kernel.forget_start()
+            self.kernel.forget_start()
         else:
             plan, multipliers = map(np.ascontiguousarray, (start.plan, start.multipliers))
-            self._kernel.set_start(plan, multipliers)
+            self.kernel.set_start(plan, multipliers)
+
+
+def _problem_fields(problem: StageProblem, scaling: Scaling, variables: NDArray[np.intc]) -> Fields:
+    linear, quadratic = relaxed_penalties(problem, scaling)
+    limits = problem.limits
+    arrays = {
+        "dynamics": problem.dynamics,
+        "hessian": problem.hessian,
+        "rows": problem.rows,
+        "terminal_rows": problem.terminal_rows,
+        "linear": linear,
+        "quadratic": quadratic,
+        "row_unit": scaling.row,
+        "variable_unit": np.concatenate([scaling.state, scaling.input]),
+        "origin": np.concatenate([problem.state_origin, problem.input_origin]),
+        "limits": np.array([limits.lower, limits.upper, limits.rate_lower, limits.rate_upper]),
+    }
+    return {
+        "size": {
+            "plant_states": len(problem.state_origin),
+            "n": problem.states,
+            "m": problem.inputs,
+            "horizon": problem.horizon,
+            "kinds": len(problem.rows),
+            "stage_rows": problem.rows.shape[1],
+            "terminal_rows": len(problem.terminal_rows),
+        },
+        "kind": problem.kind.astype(np.intc),
+        "moves": problem.moves.astype(np.intc),
+        "variable": variables,
+        "relaxable": problem.relaxable.astype(np.intc),
+        "cost_unit": scaling.cost,
+        **{name: np.ascontiguousarray(array, dtype=float) for name, array in arrays.items()},
+    }
 
 
 def _bounded_variables(problem: StageProblem) -> NDArray[np.intc]:

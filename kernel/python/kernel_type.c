@@ -1,24 +1,11 @@
 /* The Python type around a Solver. Arrays arrive through the buffer protocol. */
-#define PY_SSIZE_T_CLEAN
-#include <Python.h>
+#include "binding.h"
 
 #include <time.h>
 
 #include "loans.h"
-#include "smpc.h"
 
 #define UNDETERMINED "the cost does not determine the inputs within double precision"
-
-typedef struct {
-    PyObject_HEAD
-    smpc_solver *solver;
-    void *memory;
-    void *dynamics_memory; /* from the first set_dynamics on */
-    size_t bytes;
-    smpc_sizes size;
-    double *inputs; /* x, then the previous input, copied so that the GIL can be released */
-    bool busy;
-} Kernel;
 
 static Py_ssize_t plan_length(smpc_sizes z)
 {
@@ -28,13 +15,6 @@ static Py_ssize_t plan_length(smpc_sizes z)
 static Py_ssize_t bound_count(smpc_sizes z)
 {
     return (Py_ssize_t)(z.horizon + 1) * z.stage_rows + z.terminal_rows;
-}
-
-static bool in_use(const Kernel *self)
-{
-    if (self->busy)
-        PyErr_SetString(PyExc_RuntimeError, "the controller is solving in another thread");
-    return self->busy;
 }
 
 static double monotonic_seconds(void)
@@ -53,71 +33,32 @@ static bool runs_here(const char *instruction_set)
     return false;
 }
 
-static PyObject *kernel_new(PyTypeObject *type, PyObject *args, PyObject *keywords)
+static PyObject *kernel_new(PyTypeObject *type, PyObject *args, PyObject *Py_UNUSED(keywords))
 {
-    /* clang-format off */
-    static char *names[] = {
-        "sizes", "kind", "moves", "dynamics", "hessian", "rows", "terminal_rows", "variable",
-        "relaxable", "linear", "quadratic", "row_unit", "variable_unit", "cost_unit",
-        "origin", "limits", "eps_abs", "eps_rel", "usable_residual", "time_limit", "alpha", "sigma",
-        "tau", "rho_0", "bound", "max_iter", "warm_start", "relax", "instruction_set", NULL};
-    /* clang-format on */
-    PyObject *kind, *moves, *dynamics, *hessian, *rows, *terminal_rows, *variable, *relaxable;
-    PyObject *linear, *quadratic, *row_unit, *variable_unit, *origin, *limits;
-    smpc_sizes z;
-    smpc_settings o = smpc_default_settings();
-    double cost_unit;
-    int warm_start, relax;
-    if (!PyArg_ParseTupleAndKeywords(
-            args, keywords, "(iiiiiii)OOOOOOOOOOOOdOOdddddddddipps", names, &z.plant_states, &z.n,
-            &z.m, &z.horizon, &z.kinds, &z.stage_rows, &z.terminal_rows, &kind, &moves, &dynamics,
-            &hessian, &rows, &terminal_rows, &variable, &relaxable, &linear, &quadratic, &row_unit,
-            &variable_unit, &cost_unit, &origin, &limits, &o.eps_abs, &o.eps_rel,
-            &o.usable_residual, &o.time_limit, &o.alpha, &o.sigma, &o.tau, &o.rho_0, &o.bound,
-            &o.max_iter, &warm_start, &relax, &o.instruction_set))
+    PyObject *problem_fields, *setting_fields;
+    if (!PyArg_ParseTuple(args, "OO", &problem_fields, &setting_fields))
         return NULL;
-    o.warm_start = warm_start;
-    o.relax = relax;
-    o.clock = monotonic_seconds;
-    if (!runs_here(o.instruction_set))
+    smpc_problem problem;
+    smpc_settings settings = smpc_default_settings();
+    settings.clock = monotonic_seconds;
+    if (!read_problem(problem_fields, &problem) || !read_settings(setting_fields, &settings) ||
+        !runs_here(settings.instruction_set))
         return NULL;
-
-    Loans room, *loans = no_loans(&room);
-    const Py_ssize_t length = z.n + z.m, by_row = z.stage_rows + z.terminal_rows;
-    const smpc_problem problem = {
-        .size = z,
-        .kind = INTEGERS(kind, z.horizon + 1),
-        .moves = INTEGERS(moves, z.horizon),
-        .dynamics = DOUBLES(dynamics, length * z.kinds * z.n),
-        .hessian = DOUBLES(hessian, length * z.kinds * length),
-        .rows = DOUBLES(rows, length * z.kinds * z.stage_rows),
-        .terminal_rows = DOUBLES(terminal_rows, (Py_ssize_t)z.terminal_rows * z.n),
-        .variable = INTEGERS(variable, by_row),
-        .relaxable = INTEGERS(relaxable, by_row),
-        .linear = DOUBLES(linear, by_row),
-        .quadratic = DOUBLES(quadratic, by_row),
-        .row_unit = DOUBLES(row_unit, by_row),
-
-        .variable_unit = DOUBLES(variable_unit, length),
-        .cost_unit = cost_unit,
-        .origin = DOUBLES(origin, z.plant_states + z.m),
-        .limits = DOUBLES(limits, 4 * z.m),
-    };
-    Kernel *self = loans->failed ? NULL : (Kernel *)type->tp_alloc(type, 0);
-    if (self) {
-        self->size = z;
-        self->inputs = PyMem_Calloc(z.plant_states + z.m, sizeof(double));
-        self->bytes = smpc_memory_size(&problem, &o);
-        self->memory = PyMem_RawMalloc(self->bytes);
-        Py_BEGIN_ALLOW_THREADS
-        self->solver = smpc_init(self->memory, self->bytes, &problem, &o);
-        Py_END_ALLOW_THREADS
-        if (!self->inputs || !self->solver) {
-            Py_CLEAR(self);
-            PyErr_NoMemory();
-        }
+    Kernel *self = (Kernel *)type->tp_alloc(type, 0);
+    if (!self)
+        return NULL;
+    self->size = problem.size;
+    self->inputs = PyMem_Calloc(problem.size.plant_states + problem.size.m, sizeof(double));
+    self->bytes = smpc_memory_size(&problem, &settings);
+    self->memory = PyMem_RawMalloc(self->bytes);
+    Py_BEGIN_ALLOW_THREADS
+    self->solver = smpc_init(self->memory, self->bytes, &problem, &settings);
+    Py_END_ALLOW_THREADS
+    if (!self->inputs || !self->solver) {
+        Py_CLEAR(self);
+        PyErr_NoMemory();
     }
-    return give_back(loans, (PyObject *)self);
+    return (PyObject *)self;
 }
 
 static void kernel_dealloc(Kernel *self)
@@ -292,20 +233,7 @@ static PyObject *kernel_factor_seconds(Kernel *self, PyObject *Py_UNUSED(args))
     return in_use(self) ? NULL : PyFloat_FromDouble(smpc_factor_seconds(self->solver));
 }
 
-static PyObject *instruction_sets(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(args))
-{
-    PyObject *names = PyList_New(0);
-    for (int rank = 0; names && smpc_instruction_set(rank); rank++) {
-        PyObject *name = PyUnicode_FromString(smpc_instruction_set(rank));
-        if (!name || PyList_Append(names, name))
-            Py_CLEAR(names);
-        Py_XDECREF(name);
-    }
-    return names;
-}
-
-#define METHOD(name, flags)                                                                        \
-    {.ml_name = #name, .ml_meth = (PyCFunction)(void (*)(void))kernel_##name, .ml_flags = flags}
+#define METHOD(name, flags) METHOD_OF(kernel, name, flags)
 
 static PyMethodDef kernel_methods[] = {
     METHOD(solve, METH_FASTCALL),        METHOD(set_vectors, METH_VARARGS),
@@ -315,7 +243,7 @@ static PyMethodDef kernel_methods[] = {
     METHOD(factor_seconds, METH_NOARGS), {.ml_name = NULL},
 };
 
-static PyTypeObject kernel_type = {
+PyTypeObject kernel_type = {
     .ob_base = {PyObject_HEAD_INIT(NULL) 0},
     .tp_name = "superadmm_mpc._kernel.Kernel",
     .tp_basicsize = sizeof(Kernel),
@@ -324,23 +252,3 @@ static PyTypeObject kernel_type = {
     .tp_dealloc = (destructor)kernel_dealloc,
     .tp_methods = kernel_methods,
 };
-
-static PyMethodDef module_methods[] = {
-    {.ml_name = "instruction_sets", .ml_meth = instruction_sets, .ml_flags = METH_NOARGS},
-    {.ml_name = NULL},
-};
-
-static PyModuleDef definition = {
-    .m_base = PyModuleDef_HEAD_INIT,
-    .m_name = "superadmm_mpc._kernel",
-    .m_size = -1,
-    .m_methods = module_methods,
-};
-
-PyMODINIT_FUNC PyInit__kernel(void)
-{
-    PyObject *module = PyModule_Create(&definition);
-    if (module && PyModule_AddType(module, &kernel_type))
-        Py_CLEAR(module);
-    return module;
-}

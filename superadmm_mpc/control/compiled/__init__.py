@@ -1,0 +1,1 @@
+"""The period of a linear controller in C: its constant data, and the calls into it."""

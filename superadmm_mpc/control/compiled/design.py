@@ -1,0 +1,238 @@
+"""A linear controller's constant data, as the fields of kernel/include/smpc_period.h's structs."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from superadmm_mpc.arrays import Array
+from superadmm_mpc.control.assembly import Parts
+from superadmm_mpc.estimation.kalman_filter import StateEstimator
+from superadmm_mpc.estimation.motion import Motion
+from superadmm_mpc.linalg.priorities import Level
+from superadmm_mpc.problem.structure import Structure
+from superadmm_mpc.reference.angles import wrapping_rules
+from superadmm_mpc.reference.preview import given_references
+from superadmm_mpc.reference.targets import Rank, SteadyConstraints, weighted_channels
+from superadmm_mpc.solvers.riccati import Fields, RiccatiSolver
+from superadmm_mpc.specification import Spec
+
+_RANKS = np.array(
+    [Rank.INPUT_BOUNDS, Rank.INPUT_POLYTOPES, Rank.HARD_CONSTRAINTS, Rank.SOFT_CONSTRAINTS]
+)
+_BLOCK = 64  # stages: enough to fill SIMD vectors, and few enough for the first-level cache
+_PIECE_VALUES, _MOST_PIECES = 100_000, 32
+
+
+def period_design(parts: Parts, *, with_tail: bool, like: Fields | None = None) -> Fields:
+    """An `smpc_design`. The tail takes long to work out, and only long previews need it.
+
+    `like` is the design of a controller with the same model, estimator and safety section.
+    """
+    spec, transcription, solver = parts.spec, parts.planner.transcription, parts.planner.solver
+    assert isinstance(solver, RiccatiSolver)
+    structure = transcription.structure
+    targets = transcription.targets(tuple(given_references(spec, spec.reference)))
+    constraints = _constraints(structure, targets.constraints)
+    # The most that the target's map for one set of active constraints can take.
+    piece = (constraints["count"] + 2 * spec.model.nx + spec.model.ny + spec.model.nu) ** 2
+    at_hold = parts.place.targets if structure.exosystem.size else targets
+    return {
+        "problem": solver.problem,
+        "plant": like["plant"] if like else _plant(spec, structure),
+        "motion": like["motion"] if like else _motion(parts),
+        "filter": _filter(parts),
+        "exosystem": _exosystem(structure),
+        "angles": _angles(spec),
+        "targets": {
+            "unit": targets.units,
+            "weighted": _integers(np.concatenate([*weighted_channels(spec).values()])),
+            "rest": _rest(targets.at_rest, targets.units),
+            "rest_of_hold": _rest(at_hold.at_rest, targets.units),
+        },
+        "constraints": constraints,
+        "costs": _costs(structure),
+        "terminal": _terminal(structure),
+        "tail": _tail(structure) if with_tail and structure.endless else {"rows": 0},
+        "safety": {
+            "fallback_steps": min(spec.safety.fallback_steps, spec.horizon),
+            "safe_input": _doubles(spec.safety.safe_input),
+            "initial_input": _doubles(spec.safety.initial_input),
+            "plausible": parts.predictor.plausible,
+        },
+        "reference": {
+            kind: {"values": _doubles(rows), "rows": len(rows)}
+            for kind, rows in vars(spec.reference).items()
+            if rows is not None
+        },
+        "holds": int(spec.holds),
+        "block": _BLOCK,
+        "pieces": min(max(_PIECE_VALUES // piece, 2), _MOST_PIECES),
+    }
+
+
+def _doubles(values: Array) -> Array:
+    return np.ascontiguousarray(values, dtype=np.float64)
+
+
+def _integers(values: NDArray[Any]) -> NDArray[np.intc]:
+    return np.ascontiguousarray(values, dtype=np.intc)
+
+
+def _side_by_side(*matrices: Array) -> Array:
+    return _doubles(np.concatenate(matrices, axis=1))
+
+
+def _plant(spec: Spec, structure: Structure) -> Fields:
+    model, plant = spec.model, structure.plant
+    return {
+        "outputs": model.ny,
+        "measured_disturbances": model.nd,
+        "disturbances": plant.E.shape[1],
+        "origin": np.concatenate([model.x_op, model.y_op, model.u_op]),
+        "disturbance_origin": _doubles(model.d_op),
+        "disturbance_effect": _doubles(plant.E),
+        "output": _side_by_side(plant.C, plant.D, plant.F),
+    }
+
+
+def _motion(parts: Parts) -> Fields:
+    model, predictor, motion = parts.spec.model, parts.predictor, parts.predictor.motion
+    assert isinstance(motion, Motion)
+    fields = {
+        "dt": model.dt,
+        "delay": model.delay,
+        "oldest": predictor.oldest,
+        "commands": predictor.commands.maxlen,
+        "period": _side_by_side(model.A, model.B, model.E),
+        "as_input": _doubles(motion.as_input),
+        "drift": _doubles(motion.drift),
+    }
+    if motion.delay % 1:
+        fields["delay_part"] = _side_by_side(*model.transition(motion.delay % 1 * model.dt))
+    if model.halves is not None:
+        generator, halves = model.halves
+        fields |= {"generator": _doubles(generator), "halvings": len(halves), "halves": halves}
+    return fields
+
+
+def _filter(parts: Parts) -> Fields:
+    estimator = parts.predictor.estimator
+    if not isinstance(estimator, StateEstimator):
+        return {"sensors": 0}
+    gains, steady = estimator.gains, estimator.gains.filter
+    arrays = {
+        "output": estimator.outputs,
+        "output_origin": estimator.sensed.y_op,
+        "per_deviation": gains.per_deviation,
+        "gain": gains.steady_gain,
+        "unit": steady.unit,
+        "output_unit": steady.output_unit,
+        "A": steady.A,
+        "C": steady.C,
+        "W": steady.W,
+        "V": steady.V,
+        "covariance": steady.covariance,
+        "settled": gains.settled,
+        "start_unit": gains.rest.unit,
+        "rest": gains.rest.matrix,
+        "rest_input": gains.rest.driven,
+        "rest_least_norm": gains.rest.least_norm,
+    }
+    return {
+        "sensors": len(estimator.outputs),
+        "is_angle": _integers(estimator.sensed.output_angles),
+        **{name: _doubles(array) for name, array in arrays.items()},
+    }
+
+
+def _exosystem(structure: Structure) -> Fields:
+    exosystem = structure.exosystem
+    if not exosystem.size:
+        return {"states": 0}
+    return {
+        "states": exosystem.size,
+        "reads": _doubles(exosystem.reads),
+        "transition": _doubles(exosystem.transition),
+        "drive": _doubles(exosystem.reads @ structure.plant.E),
+    }
+
+
+def _angles(spec: Spec) -> Fields:
+    model = spec.model
+    if not (np.count_nonzero(model.state_angles) or np.count_nonzero(model.output_angles)):
+        return {"wraps": None}
+    rules = wrapping_rules(spec)
+    return {
+        "wraps": _integers(np.concatenate([rules.states, rules.outputs, np.zeros(model.nu)])),
+        "centre": rules.centre,
+        "freed": _integers(rules.freed_by_x + 2 * rules.freed_by_y),
+    }
+
+
+def _rest(levels: Mapping[Rank, Level], units: Array) -> Fields:
+    names = {Rank.SEEN_AT_REST: "seen", Rank.ALL_AT_REST: "all"}
+    return {
+        names[rank]: _side_by_side(level.matrix / units, level.wanted)
+        for rank, level in levels.items()
+    }
+
+
+def _constraints(structure: Structure, steady: SteadyConstraints) -> Fields:
+    table, entries = structure.constraints, structure.rows.entries
+    row_of = np.full(len(table.names), -1, dtype=np.intc)
+    row_of[entries] = np.arange(len(entries))
+    box = table.sections["terminal"]
+    if box.stop > box.start:
+        bounded = np.isfinite(table.bounds[:, 0, box]).any(axis=0)
+        entries = np.concatenate([entries, box.start + np.flatnonzero(bounded)])
+    return {
+        "count": len(entries),
+        "of_channel": np.concatenate([row_of[table.sections[kind]] for kind in "xyu"]),
+        "applies": _integers(structure.applies),
+        "steady": _side_by_side(steady.matrix, table.disturbance).take(entries, axis=0),
+        "origin": table.origin[entries],
+        "bounds": table.bounds[:, 0].take(entries, axis=1),
+        "slack": steady.slack[1, 0, entries],
+        "unit": steady.unit[entries],
+        "rank": _integers(_RANKS.searchsorted(steady.rank[entries])),
+    }
+
+
+def _costs(structure: Structure) -> Fields:
+    first, last = structure.costs[0], structure.costs[-1]
+    return {
+        "gradient": np.array([cost.gradient for cost in structure.costs], order="C"),
+        "residuals": len(first.residual),
+        "residual": _doubles(first.residual),
+        "terminal_residuals": len(last.residual),
+        "terminal_residual": _doubles(last.residual),
+    }
+
+
+def _terminal(structure: Structure) -> Fields:
+    terminal, slacks = structure.terminal, structure.terminal.slacks
+    fields: Fields = {"bounds": np.array([terminal.lower, terminal.upper])}
+    if slacks is not None or np.count_nonzero(terminal.target):
+        fields["target"] = _doubles(terminal.target)
+    if slacks is not None:
+        fields |= {
+            "slacks": len(slacks.at_origin),
+            "slack_at_origin": _doubles(slacks.at_origin),
+            "slack_slope": _doubles(slacks.slope),
+            "home": _doubles(slacks.home),
+            "home_per_disturbance": _doubles(slacks.per_disturbance),
+            "scales": int(terminal.scales),
+        }
+    return fields
+
+
+def _tail(structure: Structure) -> Fields:
+    tail = structure.tail
+    return {
+        "rows": tail.rows,
+        "per_row": _side_by_side(tail.per_disturbance, tail.per_reference),
+        "loop": _doubles(tail.loop.T),
+        "inverse": _doubles(tail.inverse),
+    }
