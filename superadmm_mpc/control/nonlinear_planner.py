@@ -54,7 +54,6 @@ class NonlinearPlanner:
     input limits and the constraint table.
     """
 
-
     def __init__(self, spec: Spec, equations: Equations, edges: Edges | None = None) -> None:
         self._spec, self._model = spec, spec.model
         self.transcription = transcription = _nominal(spec)

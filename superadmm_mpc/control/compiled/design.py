@@ -1,6 +1,5 @@
 """A linear controller's constant data, as the fields of kernel/include/smpc_period.h's structs."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,11 +9,10 @@ from superadmm_mpc.arrays import Array
 from superadmm_mpc.control.assembly import Parts
 from superadmm_mpc.estimation.kalman_filter import StateEstimator
 from superadmm_mpc.estimation.motion import Motion
-from superadmm_mpc.linalg.priorities import Level
 from superadmm_mpc.problem.structure import Structure
 from superadmm_mpc.reference.angles import wrapping_rules
 from superadmm_mpc.reference.preview import given_references
-from superadmm_mpc.reference.targets import Rank, SteadyConstraints, weighted_channels
+from superadmm_mpc.reference.targets import Rank, SteadyConstraints, Targets, weighted_channels
 from superadmm_mpc.solvers.riccati import Fields, RiccatiSolver
 from superadmm_mpc.specification import Spec
 
@@ -37,7 +35,7 @@ def period_design(parts: Parts, *, with_tail: bool, like: Fields | None = None) 
     constraints = _constraints(structure, targets.constraints)
     # The most that the target's map for one set of active constraints can take.
     piece = (constraints["count"] + 2 * spec.model.nx + spec.model.ny + spec.model.nu) ** 2
-    at_hold = parts.place.targets if structure.exosystem.size else targets
+    rest = _rest(targets)
     return {
         "problem": solver.problem,
         "plant": like["plant"] if like else _plant(spec, structure),
@@ -48,8 +46,8 @@ def period_design(parts: Parts, *, with_tail: bool, like: Fields | None = None) 
         "targets": {
             "unit": targets.units,
             "weighted": _integers(np.concatenate([*weighted_channels(spec).values()])),
-            "rest": _rest(targets.at_rest, targets.units),
-            "rest_of_hold": _rest(at_hold.at_rest, targets.units),
+            "rest": rest,
+            "rest_of_hold": _rest(parts.place.targets) if structure.exosystem.size else rest,
         },
         "constraints": constraints,
         "costs": _costs(structure),
@@ -171,11 +169,11 @@ def _angles(spec: Spec) -> Fields:
     }
 
 
-def _rest(levels: Mapping[Rank, Level], units: Array) -> Fields:
+def _rest(targets: Targets) -> Fields:
     names = {Rank.SEEN_AT_REST: "seen", Rank.ALL_AT_REST: "all"}
     return {
-        names[rank]: _side_by_side(level.matrix / units, level.wanted)
-        for rank, level in levels.items()
+        names[rank]: _side_by_side(level.matrix / targets.units, level.wanted)
+        for rank, level in targets.at_rest.items()
     }
 
 
