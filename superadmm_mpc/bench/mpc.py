@@ -8,6 +8,7 @@ from pathlib import Path
 from superadmm_mpc.bench import measure, output
 from superadmm_mpc.bench.output import Row
 from superadmm_mpc.bench.peers import PEERS
+from superadmm_mpc.bench.periods import period_times, print_periods
 from superadmm_mpc.bench.plots import Panel, plot_lines
 from superadmm_mpc.bench.replay import (
     FORMULATIONS,
@@ -18,6 +19,7 @@ from superadmm_mpc.bench.replay import (
 )
 from superadmm_mpc.bench.workloads import GROUPS, Subject, find_subjects, record
 
+_PERIODS = "periods"  # a group with no peers, since they have only the solve
 _COLUMNS = {
     "workload": "workload",
     "solver": "solver",
@@ -50,9 +52,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "workloads",
         nargs="*",
-        default=list(GROUPS),
+        default=[*GROUPS, _PERIODS],
         metavar="WORKLOAD",
-        help=f"a group ({', '.join(GROUPS)}; the default is all of them), a published plant "
+        help=f"a group ({', '.join(GROUPS)}, {_PERIODS}; the default is all of them), a published plant "
         f"({', '.join(GROUPS['plants'])}), a saturated loop ({', '.join(GROUPS['saturated'])}), "
         "paper-NXxN or masses-NXxN for any size, an example, "
         "or your own controller file, which runs without its estimator, delay and angles",
@@ -87,8 +89,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    subjects = find_subjects((name for name in args.workloads if name != _PERIODS), args.seed)
+    results = {"seed": args.seed, "replays": args.replays}
+    if subjects:
+        results |= _compare(subjects, args)
+    if _PERIODS in args.workloads:
+        results["periods"] = period_times(args.seed, args.steps or 200, args.replays)
+        print_periods(results["periods"])
+    output.write_json(args.output / "mpc.json", results)
+    return 0
+
+
+def _compare(subjects: Sequence[Subject], args: argparse.Namespace) -> Row:
     measure.require("daqp", *(PEERS[name].module for name in args.solvers if name in PEERS))
-    subjects = find_subjects(args.workloads, args.seed)
     rows = [
         row for subject in output.progress(subjects, "workloads") for row in _rows(subject, args)
     ]
@@ -106,11 +119,10 @@ def run(args: argparse.Namespace) -> int:
         print('"At least" is the lowest ratio on any one workload.\n')
         cells = ([ratio[key] for key in _RATIO_COLUMNS] for ratio in ratios)
         print(output.table(list(_RATIO_COLUMNS.values()), cells), end="\n\n")
-    results = {"seed": args.seed, "replays": args.replays, "results": rows, "ratios": ratios}
-    output.write_json(args.output / "mpc.json", results | {"methods": methods})
+    args.output.mkdir(parents=True, exist_ok=True)
     _plot(rows, "states", "horizon", args.output / "mpc_states.png")
     _plot(rows, "horizon", "states", args.output / "mpc_horizon.png")
-    return 0
+    return {"results": rows, "ratios": ratios, "methods": methods}
 
 
 def time_ratios(rows: Sequence[Row]) -> Iterator[Row]:

@@ -32,6 +32,14 @@ def test_every_solver_gives_the_exact_inputs(tmp_path):
     assert (tmp_path / "mpc_horizon.png").exists()
 
 
+def test_whole_periods_give_the_same_inputs_in_c_and_in_python(tmp_path):
+    arguments = ["periods", "--steps", "8", "--replays", "1", "-o", str(tmp_path)]
+    assert main(["bench", "mpc", *arguments]) == 0
+    rows = json.loads((tmp_path / "mpc.json").read_text())["periods"]
+    assert {"vehicle", "heated_tank", "diff_drive"} < {row["workload"] for row in rows}
+    assert all(row["difference"] < 1e-6 for row in rows)
+
+
 def test_a_ratio_is_the_geometric_mean_of_the_peers_time_over_ours():
     times = [("riccati", 1), ("daqp", 2), ("riccati", 10), ("daqp", 80)]
     rows = [

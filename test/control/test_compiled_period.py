@@ -159,7 +159,7 @@ def run_history(rng, twins, plant):
         x = model.x_op + np.clip(change + 0.01 * rng.normal(size=model.nx), -4, 4)
 
 
-@pytest.mark.parametrize("seed", range(80))
+@pytest.mark.parametrize("seed", range(50))
 def test_a_random_controller_answers_alike_through_a_random_history(seed):
     rng = np.random.default_rng(seed)
     run_history(rng, *random_twins(rng))

@@ -35,16 +35,17 @@ class CompiledPeriod:
     """A `Period` whose state is in C. Its parts have that state only just after a snapshot."""
 
     _design: Fields
-    _with_tail: bool  # from the first preview on that reaches beyond the horizon
+    _with_tail: bool  # false until a preview needs the rows beyond the horizon
     _unread_bounds: tuple[bytes, ...] | None  # those that C took, if newer than the parts'
 
     def __init__(self, parts: Parts, like: Period | None = None) -> None:
         self._parts = parts
         self._input = slice(HEADER, HEADER + parts.spec.model.nu)
-        self._with_tail = bool(parts.spec.exosystem.size)
+        structure = parts.planner.transcription.structure
+        self._with_tail = bool(structure.exosystem.size) or not structure.endless
         earlier = None
         if isinstance(like, CompiledPeriod):
-            self._with_tail |= like._with_tail
+            self._with_tail |= like._design["tail"]["rows"] > 0
             new, old = parts.spec, like._parts.spec
             same_ages = new.safety.state_timeout == old.safety.state_timeout
             if new.model is old.model and new.estimator is old.estimator and same_ages:
