@@ -67,4 +67,6 @@ def _draw_by_speed(axes: Axes, points: Points, dt: float) -> None:
     axes.add_collection(line)
     axes.autoscale_view()
     bar = axes.inset_axes((0.78, 1.02, 0.22, 0.022))
-    axes.figure.colorbar(line, cax=bar, location="top", label="speed (m/s)")
+    axes.figure.colorbar(
+        line, cax=bar, orientation="horizontal", ticklocation="top", label="speed (m/s)"
+    )
