@@ -54,8 +54,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="*",
         default=[*GROUPS, _PERIODS],
         metavar="WORKLOAD",
-        help=f"a group ({', '.join(GROUPS)}, {_PERIODS}; the default is all of them), a published plant "
-        f"({', '.join(GROUPS['plants'])}), a saturated loop ({', '.join(GROUPS['saturated'])}), "
+        help=f"a group ({', '.join(GROUPS)}, {_PERIODS}; the default is all of them), "
+        f"a published plant ({', '.join(GROUPS['plants'])}), "
+        f"a saturated loop ({', '.join(GROUPS['saturated'])}), "
         "paper-NXxN or masses-NXxN for any size, an example, "
         "or your own controller file, which runs without its estimator, delay and angles",
     )

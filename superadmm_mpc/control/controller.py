@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import nullcontext
+from copy import deepcopy
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -248,7 +249,7 @@ class Controller:
         """The fields of kernel/include/smpc_period.h's `smpc_design`, for a linear `riccati`."""
         from superadmm_mpc.control.compiled.design import period_design
 
-        return period_design(self._parts, with_tail=True)
+        return deepcopy(period_design(self._parts, with_tail=True))
 
     def _use(self, parts: Parts, like: Period | None) -> None:
         period: Period = PythonPeriod(parts)

@@ -52,14 +52,13 @@ class StatePredictor:
     def carry_over(self, old: "StatePredictor") -> None:
         if len(old._model.inputs) != len(self._model.inputs):
             return
-        # Each of our periods takes the old command that was sent in the middle of it.
         sent, ratio = list(old.commands), self._model.dt / old._model.dt
         count = min(math.ceil(len(sent) / ratio), self.commands.maxlen or 1)
+        if ratio != 1:  # each of our periods takes the old command that was sent in its middle
+            middles = (min(int((i + 0.5) * ratio), len(sent) - 1) for i in range(1, count))
+            sent = [sent[0], *(sent[index] for index in middles)]
         self.commands.clear()
-        self.commands.append(sent[0])
-        self.commands.extend(
-            sent[min(int((i + 0.5) * ratio), len(sent) - 1)] for i in range(1, count)
-        )
+        self.commands.extend(sent[:count])
         if self.estimator and old.estimator:
             self.estimator.carry_over(old.estimator)
 

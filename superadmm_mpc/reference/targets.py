@@ -47,7 +47,7 @@ class SteadyConstraints:
     """The constraint table at a steady state, where it is matrix [x_s; u_s] + per_parameter z."""
 
     def __init__(self, spec: Spec, plant: DisturbedPlant, disturbances: Array) -> None:
-        table = constraint_table(spec, plant)
+        self.table = table = constraint_table(spec, plant)
         self.matrix = np.hstack([table.state, table.input + table.previous])
         self.per_parameter = table.disturbance @ disturbances
         self.bounds = table.bounds - table.origin
@@ -124,6 +124,7 @@ class Targets:
         self.parts = {name: z[a:b] for name, (a, b) in zip(names, pairwise(edges), strict=True)}
         self.completion = _completion(plant, self.parts)
         self.units = np.concatenate([plant.state_unit, plant.input_unit])
+        self.weighted = weighted_channels(spec)
         self._pieces: dict[bytes, _Piece] = {}
 
     @cached_property
@@ -243,8 +244,8 @@ class Targets:
     @cached_property
     def _aims(self) -> list[tuple[Rank, Level]]:
         """What a target is fitted to beside the constraints, over [x; u] in the plant's units."""
-        spec, plant, parts, exosystem = self._spec, self._plant, self.parts, self._exosystem
-        nx, weighted = len(plant.A), weighted_channels(spec)
+        plant, parts, exosystem = self._plant, self.parts, self._exosystem
+        nx, weighted = len(plant.A), self.weighted
         x, u = np.split(np.diag(self.units), [nx])
         channels = {"x": x, "y": plant.C @ x + plant.D @ u, "u": u}
         given = [name for name in channels if name in parts]

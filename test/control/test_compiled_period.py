@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from support.carts import cart
-from support.oracle_model import Model
-from support.random_controllers import random_controller, random_reference
 
 from superadmm_mpc import ConfigError, Controller
 from superadmm_mpc.control.compiled.result import CompiledResult
 from superadmm_mpc.loading import load_spec, revise, spec_from_dict
+from support.carts import cart
+from support.oracle_model import Model
+from support.random_controllers import random_controller, random_reference
 
 CALLS = 40
 

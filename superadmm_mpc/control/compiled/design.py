@@ -1,20 +1,31 @@
 """A linear controller's constant data, as the fields of kernel/include/smpc_period.h's structs."""
 
-from typing import Any
+import operator
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from superadmm_mpc.arrays import Array
+from superadmm_mpc.arrays import Array, Indices, Mask
 from superadmm_mpc.control.assembly import Parts
 from superadmm_mpc.estimation.kalman_filter import StateEstimator
 from superadmm_mpc.estimation.motion import Motion
+from superadmm_mpc.model.discrete import DiscreteModel
+from superadmm_mpc.model.disturbed import DisturbedPlant
+from superadmm_mpc.model.sampling import in_periods
+from superadmm_mpc.problem.rows import TerminalRows
+from superadmm_mpc.problem.stage_costs import StageCost
 from superadmm_mpc.problem.structure import Structure
 from superadmm_mpc.reference.angles import wrapping_rules
+from superadmm_mpc.reference.constraint_table import bounded_entries
 from superadmm_mpc.reference.preview import given_references
-from superadmm_mpc.reference.targets import Rank, SteadyConstraints, Targets, weighted_channels
+from superadmm_mpc.reference.targets import Rank, Targets
 from superadmm_mpc.solvers.riccati import Fields, RiccatiSolver
 from superadmm_mpc.specification import Spec
+
+_Sources = ParamSpec("_Sources")
+_Built = TypeVar("_Built")
 
 _RANKS = np.array(
     [Rank.INPUT_BOUNDS, Rank.INPUT_POLYTOPES, Rank.HARD_CONSTRAINTS, Rank.SOFT_CONSTRAINTS]
@@ -23,35 +34,30 @@ _BLOCK = 64  # stages: enough to fill SIMD vectors, and few enough for the first
 _PIECE_VALUES, _MOST_PIECES = 100_000, 32
 
 
-def period_design(parts: Parts, *, with_tail: bool, like: Fields | None = None) -> Fields:
-    """An `smpc_design`. The tail takes long to work out, and only long previews need it.
+def period_design(parts: Parts, *, with_tail: bool) -> Fields:
+    """An `smpc_design`, which shares its parts with others.
 
-    `like` is the design of a controller with the same model, estimator and safety section.
+    The tail takes long to work out, and only previews beyond the horizon need it.
     """
     spec, transcription, solver = parts.spec, parts.planner.transcription, parts.planner.solver
     assert isinstance(solver, RiccatiSolver)
-    structure = transcription.structure
+    model, structure = spec.model, transcription.structure
+    table = structure.constraints
     targets = transcription.targets(tuple(given_references(spec, spec.reference)))
-    constraints = _constraints(structure, targets.constraints)
+    entries, constraints = _constraints(targets, structure.rows.entries, structure.applies)
     # The most that the target's map for one set of active constraints can take.
-    piece = (constraints["count"] + 2 * spec.model.nx + spec.model.ny + spec.model.nu) ** 2
-    rest = _rest(targets)
+    piece = (len(entries) + 2 * model.nx + model.ny + model.nu) ** 2
     return {
         "problem": solver.problem,
-        "plant": like["plant"] if like else _plant(spec, structure),
-        "motion": like["motion"] if like else _motion(parts),
+        "plant": _plant(model, structure.plant),
+        "motion": _motion(parts),
         "filter": _filter(parts),
         "exosystem": _exosystem(structure),
         "angles": _angles(spec),
-        "targets": {
-            "unit": targets.units,
-            "weighted": _integers(np.concatenate([*weighted_channels(spec).values()])),
-            "rest": rest,
-            "rest_of_hold": _rest(parts.place.targets) if structure.exosystem.size else rest,
-        },
-        "constraints": constraints,
-        "costs": _costs(structure),
-        "terminal": _terminal(structure),
+        "targets": _targets(targets, parts.place.targets if structure.exosystem.size else targets),
+        "constraints": constraints | {"bounds": table.bounds[:, 0].take(entries, axis=1)},
+        "costs": _costs(structure.costs),
+        "terminal": _terminal(structure.terminal),
         "tail": _tail(structure) if with_tail and structure.endless else {"rows": 0},
         "safety": {
             "fallback_steps": min(spec.safety.fallback_steps, spec.horizon),
@@ -82,8 +88,23 @@ def _side_by_side(*matrices: Array) -> Array:
     return _doubles(np.concatenate(matrices, axis=1))
 
 
-def _plant(spec: Spec, structure: Structure) -> Fields:
-    model, plant = spec.model, structure.plant
+def _keeps_last(build: Callable[_Sources, _Built]) -> Callable[_Sources, _Built]:
+    """An update leaves most sources the very objects that they were."""
+    last: list[tuple[tuple[object, ...], _Built]] = []
+
+    def kept(*sources: _Sources.args, **keywords: _Sources.kwargs) -> _Built:
+        for before, built in last:
+            if all(map(operator.is_, sources, before)):
+                return built
+        built = build(*sources, **keywords)
+        last[:] = [(sources, built)]
+        return built
+
+    return kept
+
+
+@_keeps_last
+def _plant(model: DiscreteModel, plant: DisturbedPlant) -> Fields:
     return {
         "outputs": model.ny,
         "measured_disturbances": model.nd,
@@ -96,19 +117,22 @@ def _plant(spec: Spec, structure: Structure) -> Fields:
 
 
 def _motion(parts: Parts) -> Fields:
-    model, predictor, motion = parts.spec.model, parts.predictor, parts.predictor.motion
+    predictor, motion = parts.predictor, parts.predictor.motion
     assert isinstance(motion, Motion)
-    fields = {
-        "dt": model.dt,
-        "delay": model.delay,
+    return _transitions(parts.spec.model) | {
         "oldest": predictor.oldest,
         "commands": predictor.commands.maxlen,
-        "period": _side_by_side(model.A, model.B, model.E),
         "as_input": _doubles(motion.as_input),
         "drift": _doubles(motion.drift),
     }
-    if motion.delay % 1:
-        fields["delay_part"] = _side_by_side(*model.transition(motion.delay % 1 * model.dt))
+
+
+@_keeps_last
+def _transitions(model: DiscreteModel) -> Fields:
+    period = _side_by_side(model.A, model.B, model.E)
+    fields: Fields = {"dt": model.dt, "delay": model.delay, "period": period}
+    if fraction := in_periods(model.delay, model.dt) % 1:
+        fields["delay_part"] = _side_by_side(*model.transition(fraction * model.dt))
     if model.halves is not None:
         generator, halves = model.halves
         fields |= {"generator": _doubles(generator), "halvings": len(halves), "halves": halves}
@@ -177,31 +201,41 @@ def _rest(targets: Targets) -> Fields:
     }
 
 
-def _constraints(structure: Structure, steady: SteadyConstraints) -> Fields:
-    table, entries = structure.constraints, structure.rows.entries
+@_keeps_last
+def _targets(targets: Targets, of_hold: Targets) -> Fields:
+    return {
+        "unit": targets.units,
+        "weighted": _integers(np.concatenate([*targets.weighted.values()])),
+        "rest": _rest(targets),
+        "rest_of_hold": _rest(of_hold),
+    }
+
+
+@_keeps_last
+def _constraints(targets: Targets, entries: Indices, applies: Mask) -> tuple[Indices, Fields]:
+    """Their entries of the constraint table, and all but their bounds, which an update may move."""
+    steady, table = targets.constraints, targets.constraints.table
     row_of = np.full(len(table.names), -1, dtype=np.intc)
     row_of[entries] = np.arange(len(entries))
-    box = table.sections["terminal"]
-    if box.stop > box.start:
-        bounded = np.isfinite(table.bounds[:, 0, box]).any(axis=0)
-        entries = np.concatenate([entries, box.start + np.flatnonzero(bounded)])
-    return {
+    in_box = table.within("terminal") & bounded_entries(table.bounds)
+    entries = np.concatenate([entries, np.flatnonzero(in_box)])
+    return entries, {
         "count": len(entries),
         "of_channel": np.concatenate([row_of[table.sections[kind]] for kind in "xyu"]),
-        "applies": _integers(structure.applies),
+        "applies": _integers(applies),
         "steady": _side_by_side(steady.matrix, table.disturbance).take(entries, axis=0),
         "origin": table.origin[entries],
-        "bounds": table.bounds[:, 0].take(entries, axis=1),
         "slack": steady.slack[1, 0, entries],
         "unit": steady.unit[entries],
         "rank": _integers(_RANKS.searchsorted(steady.rank[entries])),
     }
 
 
-def _costs(structure: Structure) -> Fields:
-    first, last = structure.costs[0], structure.costs[-1]
+@_keeps_last
+def _costs(costs: list[StageCost]) -> Fields:
+    first, last = costs[0], costs[-1]
     return {
-        "gradient": np.array([cost.gradient for cost in structure.costs], order="C"),
+        "gradient": np.array([cost.gradient for cost in costs], order="C"),
         "residuals": len(first.residual),
         "residual": _doubles(first.residual),
         "terminal_residuals": len(last.residual),
@@ -209,8 +243,9 @@ def _costs(structure: Structure) -> Fields:
     }
 
 
-def _terminal(structure: Structure) -> Fields:
-    terminal, slacks = structure.terminal, structure.terminal.slacks
+@_keeps_last
+def _terminal(terminal: TerminalRows) -> Fields:
+    slacks = terminal.slacks
     fields: Fields = {"bounds": np.array([terminal.lower, terminal.upper])}
     if slacks is not None or np.count_nonzero(terminal.target):
         fields["target"] = _doubles(terminal.target)

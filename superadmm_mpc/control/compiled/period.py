@@ -23,7 +23,7 @@ from superadmm_mpc.model.signals import as_vector
 from superadmm_mpc.reference.moving_bounds import ARGUMENTS, MovedBounds
 from superadmm_mpc.reference.preview import Target
 from superadmm_mpc.solvers.protocol import HEADER
-from superadmm_mpc.solvers.riccati import Fields, RiccatiSolver
+from superadmm_mpc.solvers.riccati import RiccatiSolver
 from superadmm_mpc.specification import Reference
 
 _STATUS = tuple(Status)  # indexed by smpc_status
@@ -34,7 +34,7 @@ _UNREAD = len(_STATUS)
 class CompiledPeriod:
     """A `Period` whose state is in C. Its parts have that state only just after a snapshot."""
 
-    _design: Fields
+    _tail_rows: int
     _with_tail: bool  # false until a preview needs the rows beyond the horizon
     _unread_bounds: tuple[bytes, ...] | None  # those that C took, if newer than the parts'
 
@@ -43,15 +43,9 @@ class CompiledPeriod:
         self._input = slice(HEADER, HEADER + parts.spec.model.nu)
         structure = parts.planner.transcription.structure
         self._with_tail = bool(structure.exosystem.size) or not structure.endless
-        earlier = None
-        if isinstance(like, CompiledPeriod):
-            self._with_tail |= like._design["tail"]["rows"] > 0
-            new, old = parts.spec, like._parts.spec
-            same_ages = new.safety.state_timeout == old.safety.state_timeout
-            if new.model is old.model and new.estimator is old.estimator and same_ages:
-                earlier = like._design
+        self._with_tail |= isinstance(like, CompiledPeriod) and like._tail_rows > 0
         self._with_tail |= self._is_long(parts.reference) or self._is_long(parts.spec.reference)
-        self._build(earlier)
+        self._build()
 
     def step(self, x: Any, u_prev: Any, d: Any, age: float) -> StepResult:
         record = np.empty(self._record_length)
@@ -124,7 +118,7 @@ class CompiledPeriod:
         grown = not self._with_tail and self._is_long(parts.reference)
         self._with_tail |= grown
         if grown or parts.planner.transcription is not self._context[0]:
-            self._build(self._design)
+            self._build()
         else:
             self._load()
 
@@ -137,12 +131,12 @@ class CompiledPeriod:
         given = (reference.x, reference.y, reference.u) if reference else ()
         return any(rows is not None and len(rows) > self._parts.spec.horizon + 1 for rows in given)
 
-    def _build(self, like: Fields | None) -> None:
+    def _build(self) -> None:
         planner = self._parts.planner
         assert isinstance(planner.solver, RiccatiSolver)
-        self._design = period_design(self._parts, with_tail=self._with_tail, like=like)
-        self._c = PeriodInC(self._design, planner.solver.kernel, not self._with_tail)
-        self._record_length = self._c.record_length()
+        design = period_design(self._parts, with_tail=self._with_tail)
+        self._c = PeriodInC(design, planner.solver.kernel, not self._with_tail)
+        self._record_length, self._tail_rows = self._c.record_length(), design["tail"]["rows"]
         self._context = (planner.transcription, planner.transcription.problem.vectors, None, None)
         self._load()
 
@@ -173,7 +167,7 @@ class CompiledPeriod:
         if preview is not None and len(preview) > stages and not self._with_tail:
             self.snapshot()
             self._with_tail = True
-            self._build(self._design)
+            self._build()
         return None if x is None else measured, applied, preview if model.nd else None, seconds
 
     def _unsolved(self, status: Status, record: Array) -> StepResult:
