@@ -226,10 +226,10 @@ void smpc_period_hold(smpc_period *period);
 smpc_refusal smpc_period_set_bounds(smpc_period *period, const smpc_channels *min,
                                     const smpc_channels *max);
 
-/* Call it after each smpc_set_dynamics that succeeds, with the same A, B and c. The first stage's
- * then move the filter, the age and the delay too. */
+/* Call it after each smpc_set_dynamics that succeeds, with the same A, B and c, which are for
+ * so many stages. The first stage's then move the filter, the age and the delay too. */
 void smpc_period_follow_dynamics(smpc_period *period, const double *A, const double *B,
-                                 const double *c);
+                                 const double *c, int stages);
 
 /* A period passed without a step, and the last command went on acting. */
 void smpc_period_skip(smpc_period *period);

@@ -145,7 +145,8 @@ void smpc__cross_delay(Period *p, double *x, const double *e, smpc_rows d)
     }
 }
 
-void smpc_period_follow_dynamics(Period *p, const double *A, const double *B, const double *c)
+void smpc_period_follow_dynamics(Period *p, const double *A, const double *B, const double *c,
+                                 int stages)
 {
     const size_t nx = p->size.nx, m = p->size.m, width = nx + m + p->size.nd;
     Motion *motion = &p->motion;
@@ -155,7 +156,7 @@ void smpc_period_follow_dynamics(Period *p, const double *A, const double *B, co
         copy(motion->own_period + i * width + nx, B + i * m, m);
     }
     copy(motion->own_offset, c, nx);
-    motion->is_affine = any_nonzero(whole(c, p->size.horizon, p->size.nx));
+    motion->is_affine = any_nonzero(whole(c, stages, p->size.nx));
     if (!motion->has_own)
         p->vectors.expired = p->vectors.bounds_expired = true;
     motion->has_own = true;

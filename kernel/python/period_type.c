@@ -67,7 +67,9 @@ static PyObject *period_step(PeriodObject *self, PyObject *const *args, Py_ssize
     Period *p = self->period;
     const int sensors = self->design.filter.sensors;
     Signal s[3];
-    bool read = PyFloat_Check(args[3]) && (sensors || args[0] != Py_None);
+    double age = 0;
+    bool read =
+        (args[3] == Py_None || read_number(args[3], &age)) && (sensors || args[0] != Py_None);
     read &= read_vector(&s[0], args[0], sensors ? sensors : p->size.nx);
     read &= read_vector(&s[1], args[1], p->size.m);
     read &= read_preview(self, &s[2], args[2], p->size.nd, (int)ceil(p->motion.delay));
@@ -76,7 +78,6 @@ static PyObject *period_step(PeriodObject *self, PyObject *const *args, Py_ssize
     double *out = OUTPUT(record, self->record_length);
     int status = UNREAD;
     if (read && !loans->failed) {
-        const double age = PyFloat_AS_DOUBLE(args[3]);
         self->kernel->busy = true;
         Py_BEGIN_ALLOW_THREADS
         status = smpc_period_step(p, s[0].rows.values, s[1].rows.values, s[2].rows, age, out);
@@ -147,7 +148,7 @@ static PyObject *period_follow_dynamics(PeriodObject *self, PyObject *args)
     const double *drift = DOUBLES(c, rows);
     if (loans->failed)
         return give_back(loans, NULL);
-    smpc_period_follow_dynamics(self->period, a, b, drift);
+    smpc_period_follow_dynamics(self->period, a, b, drift, z->horizon);
     return give_back(loans, Py_NewRef(Py_None));
 }
 

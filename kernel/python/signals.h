@@ -22,22 +22,25 @@ static inline double *room_for(Signal *s, Py_ssize_t count)
     return room;
 }
 
+static inline bool read_number(PyObject *item, double *out)
+{
+    int overflow = 0;
+    if (PyFloat_Check(item))
+        *out = PyFloat_AS_DOUBLE(item);
+    else if (PyLong_CheckExact(item))
+        *out = (double)PyLong_AsLongLongAndOverflow(item, &overflow);
+    else
+        return false;
+    return !overflow;
+}
+
 static inline bool read_numbers(Signal *s, PyObject *const *items, int step, int width)
 {
     double *out = room_for(s, width);
     s->rows.rows = 1;
-    for (int i = 0; out && i < width; i++) {
-        PyObject *item = items[i * step];
-        int overflow = 0;
-        if (PyFloat_Check(item))
-            out[i] = PyFloat_AS_DOUBLE(item);
-        else if (PyLong_CheckExact(item))
-            out[i] = (double)PyLong_AsLongLongAndOverflow(item, &overflow);
-        else
+    for (int i = 0; out && i < width; i++)
+        if (!read_number(items[i * step], out + i))
             return false;
-        if (overflow)
-            return false;
-    }
     return out != NULL;
 }
 
