@@ -178,7 +178,8 @@ class Connection:
         from_plant = not isinstance(first, ReferenceTopic | BoundsTopic)
         is_long = is_timed(first) or carries_plans(first)
         background = Background() if is_long and lockstep is None else None
-        drop: Callable[[BadMessage], None] = partial(self._drops.add, name)
+        has_bounds = any(isinstance(topic, BoundsTopic) for topic, _ in uses)
+        drop: Callable[[BadMessage], None] = partial(self._drop, name, has_bounds)
         deliver = screened(uses, partial(self._on_control_thread, drop) if background else drop)
         if self._locating and not from_plant and transforms.has_poses(first) and first.fields:
             call = self._node.wait_loop.call
@@ -206,6 +207,11 @@ class Connection:
             take(message)
 
         return watch
+
+    def _drop(self, name: str, has_bounds: bool, error: BadMessage) -> None:
+        self._drops.add(name, error)
+        if has_bounds:
+            self.loop.bounds.note_refusal()
 
     def _on_control_thread(self, drop: Callable[[BadMessage], None], error: BadMessage) -> None:
         self._node.wait_loop.call(partial(drop, error))

@@ -72,6 +72,11 @@ class BoundsFeed:
         self._replace({})
         self.stream.forget()
 
+    def note_refusal(self) -> None:
+        """The sender is still there, so the old bounds stay and do not time out."""
+        if self.stream.last is not None and not self.stream.expired:
+            self.stream.note(self._clock.now())
+
     def advance(self, now: int) -> None:
         """Before a step: obey the timeout, and sample from when this cycle's command will act."""
         if self.stream.expires(now):

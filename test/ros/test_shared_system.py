@@ -15,7 +15,7 @@ from geometry_msgs.msg import TwistStamped
 from nav_msgs.msg import Odometry
 from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import Imu, JointState
+from sensor_msgs.msg import Imu, JointState, Range
 from std_msgs.msg import Float64
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
@@ -118,6 +118,20 @@ def test_a_simulator_that_waits_may_step_by_less_than_a_period(wire):
         state.publish(array(9, 0))
         wire.until(lambda count=answered: len(commands) > count)
     assert commands[0].data[0] - commands[-1].data[0] == pytest.approx(0.18, abs=0.011)
+
+
+def test_bounds_do_not_time_out_while_their_sender_sends_bad_ones(wire):
+    bounds = {"type": "sensor_msgs/Range", "fields": {"force.max": "range"}, "timeout": 0.5}
+    commands, reading = wire.listen("command"), Range(range=1.0)
+    wire.start("node", cart(safety=PATIENT, ros={"bounds": bounds}))
+    wire.stream("state", array(-9, 0))
+    sender = wire.stream("bounds", reading)
+    wire.next(commands, lambda command: command.data[0] == 1)
+    reading.range = -np.inf  # too near to measure
+    wire.spin(0.8)
+    assert commands[-1].data[0] == 1
+    sender.cancel()
+    wire.next(commands, lambda command: command.data[0] == 5)
 
 
 def test_hold_a_scaled_trajectory_and_an_empty_one_in_no_frame(wire):
