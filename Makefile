@@ -59,7 +59,7 @@ test-messages: setup
 # The kernel with no Python in it, and its own test.
 c-library: $(VENV)/dev.stamp
 	$(BIN)/cmake -S kernel -B build/c-library --log-level=WARNING
-	$(BIN)/cmake --build build/c-library --parallel 2
+	$(BIN)/cmake --build build/c-library
 	$(BIN)/ctest --test-dir build/c-library --output-on-failure --no-tests=error
 
 c-warnings: setup
