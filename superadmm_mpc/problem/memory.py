@@ -57,7 +57,7 @@ def needed_bytes(config: Config, model: DiscreteModel, constraints: Constraints)
     width = model.nx + (2 * m if remembers or config.cost.Rdu is not None else m)
     polytope_rows = sum(len(polytope.x) for polytope in constraints.polytopes)
     rows = polytope_rows + sum(bounded)
-    entries = np.count_nonzero(model.A) + np.count_nonzero(model.B) + polytope_rows * width
+    entries = int(np.count_nonzero(model.A) + np.count_nonzero(model.B)) + polytope_rows * width
     once = 400 * width**2  # the Riccati equation's pencil
     if formulation == "auto":
         formulation = "riccati" if find_spec("superadmm_mpc._kernel") else "sparse"

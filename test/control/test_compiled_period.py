@@ -73,8 +73,6 @@ def with_more_features(rng):
         mapping["estimator"] = {"offset_free": kind}
     if rng.random() < 0.1:
         mapping["reference"] = "hold"
-    elif rng.random() < 0.1 and plant.nx < 4:
-        mapping["constraints"]["terminal"] = "invariant"
     mapping["safety"] = {
         "fallback_steps": int(rng.integers(0, 4)),
         "on_infeasible": ("relax", "fallback")[rng.random() < 0.3],
@@ -113,7 +111,13 @@ def random_command(rng, twins, plant):
     choice = rng.choice(["reference", "reference", "bounds", "bounds", "update", "other"])
     if choice == "reference":
         reference = random_reference(rng, plant, row_count(rng, horizon))
-        twins.call("set_reference", **{k: v * rng.choice([1, 1, 3]) for k, v in reference.items()})
+        for rows in reference.values():
+            rows *= rng.choice([1, 1, 3])
+            if rows.ndim == 2 and rng.random() < 0.5:  # it comes to rest before it ends
+                rows[-len(rows) // 3 :] = rows[-1]
+            if model.state_angles[0] and rows.shape[-1] == model.nx:
+                rows[..., 0] += 2 * np.pi * rng.integers(-1, 2, rows.shape[:-1])
+        twins.call("set_reference", **reference)
     elif choice == "bounds":
         twins.call("set_bounds", **random_bounds(rng, model, horizon))
     elif choice == "update" and rng.random() < 0.7:
@@ -143,7 +147,8 @@ def random_step(rng, twins, x, u):
         arguments["u_prev"] = u + 0.02 * rng.normal(size=model.nu) if fault < 0.97 else np.nan * u
     if model.nd and rng.random() < 0.8:
         rows = row_count(rng, spec.horizon)
-        arguments["d"] = model.d_op + 0.3 * rng.normal(size=(rows, model.nd))
+        d = model.d_op + 0.3 * rng.normal(size=(rows, model.nd))
+        arguments["d"] = d[np.minimum(np.arange(rows), rng.integers(2 * rows))]
     return twins.call("step", measurement, **arguments)
 
 
@@ -163,6 +168,68 @@ def run_history(rng, twins, plant):
 def test_a_random_controller_answers_alike_through_a_random_history(seed):
     rng = np.random.default_rng(seed)
     run_history(rng, *random_twins(rng))
+
+
+def continuous(A, B, **model):
+    return {"time": "continuous", "A": A, "B": B, "C": np.eye(1, len(A))} | model
+
+
+PUSHED = continuous([[0, 1], [0, 0]], [[0], [1]], E=[[0], [0.2]])
+WAVE = [[0, 1, 0, 0], [0, 0, 1, 0], [0, 0, 0, 2], [0, 0, -2, 0]]
+LIMITS = {"u": {"min": -1, "max": 1}, "x": {"min": [-3, -1], "max": [3, 1]}}
+KINDS = {
+    "wave": {"model": continuous(WAVE, [[0], [1], [0], [0]], E=[[0], [0], [0.3], [0]], delay=0.25)},
+    "heading": {"model": PUSHED | {"states": ["yaw", "rate"], "angles": ["yaw"]}},
+    "filtered heading": {
+        "model": PUSHED | {"states": ["yaw", "rate"], "angles": ["yaw"]},
+        "estimator": {"offset_free": "input"},
+    },
+    "stiff": {"model": continuous([[-1, 1], [0, -1e5]], [[0], [1e5]], delay=0.03)},
+    "deadbeat": {"model": PUSHED | {"time": "discrete", "A": [[0.9, 1], [0, 0]], "delay": 0.2}},
+    "long": {"model": PUSHED, "horizon": 128, "constraints": LIMITS},
+}
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_rare_kind_answers_alike(kind, seed):
+    mapping = {"dt": 0.1, "horizon": 8, "cost": {"Qy": 1, "R": 0.1}} | KINDS[kind]
+    run_history(np.random.default_rng(seed), Twins(spec_from_dict(mapping)), Model(mapping))
+
+
+def test_an_invariant_set_follows_the_target_alike():
+    constraints = LIMITS | {"terminal": "invariant"}
+    twins = Twins(spec_from_dict(cart(dt=0.3, model=PUSHED, constraints=constraints)))
+    for goal, d in [
+        (0, 0),
+        (2.5, 0),
+        (2.5, 3),
+        (9, 0),
+        (-9, 2),
+        (0, 8),
+    ]:  # the last three are too far
+        twins.call("set_reference", y=[goal])
+        twins.call("step", [1.5, 0.2], d=[d])
+
+
+@pytest.mark.parametrize(
+    "history",
+    [
+        [1e3, 0, 0, 0],  # the first measurement is an outlier
+        [0, 0, 1e3, 0, 0],
+        [0, 0, 1e3, 1e3, 1e3],  # a true jump
+        [0, 0, {"d": [1e12]}, 0, 0, 0],
+        [0, *[None] * 60, 0.1, 0.1],
+    ],
+)
+def test_the_filter_recovers_alike(history):
+    model = PUSHED | {"A": [[0, 1], [9, 0]]}
+    twins = Twins(spec_from_dict(cart(model=model, estimator={}, constraints={})))
+    for y in history:
+        if isinstance(y, dict):
+            twins.call("step", [0], **y)
+        else:
+            twins.call("step", None if y is None else [y])
 
 
 @pytest.mark.parametrize(
@@ -199,6 +266,7 @@ FORMS = [
     [0.5, None],
     [0.5, 10**400],
     [0.5, np.nan],
+    [0.5, -np.inf],
     [0.5, np.inf],
     "ab",
     b"0123456789abcdef",
@@ -207,7 +275,7 @@ FORMS = [
 
 @pytest.mark.parametrize("value", FORMS, ids=range(len(FORMS)))
 def test_each_form_of_an_argument_is_read_or_refused_alike(value):
-    twins = Twins(spec_from_dict(cart()))
+    twins = Twins(spec_from_dict(cart(constraints={"x": {"max": [9, None]}})))
     twins.call("step", value)
     for method, name in (("set_reference", "x"), ("set_bounds", "x_max")):
         twins.call(method, **{name: value})
