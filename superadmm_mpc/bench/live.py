@@ -25,10 +25,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     with one_thread():
         rows = [
-            {"call": name, "median_ms": _median_ms(args.file, change, args.calls)}
+            {"call": name, **_medians(args.file, change, args.calls)}
             for name, change in _changes(Controller.from_yaml(args.file)).items()
         ]
-    print(table(["call", "median, ms"], [list(row.values()) for row in rows]))
+    print(table(["call", "median, ms", "with the next step"], [list(row.values()) for row in rows]))
     write_json(args.output / "live.json", {"file": args.file, "results": rows})
     return 0
 
@@ -50,14 +50,16 @@ def _changes(first: Controller) -> dict[str, Change]:
     }
 
 
-def _median_ms(file: str, change: Change, calls: int) -> float:
-    """Each call is followed by a step, which is not timed."""
+def _medians(file: str, change: Change, calls: int) -> dict[str, float]:
+    """A call may leave some of its work to the step that follows it."""
     mpc, seconds = Controller.from_yaml(file), []
     model, estimator = mpc.spec.model, mpc.spec.estimator
     measured = model.x_op if estimator is None else model.y_op[estimator.measured]
     for factor in np.linspace(1.1, 1.5, calls).tolist():
         started = perf_counter()
         change(mpc, factor)
-        seconds.append(perf_counter() - started)
+        changed = perf_counter()
         mpc.step(measured)
-    return 1e3 * float(np.median(seconds))
+        seconds.append((changed - started, perf_counter() - started))
+    call, with_step = (1e3 * np.median(seconds, axis=0)).tolist()
+    return {"median_ms": call, "with_step_ms": with_step}
