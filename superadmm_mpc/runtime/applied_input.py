@@ -24,6 +24,7 @@ _RELATIVE = 0.02  # a reading agrees within this share of its size,
 _OF_RANGE = 0.005  # plus this share of the input's range
 _RECENT = 3  # commands that a reading may stand for, since it takes time to come back
 _PERSISTENCE = 5, 50  # the readings of a second make a difference lasting, held within these
+_AGREEMENT = 0.5  # differences that a good reading cancels: a wrong sign agrees every other time
 _IMPOSSIBLE = 3  # readings that no actuator could have made, before an input's are set aside
 _FORGIVEN = 0.1  # of one of those, for each reading that is possible
 _WINDOW = 20  # readings, by which a stall is judged
@@ -66,14 +67,14 @@ class Actuator:
         self._step = float(min(abs(du.lower[index]), abs(du.upper[index]))) or math.inf
         self._patience = min(max(round(1 / spec.model.dt), _PERSISTENCE[0]), _PERSISTENCE[1])
         self._largest = 0.0
-        self._differences, self._impossible = 0, 0.0
+        self._differences = self._impossible = 0.0
         self._earlier: deque[float] = deque(maxlen=_RECENT)  # readings, which may be noisy
         # `Rdu` holds the input back too, but a trial far from the reading would upset a filter.
         self._dragged = bool(spec.cost.Rdu[index].any()) and spec.estimator is None
         self._window: deque[float] = deque(maxlen=_WINDOW)
         self._trial: Trial | None = None
         self._tried_at = math.inf  # the command of the last trial, until the reading agrees
-        self._low_at: float | None = None  # the size of the command whose reading proved low
+        self.low_at: float | None = None  # the size of the command whose reading proved low
 
     def judge(self, reading: float, commands: list[float]) -> float:
         """The value to go on from. `commands` are the recent ones, newest first."""
@@ -81,7 +82,7 @@ class Actuator:
         low, high = min(commands), max(commands)
         slack = self._slack(reading)
         if low - slack <= reading <= high + slack:
-            self._differences = max(self._differences - 1, 0)
+            self._differences = max(self._differences - _AGREEMENT, 0)
         else:
             self._differences = min(self._differences + 1, self._patience)
             if self._earlier and self._impossible < _IMPOSSIBLE:
@@ -93,7 +94,7 @@ class Actuator:
             self._agree(steady=high - low <= slack / 10)
         elif not self.misreads:
             self._try_further(len(commands))
-        self.misreads = self._low_at is not None or self._impossible >= _IMPOSSIBLE
+        self.misreads = self.low_at is not None or self._impossible >= _IMPOSSIBLE
         self.differs |= self._differences >= (1 if self.misreads else self._patience)
         if self.misreads:
             return self.command
@@ -104,8 +105,8 @@ class Actuator:
         self._trial, self._tried_at = None, math.inf
         self._window.clear()
         # A low reading agrees near zero, so only a command of the same size can clear it.
-        if self._low_at is not None and steady and abs(self.command) >= self._low_at:
-            self._low_at = None
+        if self.low_at is not None and steady and abs(self.command) >= self.low_at:
+            self.low_at = None
 
     def _try_further(self, wait: int) -> None:
         if self._trial is None:
@@ -115,7 +116,7 @@ class Actuator:
                 self._tried_at = self.command
         elif self._trial.is_over(self.reading, self.command):
             if self._trial.followed():
-                self._low_at = abs(self._trial.command)
+                self.low_at = abs(self._trial.command)
             self._trial = None
             self._window.clear()
 
@@ -141,10 +142,14 @@ class AppliedInput:
         self.stream = Stream()
         self._clock, self._limit = clock, spec.config.ros.max_magnitude
         self._reading: Array | None = None
+        self.actuators: list[Actuator] = []
         self.adopt(spec)
 
     def adopt(self, spec: Spec) -> None:
-        self.actuators = [Actuator(spec, index) for index in range(len(spec.model.inputs))]
+        actuators = [Actuator(spec, index) for index in range(len(spec.model.inputs))]
+        for new, old in zip(actuators, self.actuators, strict=False):
+            new.low_at = old.low_at  # a new tuning must not have to stall again
+        self.actuators = actuators
         in_transit = math.ceil(spec.model.delay / spec.model.dt)
         self._commands: deque[Array] = deque(maxlen=_RECENT + in_transit)
 

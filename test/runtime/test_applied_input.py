@@ -21,6 +21,7 @@ def run(goals, delivers=lambda u: u, reads=lambda sent: sent[-1], config=CONFIG)
     sources = Sources(["/state"] * 2, {"applied_input": "/applied"})
     health = Health(node.loop, Drops(node.warn), sources, node.warn, node.seconds)
     for goal in goals:
+        node.loop.applied.adopt(node.loop.controller.spec)  # as a live parameter does
         node.loop.references.set_array(np.array([[goal]]))
         for step in range(120):
             node.state(position, 0.0)
@@ -76,6 +77,10 @@ def test_a_reading_that_is_too_low_is_named_and_does_not_hold_the_input_back(
     assert np.abs(np.diff(sent)).max() <= 0.2
     assert diagnoses[-1].message.startswith("the applied force on /applied keeps differing")
     assert diagnoses[-1].message.endswith("the command is used in its place")
+
+
+def test_a_reading_with_the_wrong_sign_is_named():
+    assert "/applied keeps differing" in run([4], reads=lambda sent: -sent[-1])[2][-1].message
 
 
 def test_a_low_reading_leaves_no_offset_through_rdu():
