@@ -62,19 +62,23 @@ class Actuator:
         self.name = spec.model.inputs[index]
         self.differs = self.misreads = False
         self.reading = self.command = math.nan
+        self._largest = 0.0
+        self._differences = self._impossible = 0.0
+        self._earlier: deque[float] = deque(maxlen=_RECENT)  # readings, which may be noisy
+        self._window: deque[float] = deque(maxlen=_WINDOW)
+        self._trial: Trial | None = None
+        self._tried_at = math.inf  # the command of the last trial, until the reading agrees
+        self._low_at: float | None = None  # the size of the command whose reading proved low
+        self.adopt(spec, index)
+
+    def adopt(self, spec: Spec, index: int) -> None:
+        """What is known of the readings outlasts a new tuning."""
         u, du = spec.constraints.u, spec.constraints.du
         self._bounds = float(u.lower[index]), float(u.upper[index])
         self._step = float(min(abs(du.lower[index]), abs(du.upper[index]))) or math.inf
         self._patience = min(max(round(1 / spec.model.dt), _PERSISTENCE[0]), _PERSISTENCE[1])
-        self._largest = 0.0
-        self._differences = self._impossible = 0.0
-        self._earlier: deque[float] = deque(maxlen=_RECENT)  # readings, which may be noisy
         # `Rdu` holds the input back too, but a trial far from the reading would upset a filter.
         self._dragged = bool(spec.cost.Rdu[index].any()) and spec.estimator is None
-        self._window: deque[float] = deque(maxlen=_WINDOW)
-        self._trial: Trial | None = None
-        self._tried_at = math.inf  # the command of the last trial, until the reading agrees
-        self.low_at: float | None = None  # the size of the command whose reading proved low
 
     def judge(self, reading: float, commands: list[float]) -> float:
         """The value to go on from. `commands` are the recent ones, newest first."""
@@ -94,7 +98,7 @@ class Actuator:
             self._agree(steady=high - low <= slack / 10)
         elif not self.misreads:
             self._try_further(len(commands))
-        self.misreads = self.low_at is not None or self._impossible >= _IMPOSSIBLE
+        self.misreads = self._low_at is not None or self._impossible >= _IMPOSSIBLE
         self.differs |= self._differences >= (1 if self.misreads else self._patience)
         if self.misreads:
             return self.command
@@ -105,8 +109,8 @@ class Actuator:
         self._trial, self._tried_at = None, math.inf
         self._window.clear()
         # A low reading agrees near zero, so only a command of the same size can clear it.
-        if self.low_at is not None and steady and abs(self.command) >= self.low_at:
-            self.low_at = None
+        if self._low_at is not None and steady and abs(self.command) >= self._low_at:
+            self._low_at = None
 
     def _try_further(self, wait: int) -> None:
         if self._trial is None:
@@ -116,7 +120,7 @@ class Actuator:
                 self._tried_at = self.command
         elif self._trial.is_over(self.reading, self.command):
             if self._trial.followed():
-                self.low_at = abs(self._trial.command)
+                self._low_at = abs(self._trial.command)
             self._trial = None
             self._window.clear()
 
@@ -142,14 +146,12 @@ class AppliedInput:
         self.stream = Stream()
         self._clock, self._limit = clock, spec.config.ros.max_magnitude
         self._reading: Array | None = None
-        self.actuators: list[Actuator] = []
+        self.actuators = [Actuator(spec, index) for index in range(len(spec.model.inputs))]
         self.adopt(spec)
 
     def adopt(self, spec: Spec) -> None:
-        actuators = [Actuator(spec, index) for index in range(len(spec.model.inputs))]
-        for new, old in zip(actuators, self.actuators, strict=False):
-            new.low_at = old.low_at  # a new tuning must not have to stall again
-        self.actuators = actuators
+        for index, actuator in enumerate(self.actuators):
+            actuator.adopt(spec, index)
         in_transit = math.ceil(spec.model.delay / spec.model.dt)
         self._commands: deque[Array] = deque(maxlen=_RECENT + in_transit)
 
