@@ -18,6 +18,7 @@ from superadmm_mpc.config.wording import listed
 
 _REFERENCE = re.compile(r"(.+\.(csv|tsv|txt|npy|npz|mat))(?::([^/\\:]+))?", re.IGNORECASE)
 _ANY_FILE = re.compile(r"[\w)]\.[A-Za-z]{3,4}(:[^/\\:]+)?\s*$")
+_PATH_KEYS = {"file", "path"}
 _MATRIX_KEYS = {"A", "B", "C", "D", "E", "F", "Q", "Qy", "R", "Rdu"}
 
 
@@ -73,7 +74,9 @@ def _parse(data: bytes, kind: str, variable: str | None, key: str) -> object:
     if variable is not None and kind not in ("npz", "mat"):
         raise ValueError(f"holds one matrix, so :{variable} selects nothing")
     if kind in ("csv", "tsv", "txt"):
-        return parse_table(decode(data), often_a_column=key in ("B", "E"))
+        return parse_table(
+            decode(data), often_a_column=key in ("B", "E"), skips_text=key in _PATH_KEYS
+        )
     try:
         if kind == "npy":
             return _read_npy(io.BytesIO(data))

@@ -4,6 +4,7 @@ import csv
 import math
 import re
 from dataclasses import dataclass
+from itertools import zip_longest
 
 from superadmm_mpc.config import limits
 from superadmm_mpc.config.parsing.literals import has_decimal_commas, is_number, parse_number
@@ -13,6 +14,7 @@ Line = tuple[int, list[str]]  # its number in the file, and its cells
 
 _GROUPED = re.compile(r"[+\-\u2212]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: one and a bit, or thousands
 _DECIMAL_COMMA = re.compile(r"[+\-\u2212]?\d+,\d+(?:[eE][+-]?\d+)?")
+_TIME = re.compile(r"\d+:\d\d|\d+[-/]\d+[-/]\d")
 _PLACEHOLDER = re.compile(r"[^\w\ufffd]*|n/?a|null|none|#.*", re.IGNORECASE)
 
 
@@ -20,10 +22,10 @@ _PLACEHOLDER = re.compile(r"[^\w\ufffd]*|n/?a|null|none|#.*", re.IGNORECASE)
 class Table:
     rows: list[list[float]]  # of equal length
     labels: dict[str, list[str]]  # of the "rows" and the "columns"; empty where there are none
-    comment: list[str]  # the cells of the last comment above the rows, where NumPy puts a header
+    above: list[list[str]]  # the lines of words, after the last comment, where NumPy puts a header
 
 
-def parse_table(text: str, often_a_column: bool = False) -> Table:
+def parse_table(text: str, often_a_column: bool = False, skips_text: bool = False) -> Table:
     """Raises ValueError, with words that follow the file's name."""
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if _has_data(line)]
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0][1].strip(" ")) if lines else None
@@ -33,7 +35,10 @@ def parse_table(text: str, often_a_column: bool = False) -> Table:
     delimiter = declared[1] if declared else _delimiter([line for _, line in lines])
     if max(len(lines), text.count(delimiter) // 2) > limits.VALUES:
         raise ValueError(f"has more entries than the limit of {limits.VALUES:,}")
-    header, labels, rows = _without_labels([(n, _split(n, line, delimiter)) for n, line in lines])
+    split = [(number, _split(number, line, delimiter)) for number, line in lines]
+    notes = _text_columns(split) if skips_text else []
+    split = [(number, _without(cells, notes)) for number, cells in split]
+    header, labels, rows = _without_labels(split)
     if delimiter == "," and not declared and len(header) != 2:
         rows = _rejoin_decimals(rows, dict(lines), len(header) == 1, often_a_column)
     _check_decimal_marks(rows)
@@ -49,7 +54,11 @@ def parse_table(text: str, often_a_column: bool = False) -> Table:
     comment = re.split(
         r"[,;\t]" if delimiter != " " else r"\s+", "".join(comments[-1:])[1:].strip()
     )
-    return Table(numbers, {"rows": labels, "columns": header}, comment)
+    above = [_without(comment, notes), *(cells for number, cells in split if number < first)]
+    for cells in above:
+        while len(cells) > width and not cells[-1]:
+            cells.pop()
+    return Table(numbers, {"rows": labels, "columns": header}, above)
 
 
 def _has_data(line: str) -> bool:
@@ -86,6 +95,21 @@ def _is_label(cell: str) -> bool:
     if re.match(r"[+\-\u2212.]?\d", cell) or is_number(cell):
         return False
     return not _PLACEHOLDER.fullmatch(cell)
+
+
+def _text_columns(lines: list[Line]) -> list[int]:
+    """Those that have only words or times beside the numbers, such as remarks or a frame's name."""
+    rows = [cells for _, cells in lines if any(is_number(c.replace(",", ".")) for c in cells)]
+    texts = ([cell for cell in column if cell] for column in zip_longest(*rows, fillvalue=""))
+    return [
+        index
+        for index, cells in enumerate(texts)
+        if cells and all(_is_label(cell) or _TIME.match(cell) for cell in cells)
+    ]
+
+
+def _without(cells: list[str], columns: list[int]) -> list[str]:
+    return [cell for index, cell in enumerate(cells) if index not in columns] or [""]
 
 
 def _without_labels(lines: list[Line]) -> tuple[list[str], list[str], list[Line]]:

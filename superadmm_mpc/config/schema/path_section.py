@@ -29,7 +29,7 @@ def _track(value: object, info: ValidationInfo) -> Array:
         return np.zeros((0, 2))
     rows = read_array(value, info, flatten=False)
     table = files.table(str(value)) if names_a_file(value) else None
-    return path_columns(rows, [] if table is None else table.labels["columns"] or table.comment)
+    return path_columns(rows, [] if table is None else table.above)
 
 
 _ROWS = {"type": "array", "items": {"type": "array", "items": {"type": ["number", "string"]}}}
