@@ -2,7 +2,7 @@
 <package format="3">
   <name>superadmm_mpc</name>
   <version>0.1.0</version>
-  <description>Linear model predictive control from one YAML file, as a library and a ROS 2 node</description>
+  <description>Linear and nonlinear model predictive control from one YAML file, as a library and a ROS 2 node</description>
   <maintainer email="maintainers@users.noreply.superadmmmpc.example">Superadmmmpc maintainers</maintainer>
   <license file="LICENSE">Apache-2.0</license>
 

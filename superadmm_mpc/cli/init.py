@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 STARTER = Path(__file__).with_name("starter.yaml")
+EQUATIONS_STARTER = STARTER.with_name("starter_equations.yaml")
 
 
 def add_parser(subparsers: Any) -> None:
@@ -23,14 +24,19 @@ def add_parser(subparsers: Any) -> None:
         default="controller.yaml",
         help="the file to create, or - to print it (default: %(default)s)",
     )
-    parser.add_argument("--example", metavar="NAME", help="start from this shipped example")
+    start = parser.add_mutually_exclusive_group()
+    start.add_argument(
+        "--equations", action="store_true", help="start from equations, in place of matrices"
+    )
+    start.add_argument("--example", metavar="NAME", help="start from this shipped example")
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> int:
     from superadmm_mpc.config.examples import find_example
 
-    source = STARTER if args.example is None else find_example(args.example)
+    starter = EQUATIONS_STARTER if args.equations else STARTER
+    source = starter if args.example is None else find_example(args.example)
     text = source.read_bytes()
     if args.file == "-":
         sys.stdout.write(text.decode())

@@ -24,7 +24,7 @@ EXTRAS = {
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog=PROGRAM,
-        description="Linear model predictive control from one YAML file.",
+        description="Linear and nonlinear model predictive control from one YAML file.",
         epilog=f"Start with `{PROGRAM} simulate afti16`, or `{PROGRAM} init` for your own plant.",
     )
     parser.add_argument("--version", action="version", version=f"{PROGRAM} {_version()}")

@@ -2,6 +2,7 @@
 # `superadmm-mpc check` and `superadmm-mpc simulate` on this file.
 # Only dt, horizon, model.time, model.A, model.B and some cost are required. A key that
 # is commented out works as it stands once its "# " is removed.
+# To write the plant as equations, start from `superadmm-mpc init --equations`.
 format: 1
 dt: 0.05                     # the control period, in seconds
 horizon: 40                  # steps to look ahead; horizon * dt should cover the settling time

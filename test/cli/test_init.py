@@ -1,5 +1,6 @@
 """`superadmm-mpc init`."""
 
+import math
 import re
 
 import pytest
@@ -33,6 +34,22 @@ def test_the_optional_lines_work_as_they_stand(tmp_path, capsys):
     assert count >= 10
     assert (spec.model.delay, len(spec.move_blocks)) == (0.1, 10)
     assert Controller(spec).step([0.0]).status == "solved"
+
+
+def test_the_equations_hold_their_pendulum_and_their_optional_lines_work(
+    tmp_path, capsys, monkeypatch
+):
+    monkeypatch.setenv("CC", "no-such-compiler")
+    assert main(["init", "-", "--equations"]) == 0
+    text = capsys.readouterr().out
+    mpc, x = Controller(load_text(tmp_path, text)), [0.0, 0.0]
+    for _ in range(100):
+        result = mpc.step(x)
+        x = result.x_plan[1]
+    assert [x[0], *result.u] == pytest.approx([1, 9.81 * 0.5 * math.sin(1)], abs=1e-3)
+    text, count = re.subn(r"(?m)^( *)# ([a-zQR]\w*:)", r"\1\2", text)
+    assert count == 8
+    assert Controller(load_text(tmp_path, text)).step([1.0]).status == "solved"
 
 
 def test_an_existing_file_is_kept(tmp_path, capsys):
