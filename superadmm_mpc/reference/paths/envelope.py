@@ -11,9 +11,8 @@ from superadmm_mpc.reference.paths.inverse_model import InverseModel
 from superadmm_mpc.specification import Spec
 
 _CURVATURES = np.concatenate([[0.0], np.geomspace(0.02, 200, 33)])  # 1/m
-_SPARE = (
-    0.8  # the share of a bound on turning or accelerating that is planned; feedback has the rest
-)
+_HEADINGS = np.array([2.0, -2.0])
+_SPARE = 0.8  # the share of a bound on turning or accelerating to plan with; feedback has the rest
 _RATES_ERROR = 0.1  # the share of the wanted motion by which a trim may miss it
 _CREEP = 0.05  # the share of the top speed at which the tightest turn is tried
 _DEFAULT_TURN_RATE = 2.0  # rad/s, on the spot, where neither the file nor the model has a limit
@@ -43,7 +42,7 @@ class Envelope:
         self.reach = 2 * horizon + self.speed**2 / self.acceleration + 8 * self.smoothing
 
         wanted = section.max_turn_rate or _DEFAULT_TURN_RATE
-        rate = _largest(lambda rates: self._can_turn(0 * rates, rates), np.array([wanted]))[0]
+        rate = _largest(self._can_pivot, np.array([wanted]))[0]
         self.pivots = bool(rate > 1e-3 * wanted)  # whether it can turn on the spot
         self.turn_rate = wanted if rate == wanted else _SPARE * float(rate)
         self.turn_acceleration = self.turn_radius = 0.0
@@ -83,16 +82,22 @@ class Envelope:
             raise self._spec.source.error(
                 "path.reverse", "is true, but the constraints do not let the model drive backwards"
             )
-        if not usable[0]:
+        if not (usable[0] and self._drives_as_it_faces(direction * caps[0])):
             raise self._spec.source.error(
                 "path",
                 "needs a model that can drive straight ahead within its constraints, with the "
                 f"rates of {section.x} and {section.y} being the speed times cos({section.yaw}) "
-                f"and sin({section.yaw})",
+                f"and sin({section.yaw}), in radians",
             )
         # A bend that is too tight at any speed is taken as the tightest that is not.
         filled: Array = np.interp(_CURVATURES, _CURVATURES[usable], caps[usable])
         return filled
+
+    def _drives_as_it_faces(self, speed: float) -> bool:
+        """In other directions than along x, too."""
+        trims, _, error = self._trims(np.full(2, speed), np.zeros(2), _HEADINGS)
+        faces = np.abs(trims[self._inverse.roles.yaw] - _HEADINGS) < math.pi / 4
+        return bool((faces & (error <= _RATES_ERROR * abs(speed))).all())
 
     def _can_turn(self, speeds: Array, rates: Array) -> Mask:
         """Whether a trim exists within the bounds, both to the left and to the right."""
@@ -103,8 +108,16 @@ class Envelope:
             possible &= (beyond == 0) & (error <= _RATES_ERROR * size)
         return possible
 
-    def _trims(self, speeds: Array, rates: Array) -> tuple[Array, Array, Array]:
+    def _can_pivot(self, rates: Array) -> Mask:
+        """And go on doing so: an articulated vehicle turns on the spot only until it has folded."""
+        drift = self._inverse.steering_drift(self._trims(0 * rates, rates)[0])
+        return self._can_turn(0 * rates, rates) & (drift <= _RATES_ERROR * rates)
+
+    def _trims(
+        self, speeds: Array, rates: Array, headings: Array | float = 0.0
+    ) -> tuple[Array, Array, Array]:
         motion = np.vstack([np.zeros((3, len(rates))), speeds, rates])
+        motion[2] = headings
         trims, beyond, error = (
             each.full() for each in self._inverse.trim(motion, *self._constants)
         )

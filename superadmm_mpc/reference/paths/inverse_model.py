@@ -12,6 +12,7 @@ import casadi as ca
 import numpy as np
 
 from superadmm_mpc.arrays import Array
+from superadmm_mpc.model.graph import dependence
 from superadmm_mpc.specification import Spec
 
 _NEWTON_STEPS = 3  # the speed, then what turns in proportion to it, then that law's curvature
@@ -58,6 +59,15 @@ class InverseModel:
         x, u = ca.SX.sym("x", self.nx), ca.SX.sym("u", self._nu)
         rates = self._rates(ca.vertcat(x, u))[list(self.roles[:3])]
         return ca.Function("pose_rates", [x, u, *self._constants], [rates])
+
+    def steering_drift(self, trims: Array) -> Array:
+        """For each column, the fastest rate among the other states that the pose depends on."""
+        affects = dependence(self._equations.dependence()[: self.nx, : self.nx].astype(float))
+        steers = [index for index in self._others if affects[self.roles[:3], index].any()]
+        parameters, fixed = self.constants
+        d = fixed[: self._d.numel()]
+        rates = self._equations.drift(trims[: self.nx], trims[self.nx :], d, parameters).full()
+        return np.asarray(np.abs(rates[steers]).max(axis=0, initial=0.0))
 
     def _rates(self, point: Symbols) -> Symbols:
         return self._equations.drift(point[: self.nx], point[self.nx :], self._d, self._p)

@@ -13,15 +13,7 @@ from superadmm_mpc.reference.paths.smoothing import smooth, smooth_legs
 from superadmm_mpc.reference.paths.speed_profile import SpeedProfile
 from superadmm_mpc.reference.paths.waypoints import Waypoints, as_waypoints
 
-_JOINS = (
-    0.0,
-    1.0,
-    2.0,
-    3.0,
-    4.0,
-    6.0,
-    8.0,
-)  # turning radii along the path, at which a car may join it
+_JOINS = 0.0, 1.0, 2.0, 3.0, 4.0, 6.0, 8.0  # turning radii along the path, where a car may join it
 _DETOUR = 1.2  # the most by which a car's last metres may be lengthened for the goal's heading
 
 

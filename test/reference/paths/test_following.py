@@ -346,6 +346,24 @@ def test_the_other_references_come_from_the_model(name):
     assert np.linalg.norm(state[:2] - [0, 2]) == pytest.approx(2, abs=0.001)
 
 
+def test_an_articulated_vehicle_drives_round_since_it_can_only_fold_on_the_spot():
+    turn = "(v * sin(fold) + 0.25 * rate) / (0.25 * cos(fold) + 0.25)"
+    file = {
+        "dt": DT,
+        "horizon": 30,
+        "model": unicycle_with(["fold"], ["v", "rate"], yaw=turn, fold="rate"),
+        "cost": {"Q": [10, 10, 1, 0], "R": [1, 0.1]},
+        "constraints": {"x": {"min": {"fold": -0.8}, "max": {"fold": 0.8}}},
+    }
+
+    def loader(x, u):
+        turn = (u[0] * math.sin(x[3]) + 0.25 * u[1]) / (0.25 * math.cos(x[3]) + 0.25)
+        return [*rover(x, [u[0], turn]), u[1]]
+
+    driven = run(file, loader, STRAIGHT, [0, 0, 2, 0], 15, speed="v", max_speed=0.8)
+    assert_at_goal(driven, STRAIGHT[-1])
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
@@ -353,6 +371,10 @@ def test_the_other_references_come_from_the_model(name):
         ({"path": {"y": "x"}}, "path.y is x, which is another part of the pose"),
         ({"path": {"speed": "x"}}, "path.speed is x, but"),
         ({"path": {"x": "y", "y": "x"}}, "path needs a model that can drive straight ahead"),
+        (
+            {"model": {"equations": {"x": "v * cos(yaw / 57.3)", "y": "v * sin(yaw / 57.3)"}}},
+            "path needs a model that can drive straight ahead .* in radians",
+        ),
         ({"path": {"file": [[0, 0], [0, 0]]}}, "path.file cannot be followed: .* 1 distinct"),
         ({"model": {"linearize": "operating_point"}}, "path needs model.equations"),
         ({"reference": {"x": [1, 0, 0]}}, "reference is given beside path"),
