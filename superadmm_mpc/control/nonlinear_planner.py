@@ -122,6 +122,8 @@ class NonlinearPlanner:
         else:
             if self._accepted is None:
                 self._preview.start_at(x)
+            elif self._preview.unfit:
+                self._preview.reconsider(self._plan_end(self._accepted))
             self._preview.complete()
         if self._terminal and self._preview.tail is not self._anticipated:
             self._anticipated = self._preview.tail
@@ -240,6 +242,14 @@ class NonlinearPlanner:
             for _ in range(min(self._periods, len(plan)) - 1):
                 plan[:] = np.append(plan, plan[-1, : len(x)]).take(self._shift)
         self._first_state[:], self._first_previous[:] = x, previous
+
+    def _plan_end(self, accepted: Array) -> Array:
+        """[x; u] of its last stage."""
+        last, (nx, m) = (
+            accepted[: self._plan.size].reshape(self._plan.shape)[-1],
+            self._model.B.shape,
+        )
+        return np.append(last[:nx], last[-m:])
 
     def _leave_saddle(self) -> None:
         """Stir a plan that stands still away from its reference, once for each such place.

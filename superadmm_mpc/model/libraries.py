@@ -11,6 +11,8 @@ import subprocess
 import tempfile
 from pathlib import Path
 
+from superadmm_mpc.config.progress import doing
+
 # No -ffast-math, which would lose the NaNs that lead to a fallback.
 _FLAGS = ("-shared", "-fPIC", "-fno-math-errno", "-ffp-contract=off", "-fstrict-aliasing", "-w")
 # Without these, each square is a call through the library's table of symbols.
@@ -52,6 +54,7 @@ def _load(source: str, command: list[str], folder: Path) -> ctypes.CDLL:
         if library.name == f"{key}-{_digest(library.read_bytes())}.so":
             library.touch()
             return ctypes.PyDLL(str(library))
+    doing("compiling the equations, which later loads need not do")
     with tempfile.TemporaryDirectory(dir=folder) as scratch:
         text, built = Path(scratch, "source.c"), Path(scratch, "built.so")
         text.write_text(source)

@@ -46,7 +46,7 @@ class NonlinearPreview:
         self._points = ManyPoints(
             equations.functions, arrays["parameters"], useful_rows > self._stages
         )
-        self._targets = NonlinearTargets(spec, table, self._points)
+        self._targets = NonlinearTargets(spec, equations, table, self._points)
         self._delay = in_periods(model.delay, model.dt)
         self._offsets = None if spec.estimator is None else spec.estimator.offsets
         self._copies, self._unit = _copied_states(spec), spec.plant.state_unit
@@ -54,7 +54,9 @@ class NonlinearPreview:
         self._bounds, self._disturbed_by = table.bounds, b""
         self._disturbances = arrays["disturbances"][:1].copy()
         self.tail: Tail | None = None
+        self.unfit = 0  # for how many periods the target has been off its set point, or moving
         self._given: dict[str, Array] = {}
+        self._steady: Array  # [x; u] for each row, and the guess for the next solve
         self.start_at(model.x_op)
         self.follow(spec.reference)
 
@@ -90,10 +92,20 @@ class NonlinearPreview:
 
     def start_at(self, x: Array) -> None:
         """Of several steady states, such as an arm's elbow up and down, prefer one near x."""
-        self._targets.restart()
-        self._steady = np.concatenate([x, self._model.u_op])[None]
-        self._asked: Array | None = None  # the states that the reference named at the last solve
-        self._stale = True
+        self._start_from(np.append(x, self._model.u_op))
+        self.unfit = 0
+
+    def reconsider(self, plan_end: Array) -> None:
+        """While `unfit`, search again after 1, 4, 16, … periods. `plan_end` is an [x; u].
+
+        Newton's method can be stuck where it starts, as at an empty tank, which has no slope.
+        """
+        periods, self.unfit = self.unfit, self.unfit + 1
+        if periods.bit_count() == 1 and periods.bit_length() % 2:
+            for start in np.append(self._model.x_op, self._model.u_op), plan_end:
+                if self.unfit:
+                    self._start_from(start)
+                    self.complete()
 
     def disturb(self, e: Array, preview: Array) -> None:
         """e is the present d and the estimated offsets; d and its preview are deviations."""
@@ -115,6 +127,7 @@ class NonlinearPreview:
             return
         given, self._stale, self.tail = self._given, False, None
         is_whole = "x" in given and "u" in given
+        unfit, self.unfit = self.unfit, 0
         if is_whole and self.useful_rows == self._stages:
             return
         count = max(*map(len, given.values()), len(self._disturbances), self._bounds.shape[1])
@@ -129,12 +142,20 @@ class NonlinearPreview:
                 bounds = bounds.take(np.arange(count), axis=1, mode="clip")
             steady = self._targets.solve(given, disturbances, bounds, self._guess(given, count))
             self._steady = steady if is_sane(steady) else _held(self._steady, count)
+            if not self._targets.fits(given, disturbances, self._steady):
+                self.unfit = unfit or 1
             for name, rows in (("x", self._steady[:, :nx]), ("u", self._steady[:, nx:])):
                 if name not in given:
                     self._arrays[_ARRAYS[name]][:] = _held(rows, self._stages)
                     given[name] = rows
         if count > self._stages:
             self.tail = self._tail(given, disturbances)
+
+    def _start_from(self, z: Array) -> None:
+        self._targets.restart()
+        self._steady = z[None]
+        self._asked: Array | None = None  # the states that the reference named at the last solve
+        self._stale = True
 
     def _write(self, name: str, rows: Array) -> Array:
         """Put the horizon's rows into that array. Returns all that count."""

@@ -10,14 +10,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from superadmm_mpc.arrays import Array
+from superadmm_mpc.arrays import Array, Mask
+from superadmm_mpc.model.equations import Equations
+from superadmm_mpc.model.graph import dependence
 from superadmm_mpc.model.many_points import ManyPoints
 from superadmm_mpc.model.wrapping import angle_channels, wrapped
 from superadmm_mpc.reference.constraint_table import ConstraintTable
-from superadmm_mpc.reference.targets import Targets
+from superadmm_mpc.reference.targets import Targets, weighted_channels
 from superadmm_mpc.specification import Spec
 
 _TOLERANCE = 1e-8  # of a step, in the plant's units
+_AT_REST, _NEAR = 1e-6, 0.05  # likewise: a period's drift, and the gap to a rounded set point
 _QUICK = 0.2  # a linearisation is kept while each step is this much shorter than the last
 _SHORTEST = 1e-3
 _MOST_STEPS = 100
@@ -26,12 +29,18 @@ _MOST_LINEARISATIONS, _WHEN_OUT_OF_REACH = 20, 2
 
 
 class NonlinearTargets:
-    def __init__(self, spec: Spec, table: ConstraintTable, points: ManyPoints) -> None:
+    def __init__(
+        self, spec: Spec, equations: Equations, table: ConstraintTable, points: ManyPoints
+    ) -> None:
         self._spec, self._table, self._points = spec, table, points
         self._unit = np.concatenate([spec.plant.state_unit, spec.plant.input_unit])
         self._bounded = np.hstack([table.state, table.input + table.previous]).T
         self._angles = dict(zip("xy", angle_channels(spec.model)[:2], strict=True))
         self._angles["u"] = np.zeros(spec.model.nu, dtype=bool)
+        weighted, unit = weighted_channels(spec), spec.plant.state_unit
+        self._must_fit = weighted | {"drift": _must_rest(spec, equations, weighted["y"])}
+        set_points = {"x": _NEAR * unit, "y": _NEAR * np.abs(spec.model.C).dot(unit)}
+        self._allowed_gaps = set_points | {"drift": _AT_REST * unit}
         self._linear: Targets | None = None
         self._names: tuple[str, ...] = ()
         self._allowed = _MOST_LINEARISATIONS
@@ -80,6 +89,17 @@ class NonlinearTargets:
         self._allowed = _WHEN_OUT_OF_REACH
         return z
 
+    def fits(self, given: Mapping[str, Array], disturbances: Array, z: Array) -> bool:
+        """Whether the last row is at rest and, if it is the only one, at its set point."""
+        nx, values = self._spec.model.nx, self._points.values(z[-1:], disturbances[-1:])[0]
+        gaps, present = {"drift": values[:nx]}, {"x": z[-1, :nx], "y": values[nx:]}
+        for name in given.keys() & present if len(z) == 1 else ():
+            gaps[name] = wrapped(given[name][0] - present[name], self._angles[name])
+        return not any(
+            np.count_nonzero(self._must_fit[name] & (np.abs(gap) > self._allowed_gaps[name]))
+            for name, gap in gaps.items()
+        )
+
     def restart(self) -> None:
         self._linear, self._allowed = None, _MOST_LINEARISATIONS
 
@@ -112,3 +132,12 @@ class NonlinearTargets:
         self._linear = Targets(replace(spec, model=replace(spec.model, C=C)), plant, given)
         self._names = given
         return True
+
+
+def _must_rest(spec: Spec, equations: Equations, weighted_outputs: Mask) -> Mask:
+    """The states that the cost depends on, and that the inputs can steer."""
+    (nx, m), reads = spec.model.B.shape, equations.dependence()
+    affects = dependence(reads[:nx, :nx].astype(float))
+    seen = (spec.cost.Q.diagonal() > 0) | reads[nx:, :nx][weighted_outputs].any(axis=0)
+    driven = reads[:nx, nx : nx + m].any(axis=1)
+    return np.asarray(affects[seen].any(axis=0) & affects[:, driven].any(axis=1))

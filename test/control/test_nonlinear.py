@@ -257,3 +257,20 @@ def test_an_absurd_state_or_reference_leaves_no_trace():
     mpc.set_reference(x=[0.5, 350])
     result = [mpc.step(x) for _ in range(3)][-1]
     assert result.status == "solved" and result.u == pytest.approx(expected, abs=0.5)
+
+
+def test_a_steady_state_is_found_for_tanks_that_start_empty_where_a_root_has_no_slope():
+    levels = {
+        "upper": "flow - 0.1 * sqrt(max(upper, 0))",
+        "lower": "0.1 * sqrt(max(upper, 0)) - 0.2 * sqrt(max(lower, 0))",
+    }
+    model = {"time": "continuous", "inputs": ["flow"], "outputs": ["lower"], "equations": levels}
+    file = {"dt": 2, "horizon": 20, "model": model, "cost": {"Qy": 1, "R": 1}}
+    mpc = controller(file, constraints={"u": {"min": 0, "max": 0.5}}, reference={"y": 1})
+
+    def tanks(x, u):
+        upper, lower = np.sqrt(x.clip(0)) * [0.1, 0.2]
+        return [u[0] - upper, upper - lower]
+
+    loop = run(mpc, tanks, [0, 0], 80)
+    assert [*loop.states[-1], *loop.inputs[-1]] == pytest.approx([4, 1, 0.2], abs=1e-3)
