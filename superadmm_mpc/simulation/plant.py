@@ -43,6 +43,7 @@ class Plant:
         )
         self._process_noise = _or(section.noise.process, 0.0)
         self._sensor_noise = _or(section.noise.measurement, 0.0)
+        self._has_models_delay = abs(model.delay - spec.model.delay) < ROUNDING * model.dt
         self._gain = _or(section.input_gain, 1.0)
         self._lowest, self._highest = section.saturation.limits()
 
@@ -69,13 +70,14 @@ class Plant:
     def measure(self) -> Array:
         """What the controller is fed: the state, or with an estimator the measured outputs.
 
-        An input that begins to act at this very moment is not yet seen.
+        An input that begins to act at this very moment is not yet seen, as the estimator assumes.
+        With a delay other than the model's it is: stored files' results depend on that.
         """
         if self._sensors is None:
             exact = self.state[self._known]
         else:
             before = self._seconds - ROUNDING * self.model.dt
-            acted = [self._carried, *(u for start, u in self._moves if start < before)]
+            acted = [self._first_seen, *(u for start, u in self._moves if start < before)]
             exact = self._output_with(acted[-1])[self._sensors]
         measured = exact + self._sensor_error
         if self._angles.any():
@@ -114,9 +116,10 @@ class Plant:
         self._start = self.state = state + self._now.push
         draw = self._sensor_random.standard_normal(len(self._angles))
         self._sensor_error = self._sensor_noise * draw
-        self._carried = self._felt(self.applied)  # from the period before
-        self._moves = [(0.0, self._carried)]
+        carried = self._felt(self.applied)
+        self._moves = [(0.0, carried)]
         self._take_due_commands()
+        self._first_seen = carried if self._has_models_delay else self._moves[0][1]
 
     def _move_to(self, seconds: float) -> None:
         self._seconds = seconds
