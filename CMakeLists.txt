@@ -55,7 +55,7 @@ if(NOT MESSAGES_ONLY)
   # editable pip install generated.
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS RELATIVE "${PROJECT_SOURCE_DIR}/${PROJECT_NAME}"
     ${PROJECT_NAME}/*.[ch] ${PROJECT_NAME}/*.py ${PROJECT_NAME}/*.pyi ${PROJECT_NAME}/*.typed
-    ${PROJECT_NAME}/*.xml ${PROJECT_NAME}/*.yaml)
+    ${PROJECT_NAME}/*.in ${PROJECT_NAME}/*.xml ${PROJECT_NAME}/*.yaml)
   list(FILTER sources EXCLUDE REGEX "^msg/")
   foreach(source IN LISTS sources)
     get_filename_component(folder "${source}" DIRECTORY)

@@ -1,6 +1,7 @@
 # make run            both nodes over DDS, a summary and a plot; ARGS="cartpole" picks the example
 # make test           lint, pytest and the C checks
 # make test-install   every way of installing, each in a fresh environment
+# make test-arm       exported controllers on emulated Arm processors
 # Each target first sets up what it needs, in .venv.
 
 PYTHON ?= python3
@@ -28,7 +29,7 @@ SANITIZED_TESTS := $(wildcard test/solvers/test_riccati*.py test/control/test_co
 JOBS ?= $(shell nproc)
 
 .PHONY: run setup test checks lint pytest test-messages c-library c-warnings c-sanitizers
-.PHONY: test-install clean
+.PHONY: test-install test-arm clean
 
 run: $(VENV)/kernel.stamp
 	$(BIN)/superadmm-mpc demo $(ARGS)
@@ -82,6 +83,14 @@ c-sanitizers: setup
 test-install: setup
 	@tools/system_packages.sh $(PYTHON) git
 	$(BIN)/python -m pytest -m install -n 3 --dist loadfile test/install $(ARGS)
+
+# A process for each processor, since its tests share their builds.
+test-arm: setup
+	@tools/system_packages.sh $(PYTHON) gcc-aarch64-linux-gnu:aarch64-linux-gnu-gcc \
+	  libc6-dev-arm64-cross:/usr/aarch64-linux-gnu/lib/libc.a qemu-user:qemu-aarch64 \
+	  gcc-arm-none-eabi:arm-none-eabi-gcc qemu-system-arm \
+	  libnewlib-arm-none-eabi:/usr/lib/arm-none-eabi/newlib/libm.a
+	$(BIN)/python -m pytest -m arm -n 2 --dist loadgroup test/export $(ARGS)
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info superadmm_mpc/*.so superadmm_mpc/msg

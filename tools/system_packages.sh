@@ -1,13 +1,14 @@
 #!/bin/sh
 # Install what the build needs and this Debian or Ubuntu machine lacks. Usually that is nothing.
-# Usage: system_packages.sh PYTHON [COMMAND...]   where each COMMAND is also a package's name.
+# Usage: system_packages.sh PYTHON [NEED...]
+# A NEED is a command that is also a package's name, or PACKAGE:FILE for any other package.
 set -eu
 python=$1
 shift
 
 missing=""
-for command in g++ "$@"; do
-    command -v "$command" >/dev/null || missing="$missing $command"
+for need in g++ "$@"; do
+    command -v "${need#*:}" >/dev/null || [ -f "/${need#*:}" ] || missing="$missing ${need%%:*}"
 done
 version=$("$python" -c 'import sys; print("%d.%d" % sys.version_info[:2])' 2>/dev/null) || version=3
 "$python" -c 'import ensurepip' 2>/dev/null || missing="$missing python$version-venv"

@@ -16,6 +16,9 @@
 
 typedef struct smpc_solver Solver;
 
+/* The relative rounding error of a sum along the horizon. */
+#define ROUNDING (50 * DBL_EPSILON)
+
 /* Two positive numbers whose product goes to zero, and their steps. */
 typedef struct {
     double primal, dual, primal_step, dual_step;
@@ -63,7 +66,8 @@ typedef struct {
 
 typedef enum {
     CONVERGED,
-    CONFLICT, /* relaxable rows give way in spite of a steeper penalty */
+    STALLED,  /* rounding error keeps the plan from the tolerance, but it is usable */
+    CONFLICT, /* the hard rows are proven not to hold together */
     JAMMED,   /* the method started too far below the solution's multipliers */
     GAVE_UP,  /* rounding error is in its way */
     STOPPED   /* the limit on time or iterations is reached */
@@ -88,6 +92,11 @@ static inline bool is_kinked(const smpc_problem *p, int index)
     return p->linear[index] > 0 && p->linear[index] < INFINITY;
 }
 
+static inline bool moves(const Solver *s, int k)
+{
+    return k < s->problem.size.horizon && s->problem.moves[k];
+}
+
 static inline double seconds_now(const Solver *s)
 {
     return s->settings.clock ? s->settings.clock() : 0;
@@ -99,7 +108,7 @@ static inline bool out_of_time(const Solver *s)
            (s->deadline < INFINITY && seconds_now(s) >= s->deadline);
 }
 
-/* small_lqr.c */
+/* lqr.c */
 Row smpc__row(const Solver *s, int stage, int j);
 bool smpc__next_row(const Solver *s, Row *row);
 void smpc__take_roots(Solver *s);
@@ -107,10 +116,16 @@ bool smpc__factor(Solver *s);
 bool smpc__factor_free(Solver *s);
 void smpc__roll_out(Solver *s);
 void smpc__clip_tail(Solver *s);
+void smpc__pull_back(Solver *s, int k);
+double smpc__sweep_backwards(Solver *s);
 void smpc__newton_step(Solver *s);
-double smpc__advance(Solver *s, double length);
+double smpc__move_plan(Solver *s, double length);
 
-/* small_barrier.c */
+/* barrier.c */
 Ending smpc__interior_point(Solver *s, double height, bool patient);
+bool smpc__proves_conflict(Solver *s);
+
+/* certificate.c */
+bool smpc__gap_remains(Solver *s, double gap);
 
 #endif

@@ -8,6 +8,12 @@
 #include <string.h>
 
 #define INLINE static inline __attribute__((always_inline)) TARGET
+/* 32-bit Arm has no vectors of doubles, and often little flash: one copy of a product serves. */
+#ifdef __arm__
+#define PRODUCT static __attribute__((noinline))
+#else
+#define PRODUCT INLINE
+#endif
 #define UNROLLED(i, count) _Pragma("GCC unroll 8") for (int i = 0; i < (count); i++)
 
 typedef double Vector __attribute__((vector_size(8 * LANES), aligned(8)));
@@ -64,8 +70,8 @@ INLINE void combine_tile(const int vectors, int depth, const double *x, const do
 }
 
 /* out = start + Σ_k x[k] A[k, :]. `out` may be `start`, but must not overlap x[0 … depth). */
-INLINE void combine(int columns, int depth, const double *x, const double *A, ptrdiff_t lda,
-                    const double *start, double *out)
+PRODUCT void combine(int columns, int depth, const double *x, const double *A, ptrdiff_t lda,
+                     const double *start, double *out)
 {
     for (; columns > 4 * LANES; columns -= 4 * LANES) {
         combine_tile(4, depth, x, A, lda, start, out);
@@ -115,7 +121,7 @@ INLINE void multiply_rows(const int rows, int vectors, const Product *p, int row
         multiply_tile(rows, 4, p, row, column);
 }
 
-INLINE void multiply(const Product p)
+PRODUCT void multiply(const Product p)
 {
     for (int column = 0, vectors; column < p.columns; column += vectors * LANES) {
         /* A last panel of one vector would wait on its own sums, so share the remainder out. */

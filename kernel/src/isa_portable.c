@@ -40,10 +40,18 @@ const char *smpc_instruction_set(int rank)
     return ranked(rank) ? ranked(rank)->name : NULL;
 }
 
+/* strcmp would be the only call into the C library beyond those that a compiler makes itself. */
+static bool same_text(const char *a, const char *b)
+{
+    for (; *a && *a == *b; a++)
+        b++;
+    return *a == *b;
+}
+
 const InstructionSet *smpc__find_instruction_set(const char *name)
 {
     int rank = 0;
-    while (name && ranked(rank) && strcmp(ranked(rank)->name, name) != 0)
+    while (name && ranked(rank) && !same_text(ranked(rank)->name, name))
         rank++;
     return ranked(rank);
 }

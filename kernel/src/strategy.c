@@ -53,6 +53,15 @@ static Ending by_active_sets(Solver *s)
                                                                  : most);
 }
 
+/* RISE to that power, without pow, whose tables would take 4 kB of a microcontroller. */
+static double height_after(int rises)
+{
+    double height = 1;
+    while (rises-- > 0)
+        height *= RISE;
+    return height;
+}
+
 /* Each try copes with larger multipliers than the last, or keeps more digits. */
 static Ending by_interior_point(Solver *s, int rises)
 {
@@ -65,7 +74,7 @@ static Ending by_interior_point(Solver *s, int rises)
         careful |= rises > RISES_OF_PLAIN_FORM;
         s->run.square_root = s->needs_square_root || careful;
         s->run.bound = careful ? SQUARE_ROOT_BOUND : smaller(s->settings.bound, PLAIN_BOUND);
-        const Ending ending = smpc__interior_point(s, pow(RISE, rises), rises == MOST_RISES);
+        const Ending ending = smpc__interior_point(s, height_after(rises), rises == MOST_RISES);
         if (ending == JAMMED)
             rises++;
         else if (ending == GAVE_UP && !careful)

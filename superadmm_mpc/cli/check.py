@@ -4,7 +4,6 @@ import argparse
 from typing import Any
 
 from superadmm_mpc.cli import overrides
-from superadmm_mpc.errors import ConfigError
 
 
 def add_parser(subparsers: Any) -> None:
@@ -23,13 +22,7 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     from superadmm_mpc.check.report import build, check, report
 
-    values = overrides.values_by_key(args.set)
-    for key, each in values.items():
-        if len(each) > 1:
-            raise ConfigError(
-                f"{key} is set to {len(each)} values, but check takes one (a list is [1, 2])"
-            )
-    mpc = build(args.file, {key: each[0] for key, each in values.items()})
+    mpc = build(args.file, overrides.one_value_each(args.set, "check"))
     found = check(mpc)
     print(report(mpc.spec, found))
     return 1 if args.strict and found.warnings else 0

@@ -9,7 +9,7 @@ from importlib import import_module, metadata
 from superadmm_mpc.errors import ConfigError
 
 PROGRAM = "superadmm-mpc"
-COMMAND_MODULES = ("init", "check", "simulate", "demo", "node", "bench", "schema")
+COMMAND_MODULES = ("init", "check", "simulate", "export", "demo", "node", "bench", "schema")
 
 # The shell's convention for an end by signal: 128 + SIGINT, and 128 + SIGPIPE.
 INTERRUPTED, READER_GONE = 130, 141

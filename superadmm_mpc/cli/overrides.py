@@ -1,4 +1,4 @@
-"""The `--set KEY=VALUE` option of `check` and `simulate`."""
+"""The `--set KEY=VALUE` option of `check`, `simulate` and `export`."""
 
 import argparse
 from collections.abc import Iterable
@@ -34,6 +34,16 @@ def values_by_key(assignments: Iterable[tuple[str, str]]) -> dict[str, list[obje
         except ConfigError as error:
             raise ConfigError(f"--set {key}: {error}") from None
     return values
+
+
+def one_value_each(assignments: Iterable[tuple[str, str]], command: str) -> dict[str, object]:
+    values = values_by_key(assignments)
+    for key, each in values.items():
+        if len(each) > 1:
+            raise ConfigError(
+                f"{key} is set to {len(each)} values, but {command} takes one (a list is [1, 2])"
+            )
+    return {key: each[0] for key, each in values.items()}
 
 
 def _assignment(text: str) -> tuple[str, str]:

@@ -73,6 +73,7 @@ def test_the_installed_library_and_nodes_run(kind, source, request):
     workspace = request.getfixturevalue(kind)
     prefix = workspace.folder / "install/superadmm_mpc"
     workspace.assert_controls("riccati", prefix)
+    workspace.assert_exports()
     launch_files = {path.name for path in prefix.glob("share/superadmm_mpc/launch/*")}
     assert launch_files == {path.name for path in source.glob("launch/*.py")}
     with private_domain() as environment:

@@ -57,12 +57,18 @@ def test_without_the_extra_simulate_runs_and_demo_says_what_it_needs(library):
         assert "Traceback" not in message
 
 
+def test_the_wheel_exports(library):
+    library.assert_exports()
+
+
 def test_without_a_compiler_the_library_installs_and_solves(library, source, tmp_path):
     clone = shutil.copytree(source, tmp_path / "clone")
     target = tmp_path / "target"
     log = library.install("-v", "--no-deps", "--target", target, clone, CC="no-compiler")
     assert "ros-jazzy" not in log
     library.assert_controls("sparse", target, PYTHONPATH=str(target))
+    command = ("superadmm-mpc", "export", "cartpole", "--out", tmp_path / "cart")
+    assert "compiled kernel" in library.run(*command, succeeds=False, PYTHONPATH=str(target))
 
 
 def test_a_wheel_from_the_sdist_runs_the_demo(wheel, tmp_path):

@@ -77,6 +77,16 @@ class Environment:
         assert (used, status) == (formulation, "solved")
         assert path.startswith(str(prefix))
 
+    def assert_exports(self):
+        """The installed sources are all there, for both solvers."""
+        for memory in ("64kB", "1MB"):
+            out = self.folder / f"export-{memory}"
+            self.run("superadmm-mpc", "export", "cartpole", "--out", out, "--memory", memory)
+            sources = [out / "example/main.c", *out.glob("*.c")]
+            self.run("cc", "-I", out, *sources, "-lm", "-o", out / "example/run")
+            assert self.run(out / "example/run").count("solved") == 200
+            assert "Apache License" in (out / "LICENSE").read_text()
+
     def assert_demo_runs(self):
         before = set(self.folder.glob("*.png"))
         summary = self.run("superadmm-mpc", "demo")

@@ -39,11 +39,6 @@ bool smpc__next_row(const Solver *s, Row *row)
     return false;
 }
 
-static bool moves(const Solver *s, int k)
-{
-    return k < s->problem.size.horizon && s->problem.moves[k];
-}
-
 static int given_row(const Solver *s, int k, int i)
 {
     return s->given.per_stage ? k * s->problem.size.plant_states + i : i;
@@ -220,38 +215,43 @@ void smpc__clip_tail(Solver *s)
     }
 }
 
-/* h = H w + g + Gᵀ force. Returns the stage's cost. */
-static double stage_gradient(const Solver *s, int k, double *h)
+/* h = H w + g. Returns the stage's cost. */
+static double cost_gradient(const Solver *s, int k, double *h)
 {
     const int width = s->width;
     const double *H = s->problem.hessian + s->problem.kind[k] * width * width;
     const double *w = s->plan + k * width, *g = s->gradient + k * width;
     for (int i = 0; i < width; i++)
         h[i] = dot(width, H + i * width, w) + g[i];
-    const double cost = (dot(width, h, w) + dot(width, g, w)) / 2;
+    return (dot(width, h, w) + dot(width, g, w)) / 2;
+}
+
+/* Adds Gᵀ force + Fᵀ p⁺ to stage k of `step`, where the next stage holds p⁺. */
+void smpc__pull_back(Solver *s, int k)
+{
+    double *h = s->step + k * s->width;
     for (int j = 0; j < rows_at(s, k); j++) {
         const Row row = smpc__row(s, k, j);
         for (int i = 0; i < row.length; i++)
             h[i] += s->force[row.bound] * row.g[i];
     }
-    return cost;
+    if (k == s->problem.size.horizon)
+        return;
+    const double *F = dynamics_at(s, k), *next = h + s->width;
+    for (int i = 0; i < s->problem.size.n; i++)
+        for (int j = 0; j < s->width; j++)
+            h[j] += next[i] * F[i * s->width + j];
 }
 
-/* Sets `step` for the rows' `force`, and `cost`. Backwards, with h the gradient plus Fᵀ p⁺:
- * z = R_vv⁻ᵀ h_v and p = h_s - R_vsᵀ z. */
-void smpc__newton_step(Solver *s)
+/* Takes a gradient in `step`. With h that pulled back, it leaves each stage's z = R_vv⁻ᵀ h_v and
+ * p = h_s - R_vsᵀ z there. Returns Σ zᵀ z. */
+double smpc__sweep_backwards(Solver *s)
 {
     const int width = s->width, n = s->problem.size.n, m = width - n;
-    s->cost = s->constant;
+    double squares = 0;
     for (int k = s->problem.size.horizon; k >= 0; k--) {
         double *h = s->step + k * width, *z = h + n;
-        s->cost += stage_gradient(s, k, h);
-        if (k < s->problem.size.horizon) {
-            const double *F = dynamics_at(s, k), *next = h + width;
-            for (int i = 0; i < n; i++)
-                for (int j = 0; j < width; j++)
-                    h[j] += next[i] * F[i * width + j];
-        }
+        smpc__pull_back(s, k);
         if (!moves(s, k)) {
             memset(z, 0, m * sizeof *z);
             continue;
@@ -264,24 +264,34 @@ void smpc__newton_step(Solver *s)
             for (int j = 0; j < n; j++)
                 h[j] -= R[m + j] * z[i];
         }
+        squares += dot(m, z, z);
     }
-    memset(s->step, 0, n * sizeof(double));
+    return squares;
+}
+
+/* Sets `step` for the rows' `force`, and `cost`. */
+void smpc__newton_step(Solver *s)
+{
+    s->cost = s->constant;
+    for (int k = 0; k <= s->problem.size.horizon; k++)
+        s->cost += cost_gradient(s, k, s->step + k * s->width);
+    smpc__sweep_backwards(s);
+    memset(s->step, 0, s->problem.size.n * sizeof(double));
     sweep_forwards(s, s->step, false);
 }
 
 /* plan += length * step. Returns how far the whole step moves an entry, as a share of its unit plus
  * its stage's size. */
-double smpc__advance(Solver *s, double length)
+double smpc__move_plan(Solver *s, double length)
 {
-    const double *unit = s->problem.variable_unit;
     double largest = 0;
     for (int k = 0; k <= s->problem.size.horizon; k++) {
         double *w = s->plan + k * s->width, change = 0, size = 0;
         for (int i = 0; i < s->width; i++) {
-            const double step = s->step[k * s->width + i];
+            const double step = s->step[k * s->width + i], unit = s->problem.variable_unit[i];
             w[i] += length * step;
-            change += fabs(step) / unit[i];
-            size = larger(size, fabs(w[i]) / unit[i]);
+            change += fabs(step) / unit;
+            size = larger(size, fabs(w[i]) / unit);
         }
         largest = isfinite(change + size) ? larger(largest, change / (1 + size)) : INFINITY;
     }

@@ -14,16 +14,16 @@ static const double FRACTION_TO_BOUNDARY = 0.995, FIRST_MULTIPLIER = 1e3;
 static const double SHORT_STEP = 0.15, NEARLY_FEASIBLE = 1e-6;
 
 /* In natural units. The cap keeps rows that depend on each other from doing harm. */
-static const double LARGEST_WEIGHT = 1e20;
+static const double LARGEST_WEIGHT = 1e26;
 
 /* The rows' error is brought to this share of `eps_abs`, since a row that the inputs barely move
  * magnifies it. Where rounding error stops its fall, so many times `eps_abs` will do. */
-static const double AIM = 1e-3, ENOUGH = 10;
+static const double AIM = 1e-3, ENOUGH = 100;
 
 /* A correction of the end point must move the plan by no more than so many times `eps_abs`. */
 static const double SETTLED = 100;
 
-enum { MOST_STEPS = 80 };
+enum { MOST_STEPS = 80, MOST_STALLS = 5 };
 
 /* One finite bound of a row. Walk over all with `for (Side side = {0}; next_side(s, &side);)`. */
 typedef struct {
@@ -181,7 +181,8 @@ static double gap_after(const Solver *s, int pairs, Lengths length)
     return gap;
 }
 
-/* Whether the relaxable rows' penalties are far above the duality gap, and so would remain. */
+/* Whether the relaxable rows' penalties are far above the duality gap, so a proof is worth a try.
+ */
 static bool rows_give_way(const Solver *s, double gap)
 {
     double penalties = 0;
@@ -190,6 +191,25 @@ static bool rows_give_way(const Solver *s, double gap)
             excess_of(s, &side) > NEGLIGIBLE_VIOLATION * side.unit)
             penalties += side.linear * smaller(side.kink->primal, excess_of(s, &side));
     return penalties > 100 * gap;
+}
+
+/* From the hard sides' multipliers. It overwrites the factor, and counts as an iteration. */
+bool smpc__proves_conflict(Solver *s)
+{
+    if (out_of_time(s))
+        return false;
+    s->iterations++;
+    memset(s->force, 0, s->bounds * sizeof(double));
+    double gap = 0;
+    for (Side side = {0}; next_side(s, &side);) {
+        if (s->problem.relaxable[side.row.index] || side.linear == INFINITY) {
+            const double excess = excess_of(s, &side);
+            const double rounding = ROUNDING * (side.unit + fabs(excess + side.bound));
+            s->force[side.row.bound] += side.sign * side.slack->dual;
+            gap += side.slack->dual * (excess - rounding);
+        }
+    }
+    return smpc__gap_remains(s, gap);
 }
 
 /* At the step's end, in row units: |excess - prox(excess + λ / stiffness)|, less rounding error. It
@@ -208,8 +228,8 @@ static double row_error(const Solver *s)
         else if (trial > side.linear)
             error = (fabs(lambda - side.linear - side.curvature * excess) - relative * lambda) /
                     (side.stiffness + side.curvature);
-        error -= relative * fabs(excess + side.bound);
-        largest = isfinite(trial) ? larger(largest, error / side.unit) : INFINITY;
+        error = (error - relative * fabs(excess + side.bound)) / side.unit;
+        largest = isfinite(trial) ? larger(largest, error) : INFINITY;
     }
     return largest;
 }
@@ -218,10 +238,10 @@ static double row_error(const Solver *s)
  * step leads to the same place from any plan, so the method can go on afterwards. */
 static Lengths settle(Solver *s)
 {
-    smpc__advance(s, 1);
+    smpc__move_plan(s, 1);
     const Lengths reach = newton_step(s, 0, false, 1);
     s->row_error = row_error(s);
-    s->last_change = smpc__advance(s, 1);
+    s->last_change = smpc__move_plan(s, 1);
     return reach;
 }
 
@@ -229,21 +249,26 @@ static Lengths settle(Solver *s)
  * `patient`, it ends at a jam. `row_error` and `last_change` then describe the plan. */
 Ending smpc__interior_point(Solver *s, double height, bool patient)
 {
-    const double eps = s->settings.eps_abs;
+    const double eps = s->settings.eps_abs, usable = s->settings.usable_residual;
     const int pairs = start(s, height);
     double infeasibility = 1, last_error = INFINITY;
     s->row_error = s->last_change = INFINITY;
     if (out_of_time(s))
         return STOPPED;
-    for (int steps = 1; factor(s); steps++) {
+    for (int steps = 1, stalls = 0; factor(s); steps++) {
         s->iterations++;
         Lengths reach = newton_step(s, 0, false, 1);
         const double error = row_error(s);
+        const bool stalled = error <= usable && error > last_error / 2;
+        stalls += stalled;
         const bool stops = out_of_time(s), last = stops || steps == MOST_STEPS;
-        if (last || error <= AIM * eps || (error <= ENOUGH * eps && error > last_error / 2)) {
+        if (last || error <= AIM * eps ||
+            (stalled && (error <= ENOUGH * eps || stalls >= MOST_STALLS))) {
             reach = settle(s);
             if (s->row_error <= ENOUGH * eps && s->last_change <= SETTLED * eps)
                 return CONVERGED;
+            if (stalls >= MOST_STALLS && s->row_error <= usable && s->last_change <= usable)
+                return STALLED;
             if (last)
                 return stops ? STOPPED : GAVE_UP;
             s->row_error = s->last_change = INFINITY;
@@ -251,19 +276,20 @@ Ending smpc__interior_point(Solver *s, double height, bool patient)
         last_error = error;
 
         const double gap = gap_after(s, pairs, (Lengths){0, 0});
-        if (s->steepness > 1 && infeasibility < NEARLY_FEASIBLE && rows_give_way(s, gap))
-            return CONFLICT;
         const double left = smaller(1, gap_after(s, pairs, reach) / gap);
         const double target = left * left * left * gap / pairs;
         const Lengths length = newton_step(s, target, true, FRACTION_TO_BOUNDARY);
         const double shorter = smaller(length.primal, length.dual);
-        if (!(shorter > DBL_EPSILON) || smpc__advance(s, length.primal) == INFINITY)
+        if (!(shorter > DBL_EPSILON) || smpc__move_plan(s, length.primal) == INFINITY)
             break;
         for (int i = 0; i < pairs; i++)
             s->pairs[i] = moved(&s->pairs[i], length);
         infeasibility *= 1 - shorter;
         if (!patient && shorter < SHORT_STEP && infeasibility > NEARLY_FEASIBLE)
             return JAMMED;
+        if (s->steepness > 1 && infeasibility < NEARLY_FEASIBLE && rows_give_way(s, gap) &&
+            smpc__proves_conflict(s))
+            return CONFLICT;
     }
     return GAVE_UP;
 }

@@ -1,7 +1,7 @@
 /* One control step, from the measured state to the record.
  *
  * As in src/, the relaxable rows are soft ones with a steep, exact penalty. Where some give way,
- * the problem counts as infeasible if they still do at a far steeper one. That is no proof.
+ * a far steeper one ends in the solution of the hard problem, or in a proof that it has none.
  */
 #include "small.h"
 
@@ -9,9 +9,8 @@
 static const double RISE = 1e5;
 enum { MOST_RISES = 4 };
 
-/* Rows count as conflicting if they still give way where their penalty is this many times the
- * relaxed plan's cost. It is made at least so much steeper, and at most so much. Chosen by trial.
- */
+/* The steeper penalty is this many times the relaxed plan's cost, which is then lost in rounding
+ * beside it. It is at least so much steeper than the usual one, and at most so much. */
 static const double DECISIVE = 1e14, LEAST_STEEPNESS = 1e3, MOST_STEEPNESS = 1e25;
 
 typedef struct {
@@ -69,18 +68,18 @@ static bool plan_without_bounds(Solver *s)
     smpc__roll_out(s);
     for (int i = 0; i < 2; i++) {
         smpc__newton_step(s);
-        s->last_change = smpc__advance(s, 1);
+        s->last_change = smpc__move_plan(s, 1);
     }
     return s->last_change < INFINITY;
 }
 
-/* From the unconstrained plan. */
-static Ending plan_with_bounds(Solver *s, double steepness, int rises)
+/* From the unconstrained plan. A steeper penalty starts with one rise. */
+static Ending plan_with_bounds(Solver *s, double steepness)
 {
     s->steepness = steepness;
-    for (;; rises++) {
-        const Ending ending =
-            smpc__interior_point(s, steepness * pow(RISE, rises), rises == MOST_RISES);
+    int rises = steepness > 1;
+    for (double height = rises ? RISE * steepness : 1;; rises++, height *= RISE) {
+        const Ending ending = smpc__interior_point(s, height, rises == MOST_RISES);
         if ((ending != JAMMED && ending != GAVE_UP) || rises == MOST_RISES)
             return ending;
         plan_without_bounds(s);
@@ -95,24 +94,27 @@ static smpc_outcome optimise(Solver *s, const double *u_prev, double *record)
         return SMPC_FAILED;
     s->row_error = violations(s).any;
     const bool is_free = s->row_error <= s->settings.eps_abs && s->last_change <= negligible;
-    const Ending ending = is_free ? CONVERGED : plan_with_bounds(s, 1, 0);
+    const Ending ending = is_free ? CONVERGED : plan_with_bounds(s, 1);
     const Violations found = violations(s);
     write_record(s, u_prev, record);
-    if (ending != CONVERGED) {
+    if (ending != CONVERGED && ending != STALLED) {
         const double residual = larger(found.hard, larger(s->row_error, s->last_change));
         return residual <= s->settings.usable_residual ? SMPC_INACCURATE : SMPC_FAILED;
     }
     if (found.relaxable <= negligible)
-        return SMPC_SOLVED;
+        return ending == CONVERGED ? SMPC_SOLVED : SMPC_INACCURATE;
 
     const double wanted = DECISIVE * (fabs(s->cost) + s->problem.cost_unit) / found.relaxation;
     plan_without_bounds(s);
-    if (plan_with_bounds(s, clip(wanted, LEAST_STEEPNESS, MOST_STEEPNESS), 1) == CONVERGED &&
-        violations(s).relaxable <= negligible) {
+    const Ending hard = plan_with_bounds(s, clip(wanted, LEAST_STEEPNESS, MOST_STEEPNESS));
+    if (hard == CONVERGED && violations(s).relaxable <= negligible) {
         write_record(s, u_prev, record);
         return SMPC_SOLVED;
     }
-    return s->settings.relax ? SMPC_RELAXED : SMPC_INFEASIBLE;
+    if (hard == CONFLICT || (hard <= STALLED && smpc__proves_conflict(s)))
+        return s->settings.relax ? SMPC_RELAXED : SMPC_INFEASIBLE;
+    record[SMPC_PRIMAL_RESIDUAL] = found.hard;
+    return found.hard <= s->settings.usable_residual ? SMPC_INACCURATE : SMPC_FAILED;
 }
 
 /* A plan that runs away loses its digits. Then only the first half of the stages keep their rows,
