@@ -126,6 +126,7 @@ typedef struct {
     uint64_t pattern; /* their hash */
     int spare_count;  /* of the last solution's rows, during a solve */
     bool gave_way;    /* some of them did */
+    bool strained;    /* it was solved, with multipliers near or beyond the penalties' slopes */
     bool unsettled;   /* the first method did not do */
 } WarmStart;
 

@@ -25,6 +25,10 @@ enum { MANY_ROWS = 12, FEW_ITERATIONS = 2 };
 static const double RISE = 1e5;
 enum { RISES_OF_PLAIN_FORM = 1, MOST_RISES = 4 };
 
+/* After a solution in which a hard row's multiplier is this share of its penalty's slope, the next
+ * may well exceed it. Chosen by hand. */
+static const double STRAIN = 0.1;
+
 /* The largest level of a weight: near 1 / ε in the plain recursion, and in the square-root form
  * what leaves it three digits. */
 static const double PLAIN_BOUND = 1e15, SQUARE_ROOT_BOUND = 1e26;
@@ -82,6 +86,24 @@ static Ending by_interior_point(Solver *s, int rises)
         else
             return ending;
     }
+}
+
+static bool strains_penalties(const Solver *s)
+{
+    bool strained = false;
+    for (const Row *row = s->rows; row < s->rows + s->row_count; row++)
+        strained |= row->relaxable && fabs(row->nu) > STRAIN * row->linear;
+    return strained;
+}
+
+/* For where the penalties are likely to prove too weak, so that a solve with them would be wasted.
+ */
+static Ending as_hard_problem(Solver *s)
+{
+    s->run.hardened = true;
+    const Ending ending = by_interior_point(s, 1);
+    s->run.hardened = ending == CONVERGED;
+    return ending == CONVERGED || ending == STOPPED ? ending : GAVE_UP;
 }
 
 static void save_solution(Solver *s)
@@ -169,10 +191,13 @@ smpc_outcome smpc__optimise(Solver *s)
     s->run.bounded_slots = s->slots;
     smpc__prepare_free_plan(s);
     Ending ending = by_active_sets(s);
+    if (ending == GAVE_UP && s->start.strained && s->start.spare_count > 0)
+        ending = as_hard_problem(s);
     if (ending == GAVE_UP)
         ending = by_interior_point(s, s->start.spare_count > 0 && s->start.gave_way);
     const smpc_outcome outcome = judge(s, ending);
     s->start.gave_way = outcome != SMPC_SOLVED || s->run.hardened;
+    s->start.strained = outcome == SMPC_SOLVED && strains_penalties(s);
     s->start.unsettled = s->run.method != SMPC_METHOD_ACTIVE_SET &&
                          (s->run.iterations > FEW_ITERATIONS || s->row_count > MANY_ROWS);
     if (outcome <= SMPC_RELAXED) {

@@ -98,7 +98,7 @@ void smpc_set_start(Solver *s, const double *plan, const double *multipliers)
 {
     smpc__drop_all_rows(s);
     s->start.warm = multipliers != NULL;
-    s->start.hold = s->start.unsettled = s->start.gave_way = false;
+    s->start.hold = s->start.unsettled = s->start.gave_way = s->start.strained = false;
     s->working.count = 0;
     s->start.pattern = 0;
     const size_t length = s->size.n + s->size.m;
