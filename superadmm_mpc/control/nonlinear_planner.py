@@ -185,6 +185,7 @@ class NonlinearPlanner:
     def forget(self) -> None:
         self._accepted = None
         self.solver.start_from(None)
+        self._sqp.regularization.reset()
 
     def carry_over(self, old: Planner) -> None:
         if isinstance(old, NonlinearPlanner) and old._accepted is not None:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from superadmm_mpc.arrays import Array, Indices
+from superadmm_mpc.control.regularization import Regularization
 from superadmm_mpc.control.result import Linearization
 from superadmm_mpc.problem.nonlinear.stage_functions import Verdict
 from superadmm_mpc.problem.nonlinear.step_problem import StepProblem
@@ -83,6 +84,9 @@ class Sqp:
         self._length, self._trial = arrays["length"], arrays["trial"]
         self._multipliers, self._verdict = arrays["multipliers"], self._trial[-_VERDICT:]
         self._has_multipliers = True
+        weights = 2 * arrays["defect_weight"] * workspace.shape.functions.curved_states
+        self.regularization = Regularization(problem, weights)
+        self._qp_step = self._record[HEADER + problem.inputs :]
 
     def improve(self, deadline: float) -> tuple[int, Linearization | None]:
         """The outcome and, if there is a usable plan, how it came about. Fills in `header`.
@@ -114,7 +118,9 @@ class Sqp:
         header[ITERATIONS], header[SOLVE_TIME] = iterations, seconds
         self.merit = math.inf if step is None else step.verdict.merit
         if step is None:
+            self.regularization.reset()
             return outcome, None
+        self.regularization.end_period(not step.is_final, step.length)
         header[COST] = cost = step.verdict.cost
         stands = step.verdict.motion < self._negligible and cost > self._least_merit
         self.standing_cost = cost if stands else 0.0
@@ -129,12 +135,17 @@ class Sqp:
         if self._terminal and self._terminal.follow():
             workspace.linearize()
         self.step_problem.gather()
+        if is_regularized := self.regularization.strength > 0:
+            self.regularization.add()
         try:
             return self._solve_qp(self._solver, problem, record)
         except (ArithmeticError, RuntimeError, ValueError):  # not finite, too steep or too flat
             record[:HEADER] = 0.0
             record[[PRIMAL_RESIDUAL, DUAL_RESIDUAL]] = math.nan
             return _FAILED
+        finally:
+            if is_regularized:
+                self.regularization.remove()
 
     def _search(self, active_rows: float, outcome: int) -> _Step | None:
         """The longest good part of the QP's step. None if even the shortest gives NaN."""
@@ -151,7 +162,10 @@ class Sqp:
         merit = verdict.merit + self._least_merit
         keeps_rows = verdict.excess <= _EXCESS or outcome == _RELAXED
         missed = verdict.misprediction / merit if keeps_rows else math.inf
-        converged = length == 1 or whole.merit_before - whole.merit_expected < _CONVERGED * merit
+        is_newtons = length == 1 and not self.regularization.strength
+        converged = is_newtons or whole.merit_before - whole.merit_expected < _CONVERGED * merit
+        if not is_newtons:
+            self.regularization.adapt(self._qp_step, length)
         return _Step(length, verdict, error, missed <= _USABLE, converged and missed <= _ACCURATE)
 
     def _try(self, length: float) -> Verdict:

@@ -67,6 +67,13 @@ class Functions:
         )
 
     @cached_property
+    def curved_states(self) -> Mask:
+        """Those in which the dynamics are not affine."""
+        x, u, *_ = arguments = self.dynamics.sx_in()
+        curved = ca.which_depends(self.dynamics(*arguments), ca.vertcat(x, u), 2, False)
+        return np.array(curved[: x.numel()], dtype=bool)
+
+    @cached_property
     def linearisation(self) -> ca.Function:
         """[drift; output], and its Jacobian by [x; u; d]."""
         arguments = self.dynamics.sx_in()

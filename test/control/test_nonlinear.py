@@ -274,3 +274,35 @@ def test_a_steady_state_is_found_for_tanks_that_start_empty_where_a_root_has_no_
 
     loop = run(mpc, tanks, [0, 0], 80)
     assert [*loop.states[-1], *loop.inputs[-1]] == pytest.approx([4, 1, 0.2], abs=1e-3)
+
+
+def test_a_boat_makes_way_to_a_goal_far_beyond_its_horizon():
+    def boat(x, thrust):
+        (_, _, yaw, u, v, r), (left, right) = x, thrust
+        return [
+            u * math.cos(yaw) - v * math.sin(yaw),
+            u * math.sin(yaw) + v * math.cos(yaw),
+            r,
+            (left + right + 33 * v * r - 2 * u - 5 * abs(u) * u) / 25,
+            (-25 * u * r - 7 * v - 30 * abs(v) * v) / 33,
+            (0.3 * (left - right) - 8 * u * v - 2 * r - abs(r) * r) / 2.8,
+        ]
+
+    equations = {
+        "x": "u * cos(yaw) - v * sin(yaw)",
+        "y": "u * sin(yaw) + v * cos(yaw)",
+        "yaw": "r",
+        "u": "(left + right + 33 * v * r - 2 * u - 5 * abs(u) * u) / 25",
+        "v": "(-25 * u * r - 7 * v - 30 * abs(v) * v) / 33",
+        "r": "(0.3 * (left - right) - 8 * u * v - 2 * r - abs(r) * r) / 2.8",
+    }
+    mpc = controller(
+        {"dt": 0.2, "horizon": 40, "cost": {"Q": {"x": 1, "y": 1}, "R": 0.01}},
+        model={"time": "continuous", "inputs": ["left", "right"], "equations": equations},
+        constraints={"u": {"min": -10, "max": 15}},
+        reference={"x": {"x": 300, "y": 200}},
+    )
+    loop = run(mpc, boat, np.zeros(6), 75)
+    gained = math.hypot(300, 200) - math.dist(loop.states[-1, :2], [300, 200])
+    assert gained > 15  # of the 34 m that its top speed would cover, without turning or speeding up
+    assert np.mean([result.linearization.solves for result in loop.results]) < 5
