@@ -3,6 +3,7 @@
 Arguments and results have the names of the arrays that shooting.py gives them.
 """
 
+import re
 from collections.abc import Mapping
 from functools import reduce
 from typing import NamedTuple
@@ -165,12 +166,9 @@ def command(model: StageModel) -> ca.Function:
 def _function(model: StageModel, results: Mapping[str, ca.SX], **more: ca.SX) -> ca.Function:
     """Of those among `more` and the model's symbols that the results use."""
     values = [ca.densify(ca.vec(result)) for result in results.values()]
-    used = {symbol.element_hash() for symbol in ca.symvar(ca.vertcat(*values))}
-    symbols = {
-        name: column
-        for name, column in (model.symbols | more).items()
-        if any(entry.element_hash() in used for entry in column.nonzeros())
-    }
+    used = {symbol.name() for symbol in ca.symvar(ca.vertcat(*values))}
+    used = {re.sub(r"_\d+$", "", name) for name in used}  # a column's entries are numbered
+    symbols = {name: column for name, column in (model.symbols | more).items() if name in used}
     arguments = list(symbols.values())
     return ca.Function("stage", arguments, values, list(symbols), list(results), {"cse": True})
 

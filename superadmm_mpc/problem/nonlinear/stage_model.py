@@ -1,7 +1,7 @@
 """One stage of the nonlinear problem, as CasADi expressions.
 
 A stage's variables are q = [x; u_prev; u], in absolute units. Weights, bounds and parameters are
-symbols, so the same compiled code serves every tuning of a model.
+symbols, so the same compiled code serves other tunings of a model.
 """
 
 from dataclasses import dataclass
@@ -14,6 +14,8 @@ from superadmm_mpc.arrays import Indices
 from superadmm_mpc.model.equations import Functions
 from superadmm_mpc.model.wrapping import TURN
 
+WEIGHTS = "Q", "Qy", "R", "Rdu"
+
 
 @dataclass(frozen=True)
 class Shape:
@@ -23,6 +25,7 @@ class Shape:
     mixed_rows: int  # constant rows on [x; u]
     edge_rows: int
     curved: bool  # whether the slopes of any output change
+    diagonal: bool  # whether Q, Qy, R and Rdu all are
     state_angles: tuple[bool, ...]
     output_angles: tuple[bool, ...]
     wrapping_outputs: tuple[bool, ...]  # the angles that may jump along a plan, as atan2 does
@@ -95,6 +98,8 @@ class StageModel:
     def __getitem__(self, name: str) -> ca.SX:
         """The array as a vector or a matrix."""
         symbol, size = self.symbols[name], self._shapes[name]
+        if self.shape.diagonal and name in WEIGHTS:
+            return ca.diag(symbol[:: size[0] + 1])
         return symbol if len(size) == 1 else ca.reshape(symbol, size[1], size[0]).T
 
     def split(self, q: ca.SX) -> list[ca.SX]:

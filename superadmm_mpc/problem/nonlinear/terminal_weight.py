@@ -132,19 +132,16 @@ def _exact_weight(spec: Spec) -> Array | None:
 @cache
 def _recursion(n: int, m: int) -> ca.Function:
     """From [F; H], P and the discount to P some steps on, and [its relative change; its trace]."""
-    M = matrix = ca.SX.sym("M", n + m, n + m)
-    for last in reversed(range(n, n + m)):  # minimise over each input in turn
-        column, pivot = matrix[:last, last], matrix[last, last]
-        gain = column * ca.if_else(pivot > 0, 1 / pivot, 0)
-        matrix = ca.triu2symm(ca.triu(matrix[:last, :last] - column @ gain.T))
-    minimise = ca.Function("minimise", [M], [matrix])
-
     stage = ca.MX.sym("stage", (2 * n + m) * (n + m))
     before, discount = ca.MX.sym("P", n, n), ca.MX.sym("discount")
     F_transposed, H = ca.horzsplit(ca.reshape(stage, n + m, 2 * n + m), [0, n, 2 * n + m])
     P = before
     for _ in range(_STEPS):
-        P = minimise(H / 2 + discount * (F_transposed @ (P @ F_transposed.T)))
+        M = H / 2 + discount * (F_transposed @ (P @ F_transposed.T))
+        for index in reversed(range(n, n + m)):  # minimise over each input in turn
+            column, pivot = M[:, index], M[index, index]
+            M -= column @ (column * ca.if_else(pivot > 0, 1 / pivot, 0)).T
+        P = ca.triu2symm(ca.triu(M[:n, :n]))
     units = ca.sqrt(ca.fabs(ca.diag(P)) + 1e-12 * ca.trace(P) + 1e-300)
     change = ca.mmax(ca.fabs(P - before) / (units @ units.T))
     results = [P, ca.vertcat(change, ca.trace(P))]

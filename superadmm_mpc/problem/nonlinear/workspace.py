@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from superadmm_mpc.arrays import Array, Indices
+from superadmm_mpc.linalg.factors import is_diagonal
 from superadmm_mpc.model.compiled import Sweeps
 from superadmm_mpc.model.equations import Equations
 from superadmm_mpc.model.wrapping import angle_channels
@@ -12,7 +13,7 @@ from superadmm_mpc.problem.layout import Layout
 from superadmm_mpc.problem.natural_units import Scaling
 from superadmm_mpc.problem.nonlinear.shooting import shooting
 from superadmm_mpc.problem.nonlinear.stage_channels import Channels
-from superadmm_mpc.problem.nonlinear.stage_model import Shape
+from superadmm_mpc.problem.nonlinear.stage_model import WEIGHTS, Shape
 from superadmm_mpc.reference.stage_references import StageReferences
 from superadmm_mpc.specification import Spec
 
@@ -33,8 +34,9 @@ class Workspace:
         edge_rows = len(channels.names) - len(channels.mixed) - 2 * model.nu - model.nx - model.ny
         angles = (tuple(mask.tolist()) for mask in (states, outputs, outputs & ~reads.any(axis=1)))
         curved = model.curved_outputs is None or bool(model.curved_outputs.any())
+        diagonal = all(is_diagonal(getattr(spec.cost, name)) for name in WEIGHTS)
         self.shape = shape = Shape(
-            equations.functions, len(channels.mixed), edge_rows, curved, *angles
+            equations.functions, len(channels.mixed), edge_rows, curved, diagonal, *angles
         )
         functions = shooting(shape)
         self.packings, self._channels = functions.packings, channels
@@ -88,7 +90,7 @@ class Workspace:
         arrays["moves"][:-1, 0] = layout.moves
         arrays["first"][0] = 1.0
         arrays["parameters"][:], arrays["mixed"][:] = equations.parameters, self._channels.mixed
-        for name in ("Q", "Qy", "R", "Rdu"):
+        for name in WEIGHTS:
             arrays[name][:] = getattr(cost, name)
         if not isinstance(cost.terminal, str):
             arrays["P"][: model.nx, : model.nx] = cost.terminal
