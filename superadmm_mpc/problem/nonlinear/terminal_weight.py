@@ -25,7 +25,7 @@ _MOST_CALLS_AT_START = 2000
 _JUMP, _AT_REST = 0.3, 1e-9
 _CAUGHT_UP = 0.01
 _LEAST_MEMORY = 30  # periods
-_MOST_UNROLLED = 8  # variables of a stage; for more, loops are as quick, and compile sooner
+_MOST_UNROLLED = 8  # variables of a stage. For more, the interpreter's products beat generated C
 _RUNAWAY = 1e4  # times its first size
 
 
@@ -43,7 +43,7 @@ class TerminalWeight:
             arrays["P"],
         )
         function = _recursion(len(weight), spec.model.nu)
-        self._compiled = Compiled(function, inputs=[at_reference, weight])
+        self._compiled = Compiled(function, function.is_a("SXFunction"), inputs=[at_reference, weight])
         self._discount = self._compiled.inputs[2]
         self._finite_discount = 1 - 1 / max(spec.horizon, _LEAST_MEMORY)
         self._rested_at = b""
