@@ -13,7 +13,7 @@ from superadmm_mpc.errors import ConfigError
 from superadmm_mpc.export.c_text import array_bytes
 
 # In bytes. No call's stack depends on the problem's size. The tests on Arm measure both.
-_STACK, _SMALL_STACK = 16_000, 2_500
+_STACK, _SMALL_STACK = 16_000, 3_000
 # The structs of the design and the settings, the controller's pointers, and libm's variables.
 _FIXED = 1_600
 _DOUBLE, _POINTER, _CACHE_LINE, _LANES = 8, 8, 64, 2
