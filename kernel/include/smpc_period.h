@@ -48,7 +48,8 @@ typedef struct {
 } smpc_channels;
 
 /* The structs from here to smpc_design are a controller's constant data, which
- * superadmm_mpc/control/compiled/design.py works out. An array with no entries may be NULL. */
+ * superadmm_mpc/control/compiled/period_design.py works out. An array with no entries may be NULL.
+ */
 
 /* The plant, in deviations from the operating point. */
 typedef struct {

@@ -247,7 +247,7 @@ class Controller:
 
     def design(self) -> dict[str, Any]:
         """The fields of kernel/include/smpc_period.h's `smpc_design`, for a linear `riccati`."""
-        from superadmm_mpc.control.compiled.design import period_design
+        from superadmm_mpc.control.compiled.period_design import period_design
 
         return deepcopy(period_design(self._parts, with_tail=True))
 
@@ -256,7 +256,7 @@ class Controller:
         linear = not parts.spec.relinearizes
         if self._compiles and linear and parts.planner.formulation == "riccati":
             # Imported on use: the kernel may be absent.
-            from superadmm_mpc.control.compiled.period import CompiledPeriod
+            from superadmm_mpc.control.compiled.compiled_period import CompiledPeriod
 
             period = CompiledPeriod(parts, like)
         self._parts, self.spec, self._period = parts, parts.spec, period

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from superadmm_mpc import ConfigError, Controller
-from superadmm_mpc.control.compiled.result import CompiledResult
+from superadmm_mpc.control.compiled.compiled_result import CompiledResult
 from superadmm_mpc.loading import load_spec, revise, spec_from_dict
 from support.carts import cart
 from support.oracle_model import Model

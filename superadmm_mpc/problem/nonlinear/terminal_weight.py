@@ -43,7 +43,9 @@ class TerminalWeight:
             arrays["P"],
         )
         function = _recursion(len(weight), spec.model.nu)
-        self._compiled = Compiled(function, function.is_a("SXFunction"), inputs=[at_reference, weight])
+        self._compiled = Compiled(
+            function, function.is_a("SXFunction"), inputs=[at_reference, weight]
+        )
         self._discount = self._compiled.inputs[2]
         self._finite_discount = 1 - 1 / max(spec.horizon, _LEAST_MEMORY)
         self._rested_at = b""

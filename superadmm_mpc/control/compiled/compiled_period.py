@@ -12,9 +12,9 @@ import numpy as np
 from superadmm_mpc._kernel import Period as PeriodInC
 from superadmm_mpc.arrays import Array
 from superadmm_mpc.control.assembly import Parts
-from superadmm_mpc.control.compiled.design import period_design
-from superadmm_mpc.control.compiled.history import load_history, save_history
-from superadmm_mpc.control.compiled.result import CompiledResult, estimate_in
+from superadmm_mpc.control.compiled.compiled_result import CompiledResult, estimate_in
+from superadmm_mpc.control.compiled.handover import load_history, save_history
+from superadmm_mpc.control.compiled.period_design import period_design
 from superadmm_mpc.control.fallback import unsolved_result
 from superadmm_mpc.control.period import Period
 from superadmm_mpc.control.previews import read_disturbances, read_reference
