@@ -101,17 +101,22 @@ def test_one_joint_state_carries_the_state_the_applied_input_and_a_disturbance(w
     config = cart(model=model, cost={"Rdu": 1}, ros=ros, safety=PATIENT)
     commands = wire.listen("command")
     wire.start("node", config)
-    wire.stream("joint_states", JointState(name=["slide", "lamp"], position=[0.0, 0.0]))
+    publisher = wire.publisher("joint_states", JointState)
+    others = JointState(name=["slide", "lamp"], position=[0.0, 0.0])
+    timer = wire.every(0.1, lambda: publisher.publish(others))
     hint = "(no message has named slider; the last had slide and lamp)"
     assert wire.diagnosis(lambda health: hint in health.message).values["dropped"] == "0"
+    timer.cancel()
+    wire.diagnosis(lambda health: health.values["command subscribers"] == "1")
 
     state = JointState(
         name=["winch", "slider"], position=[9.0, 0.1], velocity=[9.0, -0.2], effort=[0.7, -2.0]
     )
-    wire.stream("joint_states", state)
-    wire.until(lambda: len(commands) > 10)
+    for _ in range(10):  # in turn, since a pause in a stream leaves a period without a reading
+        publisher.publish(state)
+        wire.next(commands)
     exact = Oracle(config).solve([0.1, -0.2], [-2], [0.7]).u[0]
-    assert [command.data[0] for command in commands[:10]] == pytest.approx([exact] * 10, abs=1e-4)
+    assert [command.data[0] for command in commands] == pytest.approx([exact] * 10, abs=1e-4)
 
 
 def test_a_stamped_state_is_predicted_forward_and_an_earlier_one_is_dropped(wire):
