@@ -284,7 +284,7 @@ def _blocks(value: object) -> object:
 
 
 class Config(Section):
-    """A linear MPC controller and, optionally, its simulation and its ROS wiring."""
+    """A controller and, optionally, its simulation and its ROS wiring."""
 
     format: PositiveCount = Field(FORMAT, le=FORMAT, description="The version of this format.")
     name: Name | None = Field(None, description="For logs and plots. Default: the file's name.")
