@@ -11,7 +11,9 @@ from superadmm_mpc.solvers import protocol
 def substitute(parts: Parts, previous: Array) -> tuple[Status, Array]:
     """The input of the `parts.missed`-th period in a row since `parts.plan`."""
     spec, plan, missed = parts.spec, parts.plan, parts.missed
-    if plan is None or missed > spec.safety.fallback_steps or missed >= len(plan.u_plan):
+    # A plan that was carried over may have another horizon.
+    stages = 0 if plan is None else min(len(plan.u_plan), spec.horizon)
+    if plan is None or missed > spec.safety.fallback_steps or missed >= stages:
         return Status.SAFE, spec.safety.safe_input
     u = parts.planner.transcription.problem.limits.clip(plan.u_plan[missed], previous)
     if parts.bounds is not None:  # the inputs come first in the table

@@ -246,6 +246,46 @@ def test_an_example_answers_alike_with_an_age_that_changes(name):
         x = model.x_op + model.A @ (x - model.x_op) + model.B @ (u - model.u_op)
 
 
+@pytest.mark.parametrize(("before", "after"), [(10, 1), (10, 3), (3, 10)])
+def test_a_plan_that_is_carried_over_lasts_for_the_shorter_horizon(before, after):
+    old, new = (Twins(spec_from_dict(cart(horizon=horizon))) for horizon in (before, after))
+    old.call("step", [1, 0])
+    new.c.carry_over(old.c)
+    new.python.carry_over(old.python)
+    statuses = [new.call("step", [np.nan, 0]).status for _ in range(4)]
+    left = min(before, after) - 1
+    assert statuses == ["fallback"] * left + ["safe"] * (4 - left)
+
+
+def test_a_model_of_other_sizes_takes_over_alike():
+    model = {"time": "discrete", "A": 0.9 * np.eye(2), "B": [1, 0.5], "delay": 0.2}
+    mapping = {"dt": 0.1, "horizon": 9, "model": model, "cost": {"Q": 1, "R": 1}, "estimator": {}}
+    twins = Twins(spec_from_dict(mapping))
+    twins.call("set_reference", u=np.linspace(0, 1, 40)[:, None])
+    twins.call("set_bounds", x_max=np.ones((4, 2)), u_max=0.5)
+    twins.call("update", A=0.8 * np.eye(2))
+    for states, inputs in [(2, 1), (5, 1), (1, 3), (2, 3)]:
+        twins.call("update", model={"A": 0.8 * np.eye(states), "B": np.eye(states, inputs)})
+        assert twins.c.spec.model.B.shape == (states, inputs)
+        assert twins.call("step", np.full(states, np.nan)).status == "safe"
+        assert twins.call("step", np.full(states, 0.5)).status == "solved"
+
+
+def test_the_history_passes_through_a_period_in_python_and_back():
+    mapping = cart(model={"delay": 0.12}, estimator={"offset_free": "input"})
+    switched, steady = Controller.from_dict(mapping), Controller.from_dict(mapping)
+    for mpc in (switched, steady):
+        mpc.set_reference(y=np.linspace(0, 1, 60)[:, None])
+        mpc.set_bounds(x_max={"speed": 0.4}, u_max=2.0)
+    for formulation in ("riccati", "sparse", "riccati", "condensed", "riccati"):
+        switched.update(solver={"formulation": formulation})
+        steady.update(solver={"formulation": "riccati"})  # any update resets the covariance
+        for y in (np.nan, 0.0, 0.001):
+            found, expected = switched.step([y], age=0.02), steady.step([y], age=0.02)
+            assert found.status == expected.status
+            assert found.u == pytest.approx(expected.u, abs=1e-5)
+
+
 TABLE = np.arange(120.0).reshape(30, 4) / 100
 FORMS = [
     [0.5, 0.25],
