@@ -41,6 +41,12 @@ class Build:
         return self._of_kernel[1]
 
     @property
+    def past_commands(self) -> int:
+        """A part of `period`."""
+        inputs = self.design["problem"]["size"]["m"]
+        return _DOUBLE * int(self.design["motion"]["commands"] * inputs)
+
+    @property
     def record_length(self) -> int:
         return self._of_kernel[2]
 
@@ -97,9 +103,14 @@ def fit(full: Build, limit: int) -> Build:
     if count := bisect_right(rows, limit, key=lambda each: build.with_tail(each).total):
         return build.with_tail(rows[count - 1])
     least = build.with_tail(rows[0]).total
+    advice = "A shorter horizon or fewer bounded channels would take less"
+    if 4 * full.past_commands > least:
+        advice += (
+            f". The past commands take {full.past_commands:,}, and there is one for each period of "
+            "model.delay and safety.state_timeout"
+        )
     raise ConfigError(
-        f"--memory is {limit:,} bytes, but this controller needs at least {least:,}. "
-        "A shorter horizon or fewer bounded channels would take less"
+        f"--memory is {limit:,} bytes, but this controller needs at least {least:,}. {advice}"
     )
 
 

@@ -4,6 +4,7 @@ import math
 import re
 import textwrap
 from collections.abc import Mapping
+from unicodedata import combining, normalize
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,7 +41,8 @@ def check_name(name: str) -> None:
 
 def as_name(text: str) -> str:
     """The nearest thing to a C identifier."""
-    return "_".join(re.findall("[A-Za-z0-9]+", text)) or text
+    letters = (each for each in normalize("NFKD", text) if not combining(each))
+    return "_".join(re.findall("[A-Za-z0-9]+", "".join(letters))) or text
 
 
 def string(text: str) -> str:

@@ -59,7 +59,8 @@ def _interface(spec: Spec, build: Build) -> dict[str, str]:
         _table("u, the inputs", model.inputs, has_row[2].tolist()),
         _table("d, the measured disturbances", model.disturbances),
     ]
-    return {key: number(value) for key, value in numbers.items()} | {"channels": "".join(tables)}
+    texts = {"channels": "".join(tables), "oldest": f"{build.design['motion']['oldest']:g}"}
+    return {key: number(value) for key, value in numbers.items()} | texts
 
 
 def _table(title: str, names: Sequence[str], movable: Sequence[bool] = ()) -> str:

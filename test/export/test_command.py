@@ -48,6 +48,16 @@ def test_too_little_memory_names_the_least_that_will_do(command):
     assert "51 rows of a preview count" in text
 
 
+def test_too_little_memory_names_a_long_timeout_where_that_takes_much(command):
+    assert "state_timeout" not in command("cartpole", "--memory", "10kB")[1]
+    text = command("cartpole", "--memory", "64kB", "--set", "safety.state_timeout=1e6")[1]
+    assert re.search(r"take 80,016.*safety\.state_timeout", text)
+
+
+def test_the_default_name_keeps_letters_with_accents(command):
+    assert "Start with helicoptere_2.h" in command("cartpole", "--set", "name=hélicoptère 2")[1]
+
+
 def test_a_preview_in_the_file_is_never_cut(command):
     course = f"reference.y={[[k / 100, 0] for k in range(70)]}"
     least = figure(r"at least ([\d,]+)", command("cartpole", "--set", course, "--memory", "1")[1])

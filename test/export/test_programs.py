@@ -77,6 +77,12 @@ def test_fast_math_is_refused(tmp_path):
         run("cc", "-ffast-math", "-fsyntax-only", *tmp_path.glob("*.c"))
 
 
+def test_compiling_it_as_cpp_says_what_to_do(tmp_path):
+    write(load_spec("double_integrator"), tmp_path, small=True)
+    with pytest.raises(AssertionError, match="files as C, with cc"):
+        run("c++", "-fsyntax-only", "-Wfatal-errors", tmp_path / "mpc.c")
+
+
 @pytest.mark.parametrize(("example", "final"), [("cartpole", 1), ("heated_tank", 50)])
 def test_the_example_reaches_the_reference(example, final, tmp_path, cache):
     write(load_spec(example), tmp_path)
