@@ -83,6 +83,10 @@ static Ending by_interior_point(Solver *s, int rises)
             rises++;
         else if (ending == GAVE_UP && !careful)
             careful = true;
+        else if (ending == GAVE_UP && rises == MOST_RISES)
+            /* The jams were not for want of height, and so high a start costs the plan its digits.
+             */
+            return smpc__interior_point(s, RISE, true);
         else
             return ending;
     }
