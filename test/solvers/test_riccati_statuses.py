@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from superadmm_mpc import ConfigError, Controller
+from superadmm_mpc.bench.hard_steps import hard_controller
+from superadmm_mpc.bench.judge import Judge
 from superadmm_mpc.bench.workloads import find_subjects, record
 
 
@@ -121,3 +123,13 @@ def test_a_step_that_a_limit_cuts_short_is_never_relaxed_nor_outside_its_bounds(
         statuses.add(result.status)
         assert result.status == "safe" or result.x_plan[:, 1].min() >= -1.001
     assert {"safe", "solved"} <= statuses <= {"safe", "inaccurate", "solved"}
+
+
+def test_a_thin_feasible_set_is_not_taken_for_huge_multipliers():
+    """At 0.999 of the way to the edge, where every higher start of the interior point jams too."""
+    mpc, _ = hard_controller("riccati", "rate-limited", seed=78, plant=16)
+    x, u = np.array([-0.20156051149940882, -1.3637846745467674]), np.zeros(1)
+    result = mpc.step(x, u_prev=u)
+    verdict = Judge(mpc).verdict(x, u, result)
+    assert (result.status, verdict.fault) == ("solved", "")
+    assert verdict.judge != "none"
