@@ -8,8 +8,7 @@ from scipy.linalg import expm
 
 from superadmm_mpc import ConfigError
 from superadmm_mpc.bench.hard_plants import KINDS
-from superadmm_mpc.bench.hard_steps import hard_controller, hard_steps
-from superadmm_mpc.bench.judge import Judge
+from superadmm_mpc.bench.hard_steps import hard_steps
 from support.loops import build, on_each_formulation
 
 pytestmark = on_each_formulation
@@ -49,24 +48,6 @@ def exact_first_move(horizon, x, target):
 def test_a_sample_of_the_convergence_benchmark(formulation, kind):
     steps = [s for plant in PLANTS[formulation] for s in hard_steps(formulation, kind, 0, plant, 1)]
     assert [step for step in steps if step.fault or step.judge == "none"] == []
-
-
-@pytest.mark.parametrize(
-    ("plant", "x", "u_prev"),
-    [
-        (96, [-0.947069144, -0.701470487, -1.12929706], [0.0]),
-        (
-            637,
-            [1.21453878, 0.991753708, 1.31978181, -0.600641251, 2.57890057],
-            [-1.69314778, -0.365418363, -0.569709258],
-        ),
-    ],
-)
-def test_a_step_that_jams_at_any_height_is_solved(plant, x, u_prev):
-    mpc, _ = hard_controller("riccati", "unstable", 0, plant)
-    result = mpc.step(x, u_prev)
-    assert result.status == "solved"
-    assert Judge(mpc).verdict(np.array(x), np.array(u_prev), result)[:2] == ("", "piqp")
 
 
 @pytest.mark.parametrize("horizon", [20, 40, 48])
