@@ -80,7 +80,8 @@ class Environment:
     def assert_exports(self):
         """The installed sources are all there, for both solvers."""
         for memory in ("64kB", "1MB"):
-            out = self.folder / f"export-{memory}"
+            # Each export is a package too, and colcon passes over hidden folders.
+            out = self.folder / f".export-{memory}"
             self.run("superadmm-mpc", "export", "cartpole", "--out", out, "--memory", memory)
             sources = [out / "example/main.c", *out.glob("*.c")]
             self.run("cc", "-I", out, *sources, "-lm", "-o", out / "example/run")
