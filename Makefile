@@ -1,5 +1,6 @@
 # make run            both nodes over DDS, a summary and a plot; ARGS="cartpole" picks the example
-# make test           lint, pytest and the C checks
+# make test           lint and the tests
+# make test-c         the C under sanitizers and without Python, and the exported controllers
 # make test-install   every way of installing, each in a fresh environment
 # make test-arm       exported controllers on emulated Arm processors
 # Each target first sets up what it needs, in .venv.
@@ -29,7 +30,7 @@ SANITIZED_TESTS := $(wildcard test/solvers/test_riccati*.py test/control/test_co
 JOBS ?= $(shell nproc)
 
 .PHONY: run setup test checks lint pytest test-messages c-library c-warnings c-sanitizers
-.PHONY: test-install test-arm clean
+.PHONY: test-c test-export test-install test-arm clean
 
 run: $(VENV)/kernel.stamp
 	$(BIN)/superadmm-mpc demo $(ARGS)
@@ -41,7 +42,10 @@ test: checks pytest
 # Side by side, the longest first.
 checks: setup
 	@$(MAKE) --jobs=$(JOBS) --output-sync --no-print-directory \
-	  test-messages c-sanitizers lint c-library c-warnings
+	  test-messages lint c-warnings
+
+test-c: setup
+	@$(MAKE) --jobs=$(JOBS) --output-sync --no-print-directory c-sanitizers test-export c-library
 
 lint: setup
 	$(BIN)/ruff check .
@@ -51,7 +55,11 @@ lint: setup
 	$(BIN)/clang-format --dry-run --Werror $(wildcard kernel/*/*.[ch])
 
 pytest: setup
-	$(BIN)/python -m pytest -n $(JOBS) --maxprocesses 8 --dist worksteal $(ARGS)
+	$(BIN)/python -m pytest -n $(JOBS) --maxprocesses 8 --dist worksteal \
+	  $(or $(ARGS),--ignore test/export)
+
+test-export: setup
+	$(BIN)/python -m pytest test/export
 
 # A test that needs these would build them too, while the others wait for it.
 test-messages: setup

@@ -168,8 +168,9 @@ class Connection:
         if isinstance(topic, ReferenceTopic | BoundsTopic):
             feed = self.loop.bounds if isinstance(topic, BoundsTopic) else self.loop.references
             take = reference_taker(topic, feed, self.loop.clock, frames, call)
-            is_pose = isinstance(topic, ReferenceTopic) and topic.type == transforms.POSE_TYPE
-            return transforms.placing_pose(take, frames, self.warn) if is_pose else take
+            if isinstance(topic, ReferenceTopic) and topic.type == transforms.POSE_TYPE:
+                return transforms.placing_pose(take, frames, self.loop.references.stream, self.warn)
+            return take
         return applied_input_taker(topic, self.loop)
 
     def _subscribe(self, name: str, uses: list[tuple[Topic, Take]]) -> Any:

@@ -1,6 +1,7 @@
 """Feeds `Frames`: with the frame that the state's messages name, and with /tf and /tf_static."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -13,7 +14,8 @@ from superadmm_mpc.ros.messages.readers import Take
 from superadmm_mpc.ros.messages.reference_readers import Call
 from superadmm_mpc.ros.messages.stamps import read_stamp
 from superadmm_mpc.runtime.frames import Frames, NoTransform, frame_name
-from superadmm_mpc.runtime.screening import Throttle
+from superadmm_mpc.runtime.screening import BadMessage, Throttle
+from superadmm_mpc.runtime.streams import Stream
 from superadmm_mpc.specification import Spec
 
 POSE_TYPE = "geometry_msgs/PoseStamped"
@@ -69,18 +71,33 @@ def noting_frame(topic: StateTopic, take: Take, frames: Frames) -> Take:
     return take_and_note
 
 
-def placing_pose(take: Take, frames: Frames, warn: Callable[[str], None]) -> Take:
-    """`take`, for a set point moved to the state's frame. Without a transform it stays as it is."""
+def placing_pose(take: Take, frames: Frames, stream: Stream, warn: Callable[[str], None]) -> Take:
+    """`take`, for a set point moved to the state's frame.
+
+    Without a transform it stays as it is until one arrives, as a latched one may just after it.
+    """
     throttle = Throttle()
 
+    def placed(message: Any) -> Any:
+        frame = frame_name(message.header.frame_id)
+        return moved([message], frames.place(frame).matrix)[0] if frames.differs(frame) else message
+
+    def try_again(message: Any) -> None:
+        with suppress(NoTransform, BadMessage):
+            if not stream.expired:
+                take(placed(message))
+            frames.on_transform = None
+
     def place_and_take(message: Any) -> None:
-        if frames.differs(frame := frame_name(message.header.frame_id)):
-            try:
-                (message,) = moved([message], frames.place(frame).matrix)
-            except NoTransform as error:
-                if throttle.allows(NoTransform):
-                    warn(f"took a set point as if it were in {frames.state}: {error}")
+        waiting = None
+        try:
+            message = placed(message)
+        except NoTransform as error:
+            waiting = partial(try_again, message)
+            if throttle.allows(NoTransform):
+                warn(f"took a set point as if it were in {frames.state}: {error}")
         take(message)
+        frames.on_transform = waiting
 
     return place_and_take
 
@@ -118,3 +135,5 @@ def _take(frames: Frames, static: bool, message: Any) -> None:
         )
         pose = (shift.x, shift.y, shift.z), (turn.x, turn.y, turn.z, turn.w)
         frames.add(header.frame_id, stamped.child_frame_id, pose, read_stamp(header.stamp), static)
+    if frames.on_transform:
+        frames.on_transform()

@@ -62,6 +62,7 @@ class Frames:
         self.body = ""  # the robot's own, where the state names it
         self.unheard = ""  # why there can be no transforms
         self.postponed: dict[str, Callable[[], None]] = {}  # by topic, until `state` is known
+        self.on_transform: Callable[[], None] | None = None  # of a set point that lacked one
 
     def note_state(self, frame: str, body: str) -> None:
         self.state, self.body = frame_name(frame), frame_name(body)

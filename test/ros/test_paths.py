@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from rclpy.duration import Duration
 
 pytest.importorskip("rclpy")
 
@@ -102,12 +103,15 @@ def test_a_timed_path_in_another_frame_is_transformed_or_refused(wire):
     assert rover.state[0] < 5
 
 
-def test_a_goal_pose_sent_before_the_first_state_is_moved_to_its_frame(wire):
+@pytest.mark.parametrize("late", [False, True], ids=["transform first", "transform last"])
+def test_a_goal_pose_sent_before_the_first_state_is_moved_to_its_frame(wire, late):
     use_interfaces(wire.environment)
     from tf2_msgs.msg import TFMessage
 
     static = wire.publisher("tf_static", TFMessage, LATCHED)
-    static.publish(TFMessage(transforms=[transform("map", "odom", (5, 1, math.pi / 2))]))
+    odom_in_map = TFMessage(transforms=[transform("map", "odom", (5, 1, math.pi / 2))])
+    if not late:
+        static.publish(odom_in_map)
     (goal,) = path_message([[5, 1.4]], final_yaw=math.pi / 2).poses
     goal.header.frame_id = "map"
     wire.publisher("plan", type(goal), LATCHED).publish(goal)
@@ -120,7 +124,12 @@ def test_a_goal_pose_sent_before_the_first_state_is_moved_to_its_frame(wire):
     wire.start("node", merged(WIRED, {"ros": {"reference": reference}}), {"use_sim_time": True})
     wire.until(static.get_subscription_count)
     wire.diagnosis(lambda health: "no state yet" in health.message)
+    assert static.wait_for_all_acked(Duration(seconds=60))
     rover.wake()
+    rover.until(lambda: rover.speed > 0.01)  # it has the goal
+    if late:
+        static.publish(odom_in_map)
+        assert static.wait_for_all_acked(Duration(seconds=60))
     rover.run(5)
     assert rover.state[:3] == pytest.approx([0.4, 0, 0], abs=0.01)
 
