@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 import pytest
-from rclpy.duration import Duration
 
 pytest.importorskip("rclpy")
 
 from nav_msgs.msg import Odometry, Path
+from rclpy.duration import Duration
 from rclpy.qos import qos_profile_sensor_data
 
 from support.generated_interfaces import use_interfaces
