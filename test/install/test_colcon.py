@@ -14,7 +14,7 @@ from support.pins import dependencies, lowest_versions
 pytestmark = pytest.mark.install
 
 LOWEST_HAVE_WHEELS = sys.version_info < (3, 12)
-NOT_THE_LIBRARY = ["bench", "cli", "docs", "install", "ros"]
+NOT_THE_LIBRARY = ["bench", "cli", "docs", "export", "install", "ros"]
 
 # Finds the executables as `ros2 run` does, and waits for the loop that they close.
 RUN_NODES = """
