@@ -41,11 +41,13 @@ def test_the_file_holds_every_digit_of_the_run(tmp_path):
 
 def test_runs_of_different_plants_share_one_table(tmp_path):
     short = {"duration": 0.2, "seed": 5}
-    simulate(mass(simulation=short), lag(name="lag", simulation=short), csv=tmp_path / "run.csv")
+    sources = mass(simulation=short), lag(name="lag", simulation=short)
+    pushed, _ = simulate(*sources, csv=tmp_path / "run.csv").runs
     columns = table(tmp_path / "run.csv")
     assert columns["run"] == ("mass", "mass", "lag", "lag")
     assert columns["seed"] == ("5",) * 4
-    assert columns["u.force"] == ("1.0", "1.0", "", "")
+    assert_array_equal(np.array(columns["u.force"][:2], float), pushed.u[:, 0])
+    assert columns["u.force"][2:] == ("", "")
 
 
 def test_no_name_becomes_a_formula(tmp_path):
