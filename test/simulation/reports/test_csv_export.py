@@ -6,7 +6,7 @@ import os
 import numpy as np
 import pytest
 import yaml
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 from superadmm_mpc import simulate
 from superadmm_mpc.output_files import atomic_write
@@ -47,6 +47,7 @@ def test_runs_of_different_plants_share_one_table(tmp_path):
     assert columns["run"] == ("mass", "mass", "lag", "lag")
     assert columns["seed"] == ("5",) * 4
     assert_array_equal(np.array(columns["u.force"][:2], float), pushed.u[:, 0])
+    assert_allclose(pushed.u[:, 0], [1, 1], rtol=1e-14)  # The last digits depend on the processor.
     assert columns["u.force"][2:] == ("", "")
 
 
